@@ -1,0 +1,1 @@
+"""Geography in, a Problem out. Internal."""

@@ -1,0 +1,1 @@
+"""A result as files: GeoPackage, QGIS project, web map, report and sheets. Internal."""

@@ -1,0 +1,1 @@
+"""Files and servers in, tidy GeoDataFrames out. Internal."""

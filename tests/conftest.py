@@ -1,0 +1,71 @@
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+
+from tests.network_guard import sitecustomize as guard
+
+ROOT = Path(__file__).parent.parent
+
+guard.install()
+# Child processes import the guard at start-up.
+os.environ["PYTHONPATH"] = str(Path(guard.__file__).parent)
+for proxy in [name for name in os.environ if name.lower() in ("http_proxy", "https_proxy")]:
+    del os.environ[proxy]
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("CI"):
+        report.outcome = "failed"
+        report.longrepr = f"A skip fails in CI: {report.longrepr}"
+    return report
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_cache(tmp_path_factory):
+    os.environ["GEO_SHELTER_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    folder = Path(os.environ.get("GEO_SHELTER_TEST_DATA", ROOT.parent / "shared" / "data"))
+    if not (folder / "taipei").is_dir():
+        pytest.skip(f"no real data in {folder}; set GEO_SHELTER_TEST_DATA")
+    return folder.resolve()
+
+
+def program(name):
+    return shutil.which(name) or pytest.skip(f"{name} is not installed")
+
+
+@pytest.fixture(scope="session")
+def chromium():
+    return program("chromium")
+
+
+@pytest.fixture(scope="session")
+def qgis_process():
+    return program("qgis_process")
+
+
+@pytest.fixture(scope="session")
+def sample_result(tmp_path_factory, private_cache):
+    """The folder of a finished run of the sample. Copy it before changing it."""
+    import geo_shelter
+
+    folder = tmp_path_factory.mktemp("sample")
+    geo_shelter.run("sample", data=folder / "data", out=folder / "out")
+    return folder / "out"
+
+
+@pytest.fixture(scope="session")
+def zhongzheng_result(tmp_path_factory, real_data, private_cache):
+    """The folder of a finished run of Zhongzheng. Copy it before changing it."""
+    import geo_shelter
+
+    out = tmp_path_factory.mktemp("zhongzheng") / "out"
+    geo_shelter.run("zhongzheng", data=real_data / "taipei", out=out, export_problem=True)
+    return out
