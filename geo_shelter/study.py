@@ -230,6 +230,10 @@ class Study(Section):
 
     _path: Path | None = PrivateAttr(default=None)
 
+    def __eq__(self, other: object) -> bool:
+        """Equal settings make equal studies, wherever each was read from."""
+        return isinstance(other, Study) and self.model_dump() == other.model_dump()
+
     @property
     def path(self) -> Path | None:
         """The file that the study was read from."""
