@@ -2,7 +2,7 @@
 
 import difflib
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from geo_shelter.errors import InputError
 from geo_shelter.sources.snapshots import (
@@ -12,7 +12,7 @@ from geo_shelter.sources.snapshots import (
     current_snapshot,
     read_snapshot,
 )
-from geo_shelter.study import Study
+from geo_shelter.study import Overlay, Study
 
 BOUNDARY = "fetched-boundary.geojson"
 # The keys of [area] that decide which ground a download must cover.
@@ -25,6 +25,19 @@ _EXTENT_KEYS = {
 def default_data_folder(study_file: Path) -> Path:
     """Where a study's downloads go when no data folder is given."""
     return Path("data") / study_file.stem
+
+
+def named_files(study: Study) -> dict[str, str]:
+    """The files that a plan needs, by study key, the area first."""
+    names = {
+        "area.zones": study.area.zones,
+        "population.file": study.population.file,
+        "sites.file": study.sites.file,
+        "streets.lines": study.streets.lines,
+        "streets.osm": study.streets.osm,
+    }
+    names |= {f"damage.{key}.file": v.file for key, v in study.damage if isinstance(v, Overlay)}
+    return {key: name for key, name in names.items() if name is not None}
 
 
 class DataFolder:
@@ -43,10 +56,14 @@ class DataFolder:
     def __init__(self, root: Path, study: Study, pinned: str | None = None) -> None:
         self.root = Path(root)
         self.study = study
-        self.stored = self._open(pinned)
+        self.stored = read_snapshot(self.root, pinned) if pinned else current_snapshot(self.root)
 
-    def _open(self, pinned: str | None) -> Snapshot | None:
-        return read_snapshot(self.root, pinned) if pinned else current_snapshot(self.root)
+    @classmethod
+    def over(cls, root: Path, study: Study, stored: Snapshot | None) -> Self:
+        """The folder as it would be if `stored` were its current snapshot."""
+        folder = cls.__new__(cls)
+        folder.root, folder.study, folder.stored = root, study, stored
+        return folder
 
     @property
     def snapshot(self) -> str | None:
@@ -86,6 +103,26 @@ class DataFolder:
         if self.stored and self.locate(name) == self.stored.folder / name:
             return self.stored.files.get(name)
         return None
+
+    def warnings(self) -> list[str]:
+        """One line for each input of which one copy hides another."""
+        lines = []
+        for name in dict.fromkeys(named_files(self.study).values()):
+            download = self.downloaded(name)
+            if download is None:
+                continue
+            if own := _file(self.root / name):
+                if checksum(own) != checksum(download):
+                    lines.append(
+                        f"Your own {own} is used, NOT the download in snapshot {self.snapshot}. "
+                        "To use the download, move your file out of the data folder."
+                    )
+            elif (other := self.elsewhere(name)) and checksum(other) != checksum(download):
+                lines.append(
+                    f"The download of {name} in snapshot {self.snapshot} is used, NOT {other}. "
+                    f"To use that file, move it into {self.root}."
+                )
+        return lines
 
     def boundary_path(self) -> Path | None:
         """The zones file or the fetched boundary. None for a box or an empty [area]."""

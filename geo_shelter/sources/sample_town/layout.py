@@ -184,6 +184,7 @@ def _lanes(rings: dict[Corner, list[Points]], rng: np.random.Generator) -> list[
     """The old quarter's alleys, and back lanes off the main roads."""
     lanes = []
     trades = _TRADES.split()
+    main_rows = set(_ROW_CLASS) - {SOUTH_BANK}
     in_parks = {cell for block in PARKS.values() for cell in block}
     for (column, row), (south, east, north, west) in rings.items():
         if _is_old((column, row)):
@@ -194,10 +195,9 @@ def _lanes(rings: dict[Corner, list[Points]], rng: np.random.Generator) -> list[
             ):
                 tags = {"highway": "pedestrian", "name": name, "width": "3.5"}
                 lanes.append(Street(np.array([ends[0], middle, ends[1]]), tags))
-        elif row in _ROW_CLASS and row != SOUTH_BANK and (column, row) not in in_parks:
-            if rng.random() < 0.3:
-                inside = south[2] + 0.55 * (north[2] - south[2])
-                lanes.append(Street(np.array([south[2], inside]), {"highway": "service"}))
+        elif row in main_rows and (column, row) not in in_parks and rng.random() < 0.3:
+            inside = south[2] + 0.55 * (north[2] - south[2])
+            lanes.append(Street(np.array([south[2], inside]), {"highway": "service"}))
     return lanes
 
 
