@@ -13,6 +13,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 
 from geo_shelter.errors import GeoShelterError, InputError
 from geo_shelter.export.publish import WORK, locked
+from geo_shelter.export.qgis_style.qml import style_table
 from geo_shelter.result import FORMAT_VERSION, Result
 
 # GDAL now writes 1.4 by default, which the GDAL of QGIS 3.22 opens with a warning.
@@ -32,7 +33,7 @@ GEOMETRY_TYPES = {
 def write_geopackage(result: Result, path: Path) -> None:
     """Write every layer of `result`, with its default QGIS style, to a new file at `path`."""
     path.unlink(missing_ok=True)
-    tables = dict(result.layers)
+    tables = {**result.layers, STYLES: style_table(result)}
     try:
         for name, table in tables.items():
             _write_layer(table, name, path)
