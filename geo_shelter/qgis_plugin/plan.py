@@ -1,0 +1,228 @@
+"""The algorithms that make a study of the project's layers: plan shelters, and score them."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import (
+    QgsProcessing,
+    QgsProcessingException,
+    QgsProcessingFeedback,
+    QgsProcessingParameterEnum,
+    QgsProcessingParameterExpression,
+    QgsProcessingParameterFeatureSource,
+    QgsProcessingParameterField,
+    QgsProcessingParameterFile,
+    QgsProcessingParameterFolderDestination,
+    QgsProcessingParameterString,
+)
+
+from .algorithm import Algorithm, Given
+from .inputs import Inputs
+
+POINT = QgsProcessing.SourceType.TypeVectorPoint
+LINE = QgsProcessing.SourceType.TypeVectorLine
+POLYGON = QgsProcessing.SourceType.TypeVectorPolygon
+LANGUAGES = {"en": "English", "zh-TW": "繁體中文"}
+# Column of the saved layer to the parameter that names its field.
+ZONE_FIELDS = {
+    "population": "POPULATION",
+    "elderly": "ELDERLY",
+    "id": "ZONE_ID",
+    "name": "ZONE_NAME",
+}
+SITE_FIELDS = {
+    "capacity": "CAPACITY",
+    "cost": "COST_FIELD",
+    "id": "SITE_ID",
+    "name": "SITE_NAME",
+    "address": "ADDRESS",
+}
+SHARED_HELP = """
+Selections, memory layers and unsaved edits are honoured. The layers and the study are saved in \
+the result's inputs folder, with only the fields that you name.
+Streets and buildings come from an OpenStreetMap file, such as the one that "Fetch OpenStreetMap \
+data" makes. With no file and no street layer, they are downloaded into the result folder."""
+
+
+class PlanShelters(Algorithm):
+    ID = "plan"
+    TITLE = "Plan shelters"
+    HELP = (
+        "Chooses which sites to open and who walks to which, weighing walking time, the chance "
+        "that debris blocks a route, and cost. It loads the recommended plan. With a budget, that "
+        "is the best plan within it. The others are listed in the table of plans." + SHARED_HELP
+    )
+    SITES = "Candidate sites"
+
+    def initAlgorithm(self, config: Any = None) -> None:
+        self.add(QgsProcessingParameterFeatureSource("ZONES", "Zones", [POLYGON]))
+        self.add_field("POPULATION", "Population field", "ZONES", optional=False)
+        self.add_field("ZONE_NAME", "Zone name field", "ZONES")
+        self.add(QgsProcessingParameterFeatureSource("SITES", self.SITES, [POINT, POLYGON]))
+        self.add_field("CAPACITY", "Capacity field (people)", "SITES", optional=False)
+        self.add_field("COST_FIELD", "Cost field (empty: estimated from capacity)", "SITES")
+        self.add_field("SITE_NAME", "Site name field", "SITES")
+        self.add(
+            QgsProcessingParameterFile(
+                "OSM",
+                "OpenStreetMap file (empty: download)",
+                optional=True,
+                fileFilter="Streets (*.pbf *.osm *.graphml *.bz2 *.gz);;All files (*)",
+            )
+        )
+        self.add_question()
+        self.add_number("MAX_MINUTES", "Walking limit (minutes)", 30, low=0.1, high=600)
+        self.add(
+            QgsProcessingParameterFeatureSource("DAMAGE", "Damage zones", [POLYGON], optional=True),
+            "Areas where buildings have their own chance of collapse",
+        )
+        self.add_field("DAMAGE_FIELD", "Field of the chance of collapse (0 to 1)", "DAMAGE")
+        self.add_number("DAMAGE_VALUE", "Or one chance of collapse for all damage zones", high=1)
+        self.add(
+            QgsProcessingParameterFeatureSource(
+                "CLOSED_ROADS", "Closed roads", [LINE, POLYGON, POINT], optional=True
+            ),
+            "Nobody is routed along the streets that these features mark",
+        )
+        self.add_rare_options()
+        self.add(QgsProcessingParameterFolderDestination("OUTPUT", "Result folder"))
+        self.add_result_outputs()
+
+    def add_field(
+        self, name: str, label: str, layer: str, *, optional: bool = True, advanced: bool = False
+    ) -> None:
+        # Any type, since numbers in CSV layers are text, and the engine reads "2,054人".
+        field = QgsProcessingParameterField(name, label, None, layer, optional=optional)
+        self.add(field, advanced=advanced)
+
+    def add_question(self) -> None:
+        self.add_number("BUDGET", "Budget (in the unit of the costs)")
+        self.add_number("MAX_SITES", "Most sites to open", low=1, whole=True, advanced=True)
+        for name, label in (
+            ("MUST_OPEN", "Sites that must open"),
+            ("BARRED", "Sites to leave shut"),
+        ):
+            self.add(
+                QgsProcessingParameterExpression(name, label, None, "SITES", optional=True),
+                "An expression, such as \"status\" = 'existing'",
+                advanced=True,
+            )
+
+    def add_rare_options(self) -> None:
+        self.add(
+            QgsProcessingParameterFeatureSource("STREETS", "Street layer", [LINE], optional=True),
+            "Your own streets, in place of OpenStreetMap's",
+            advanced=True,
+        )
+        self.add_field("STREET_NAME", "Street name field", "STREETS", advanced=True)
+        self.add_field("ZONE_ID", "Zone id field", "ZONES", advanced=True)
+        self.add_field("ELDERLY", "Field of the number of elderly", "ZONES", advanced=True)
+        self.add_field("SITE_ID", "Site id field", "SITES", advanced=True)
+        self.add_field("ADDRESS", "Site address field", "SITES", advanced=True)
+        self.add_number(
+            "COLLAPSE", "Chance of collapse outside damage zones", 0.1, high=1, advanced=True
+        )
+        self.add(QgsProcessingParameterString("NAME", "Title", optional=True), advanced=True)
+        self.add(QgsProcessingParameterString("CURRENCY", "Currency", "NT$"), advanced=True)
+        self.add(
+            QgsProcessingParameterEnum(
+                "LANGUAGE", "Language of the result", list(LANGUAGES.values()), defaultValue=0
+            ),
+            advanced=True,
+        )
+        self.add_number("SEED", "Random seed", 0, whole=True, advanced=True)
+        self.add_settings("walking.speed=1.2")
+
+    def work(self, given: Given, feedback: QgsProcessingFeedback) -> dict[str, Any]:
+        out = given.destination("OUTPUT")
+        inputs = Inputs(out, given.context, feedback)
+        zones = given.source("ZONES")
+        fields = _fields(given, ZONE_FIELDS)
+        study = {
+            "name": given.text("NAME") or zones.sourceName(),
+            "language": given.choice("LANGUAGE", list(LANGUAGES)),
+            "damage": _damage(given, inputs),
+            "area": {
+                "zones": inputs.layer("zones", zones, fields),
+                **_column_keys(fields, "id", "name"),
+            },
+            "population": {"column": "population", **_column_keys(fields, "elderly")},
+            "sites": self.sites(given, inputs),
+            "streets": _streets(given, inputs),
+            "walking": {"max_minutes": given.number("MAX_MINUTES")},
+            "solver": {"seed": given.number("SEED"), **self.question(given)},
+        }
+        arguments = ["run", inputs.study(study), "--data", out, "--out", out, *given.settings()]
+        return self.outputs(self.run_engine(arguments, feedback), given, feedback)
+
+    def sites(self, given: Given, inputs: Inputs) -> dict[str, Any]:
+        fields, marks = _fields(given, SITE_FIELDS), self.marks(given)
+        return {
+            "file": inputs.layer("sites", given.source("SITES"), fields, marks),
+            "currency": given.text("CURRENCY"),
+            **_column_keys(fields, *SITE_FIELDS),
+            **{mark: {mark: "yes"} for mark in marks},
+        }
+
+    def marks(self, given: Given) -> dict[str, str]:
+        return _fields(given, {"must_open": "MUST_OPEN", "barred": "BARRED"})
+
+    def question(self, given: Given) -> dict[str, Any]:
+        return {"budget": given.number("BUDGET"), "max_sites": given.number("MAX_SITES")}
+
+
+class ScoreShelters(PlanShelters):
+    ID = "score"
+    TITLE = "Score existing shelters"
+    HELP = (
+        "Opens every shelter in the layer, or every selected one, and allocates people to them as "
+        "well as can be done. It shows who is served, how fast, and where places are short."
+        + SHARED_HELP
+    )
+    SITES = "Existing shelters"
+
+    def add_question(self) -> None:
+        pass
+
+    def marks(self, given: Given) -> dict[str, str]:
+        return {}
+
+    def question(self, given: Given) -> dict[str, Any]:
+        return {"score_only": True}
+
+
+def _fields(given: Given, parameters: dict[str, str]) -> dict[str, str]:
+    return {column: text for column, name in parameters.items() if (text := given.text(name))}
+
+
+def _column_keys(fields: dict[str, str], *columns: str) -> dict[str, str]:
+    return {f"{column}_column": column for column in columns if column in fields}
+
+
+def _streets(given: Given, inputs: Inputs) -> dict[str, Any]:
+    streets: dict[str, Any] = {}
+    if given.has("STREETS"):
+        fields = _fields(given, {"name": "STREET_NAME"})
+        streets["lines"] = inputs.layer("streets", given.source("STREETS"), fields)
+        streets.update(_column_keys(fields, "name"))
+    if given.has("OSM"):
+        streets["osm"] = inputs.file(given.path("OSM"))
+    return streets or {"osm": "streets.osm.pbf"}
+
+
+def _damage(given: Given, inputs: Inputs) -> dict[str, Any]:
+    damage: dict[str, Any] = {"collapse_probability": given.number("COLLAPSE")}
+    fields, value = _fields(given, {"collapse": "DAMAGE_FIELD"}), given.number("DAMAGE_VALUE")
+    if given.has("DAMAGE"):
+        if bool(fields) == (value is not None):
+            raise QgsProcessingException(
+                "Damage zones need a chance of collapse: give either its field or one value."
+            )
+        file = inputs.layer("damage", given.source("DAMAGE"), fields)
+        damage["zones"] = {"file": file, "column": next(iter(fields), None), "value": value}
+    elif value is not None:
+        raise QgsProcessingException("A chance of collapse for damage zones needs their layer.")
+    if given.has("CLOSED_ROADS"):
+        damage["closed_roads"] = {"file": inputs.layer("closed", given.source("CLOSED_ROADS"), {})}
+    return damage
