@@ -29,7 +29,7 @@ _RIVALS = [
 _ABOUT_A_FILE = {*Reading.model_fields, "id_column", "name_column", "column", "key_column"}
 _ABOUT_A_FILE.add("elderly_column")
 _PATH_VALUE = re.compile(r'(\b(?:file|zones|osm|lines)\s*=\s*)"([^"\n]*\\[^"\n]*)"')
-_KEY_PART = re.compile(r"""\s*(?:"([^"]*)"|'([^']*)'|([^.]+))\s*(?:\.|$)""")
+_KEY_PART = re.compile(r"""(?:"([^"]*)"|'([^']*)'|([^.]+))(?:\.|$)""")
 
 
 def bundled_studies() -> list[str]:
@@ -234,7 +234,7 @@ def _refuse_unknown_keys(settings: Any, parts: tuple[str, ...], file: str) -> No
 
 
 def _split_key(key: str) -> tuple[str, ...]:
-    parts = tuple("".join(groups).strip() for groups in _KEY_PART.findall(key))
+    parts = tuple("".join(groups) for groups in _KEY_PART.findall(key.strip()))
     if not parts:
         raise InputError(f'--set: "{key}" is not a key, such as solver.budget.')
     for depth in range(1, len(parts) + 1):

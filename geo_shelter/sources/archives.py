@@ -1,0 +1,88 @@
+"""Zip and gzip files, unpacked within limits and never under the paths that they name."""
+
+import contextlib
+import gzip
+import re
+import shutil
+import zipfile
+import zlib
+from pathlib import Path, PurePosixPath
+
+from geo_shelter.errors import InputError
+from geo_shelter.limits import MAX_UNZIPPED_BYTES
+from geo_shelter.sources.cells import fold
+from geo_shelter.sources.choice import Request, choose_layer
+from geo_shelter.sources.encoding import detect_encoding
+
+DAMAGED = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, RuntimeError)
+# Best first: a table beside a layer is usually its description.
+_DATA = [
+    (".shp", ".gpkg", ".geojson", ".kml", ".kmz", ".fgb"),
+    (".csv", ".tsv", ".xlsx", ".xls", ".ods"),
+    (".json", ".txt"),
+]
+_SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
+_UTF8_NAMES = 0x800
+
+
+def check_unzipped_size(size: int, file: str) -> None:
+    if size > MAX_UNZIPPED_BYTES:
+        raise InputError(
+            f"{file}: it unpacks to more than {MAX_UNZIPPED_BYTES / 1024**3:g} GB. "
+            "Cut it down to the study's area."
+        )
+
+
+def is_workbook(archive: zipfile.ZipFile, file: str) -> bool:
+    """Whether a zip is a spreadsheet. One that would not fit in memory is refused."""
+    names = archive.namelist()
+    for name in names:
+        # A sheet is held as a full rectangle, so one far cell can cost hundreds of gigabytes.
+        sheet = name.startswith("xl/worksheets/") and name.endswith(".xml")
+        if sheet and (far := re.search(rb'<c r="([A-Z]{3}\d{5,})"[^>/]*>', archive.read(name))):
+            raise InputError(f"{file}: cell {far[1].decode()} is far outside any list. Delete it.")
+    return "content.xml" in names or any(name.startswith("xl/workbook.") for name in names)
+
+
+def unpack(archive: zipfile.ZipFile, folder: Path, request: Request) -> tuple[Path, list[str], str]:
+    """Extract the data file. Returns it, the choices, and the choice ("" if there was none)."""
+    members = {_name(info): info for info in archive.infolist() if not info.is_dir()}
+    visible = [n for n in members if "__MACOSX" not in n.parts and not n.name.startswith(".")]
+    tiers = [[name for name in visible if name.suffix.lower() in tier] for tier in _DATA]
+    files = [name for tier in tiers for name in tier]
+    if not files:
+        raise InputError(f"{request.file}: it holds no table or layer. Zip the data file itself.")
+    stems = [name.stem for name in files]
+    labels = {name: name.stem if stems.count(name.stem) == 1 else str(name) for name in files}
+    likely = next(tier for tier in tiers if tier)
+    chosen, label = likely[0], ""
+    named = request.layer is not None and fold(request.layer) in map(fold, labels.values())
+    if named or len(likely) > 1 or chosen.suffix.lower() == ".shp":
+        label = choose_layer(list(labels.values()), [labels[n] for n in likely], request, "file")
+        chosen = next(name for name in files if labels[name] == label)
+    for name, info in members.items():
+        sibling = str(name.with_suffix("")).lower() == str(chosen.with_suffix("")).lower()
+        if name == chosen or (sibling and name.suffix.lower() in _SHAPEFILE_PARTS):
+            target = folder / f"data{name.suffix.lower()}"
+            with archive.open(info) as source, target.open("wb") as copy:
+                shutil.copyfileobj(source, copy)
+    return folder / f"data{chosen.suffix.lower()}", list(labels.values()), label
+
+
+def gunzip(path: Path, folder: Path, file: str) -> Path:
+    target = folder / "data"
+    with gzip.open(path) as source, target.open("wb") as copy:
+        while chunk := source.read(2**20):
+            check_unzipped_size(copy.tell() + len(chunk), file)
+            copy.write(chunk)
+    return target
+
+
+def _name(info: zipfile.ZipInfo) -> PurePosixPath:
+    name = info.filename
+    if not info.flag_bits & _UTF8_NAMES and not name.isascii():
+        data = name.encode("cp437", "replace")  # Windows zips names in its own code page
+        with contextlib.suppress(InputError):
+            name = data.decode(detect_encoding(data, "", "").name, "replace")
+    path = PurePosixPath(name.replace("\\", "/"))
+    return path if path.name else PurePosixPath("unnamed")

@@ -1,0 +1,79 @@
+"""CSV and its kin, with any usual separator."""
+
+import csv
+import io
+import itertools
+import re
+from collections import Counter
+
+from geo_shelter.errors import InputError
+from geo_shelter.limits import MAX_ROWS
+from geo_shelter.sources.headings import is_heading
+from geo_shelter.sources.layout import Grid, table_from_grid
+from geo_shelter.sources.log import ReadLog
+from geo_shelter.sources.table import Table, check_row_count
+
+_SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", "，": "commas"}
+_LONGEST_CELL = 2**27  # a boundary as WKT is far longer than the csv module allows by default
+
+
+def read_delimited(text: str, file: str, key: str, log: ReadLog) -> Table:
+    text = re.sub(r"\r+\n?", "\n", text).rstrip("\x1a\0")
+    if re.search(r"[\0-\x08]", text[:5000]):
+        raise InputError(
+            f"{file}: not a format that can be read. Save it as CSV, xlsx, ODS, GeoPackage, "
+            "shapefile, GeoJSON or KML."
+        )
+    csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_CELL))
+    if declared := re.match(r'"?sep=(.)"?\n', text):  # Excel's hint, which it shows as no row
+        separator, text = declared[1], text[declared.end() :]
+    else:
+        separator = max(_SEPARATORS, key=lambda option: _fit(text[:200_000], option))
+    grid = _split(text, separator, file)
+    table = table_from_grid(grid, file, key, log, cut=not text.endswith("\n"))
+    table.format = f"text separated by {_SEPARATORS.get(separator, repr(separator))}"
+    if separator == ",":
+        table.usual_decimal = table.usual_decimal or "."
+    return table
+
+
+def _fit(text: str, separator: str) -> tuple[int, float]:
+    """Known headings, then the share of rows that split into the same number of cells."""
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    rows = [row for row in itertools.islice(reader, 200) if any(row)]
+    widths = Counter(len(row) for row in rows if len(row) > 1)
+    if not widths:
+        return 0, 0.01 * (separator == ",")
+    width, count = widths.most_common(1)[0]
+    known = max(sum(map(is_heading, row[:30])) for row in rows[:12])
+    return known if known > 1 else 0, count / len(rows) + min(width, 50) / 1000
+
+
+def _split(text: str, separator: str, file: str, *, strict: bool = True) -> Grid:
+    reader = csv.reader(
+        io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=strict
+    )
+    grid: Grid = []
+    line = 0
+    try:
+        for row in itertools.islice(reader, MAX_ROWS + 1):
+            # A stray quote is harmless until it swallows the lines after it.
+            if reader.line_num > line + 1 and _swallows_rows(row, separator, grid, strict):
+                raise InputError(
+                    f"{file}, line {line + 1}: a quotation mark is not closed. Close or remove it."
+                )
+            line = reader.line_num
+            grid.append([cell.strip() for cell in row])
+    except csv.Error as error:
+        if not strict:
+            raise InputError(f"{file}, line {line + 1}: {error}. Save it again as CSV.") from error
+        return _split(text, separator, file, strict=False)
+    check_row_count(len(grid), file)
+    return grid
+
+
+def _swallows_rows(row: list[str], separator: str, before: Grid, strict: bool) -> bool:
+    width = len(before[-1]) if before else 0
+    inner = [line for cell in row for line in cell.split("\n")[1:]]
+    full = sum(line.count(separator) >= width - 1 for line in inner) if width > 2 else 0
+    return full > 1 if strict else bool(full) or len(row) != width

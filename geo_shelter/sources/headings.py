@@ -1,0 +1,106 @@
+"""What columns are called, by the role that they play."""
+
+import re
+from functools import lru_cache
+
+from geo_shelter.sources import taiwan
+from geo_shelter.sources.cells import fold
+
+_SITE = "(site|shelter|facility|building|place)"
+_XY = "(point|coord(inate)?s?|pos|utm|tm2?|twd[69]7|wgs84|[座坐]標|坐标|좌표)*"
+_SYSTEM = r"([座坐]標|坐标|좌표|coord(inate)?|utm|(twd|wgs|epsg|tm)\d*|[69]7)*"
+
+# Patterns for a whole plain heading, in tiers: a match in an earlier tier wins.
+ROLES: dict[str, list[str]] = {
+    "id": [f"{_SITE}(id|code|no|number)", "id|code|ref|編號|编号|代碼|시설번호|관리번호|施設id"],
+    # Row counters change when a list is reordered, so they identify nothing.
+    "serial": ["fid|ogcfid|objectid|oid|no|nr|sn|row|index|序號|序号|項次|流水號|連番|순번|연번"],
+    "name": [
+        f"name|{_SITE}name|名稱|名称|(避難|收容|建築|設施|场所|場所|施設).*(名稱|名称)|施設名|避難(場)?所名"
+        "|.*(시설|장소|대피소)명|nom|nombre|nome|naam|namn|navn|nimi|nazwa|název|bezeichnung"
+        "|название|назва",
+        f"{_SITE}|title|label|.*(名稱|名称|명칭)",
+        ".*name|name.*",
+    ],
+    "address": [
+        f"{_SITE}?(full|street)?address|addr|地址|住所|所在地|(상세|도로명)?주소|adresse?|adres|osoite"
+        "|dirección|indirizzo|endereço|адреса?",
+        ".*(address|地址|住所|주소)",
+    ],
+    "capacity": [
+        f"{_SITE}?(max(imum)?|total)?capacity(persons|people)?|(可|預計|想定|最大)?"
+        "(容納|收容|収容|容纳)(可能)?(人[數数員]|量)|容量|定員|(최대)?수용(가능)?인원수?|kapazität"
+        "|capacité|capacidade?|capacità|capaciteit|kapacitet|kapacita|kapasiteetti|pojemność"
+        "|вместимость|місткість",
+        ".*(capacit|容量|(容納|收容|収容|容纳).*人[數数員]|수용.*인원).*|cap|places|plätze|spaces",
+    ],
+    "floor_area": [
+        "(floor|usable|net)(area|space)(m2|sqm)?|樓地板面積|시설면적",
+        "area(m2|sqm)|m2|sqm|.*(面積|面积|면적)(m2|平方公尺)?|fläche|superficie|surface",
+    ],
+    "cost": [f"({_SITE}|opening|fixed|total)?cost|成本|費用|經費|造價|kosten|coût|비용"],
+    "lon": [f"{_XY}(lon|lng|long|longitude?|[經経经]度|경도|längengrad|länge|долгота){_SYSTEM}x?"],
+    "lat": [f"{_XY}(lat|latitude?|[緯纬]度|위도|breitengrad|breite|широта){_SYSTEM}y?"],
+    "x": [f"{_XY}(x|east(ing)?|rechtswert|橫){_SYSTEM}"],
+    "y": [f"{_XY}(y|north(ing)?|hochwert|縱){_SYSTEM}"],
+    "coordinates": [
+        "wkt|(the)?geom(etry)?(wkt)?|coord(inate)?s?|lat(itude)?(lon|lng|long|longitude)|xy"
+        "|(lon|lng|long|longitude)lat(itude)?|[經緯经纬]{2}度([座坐]標)?|緯度経度|[座坐]標|坐标|좌표"
+    ],
+    "zone_id": ["zone(id|code)|geoid\\d*|(village|tract|ward|area)(id|code)", "id|code|代碼|編號"],
+    "zone_name": [
+        "(zone|village|tract|ward|neighbou?rhood|quarter)(name)?",
+        "name|名稱|名称|nom|nombre|nome|naam|namn|nimi|nazwa",
+    ],
+    "county": ["county(name)?|都道府県名"],
+    "district": ["(district|town|township|borough)(name)?|市区町村名|시군구명"],
+    "people": [
+        "(total)?(population|pop|people|residents|inhabitants)(total)?|總?人口[數数]?(總?計|合計)?"
+        "|総人口|총?인구수?|einwohner|habitantes|asukkaat|население",
+        "(population|pop)\\d{2,4}|persons|人數",
+    ],
+    "elderly": [
+        "elderly|seniors|(aged?|pop|people)?(65(plus|up|andover|歲以上|歳以上)|over65)(人口數?)?"
+    ],
+    "daytime": ["day(time)?(population|people|pop)?|日間(活動)?人口數?|昼間人口"],
+    "width": ["(road|street)?widthm?|路寬|寬度|幅員"],
+    "height": ["(building)?heightm?|高度|樓高|高さ"],
+    "street_name": ["(street|road|st|rd)?name|street|road|路名|道路名稱|名稱"],
+    "street_class": ["highway|fclass", "(road|street)?class|(road|street)type"],
+}
+# Columns about people or other places. They never take a role by themselves.
+_PRIVATE = re.compile(
+    "contact|manager|owner|keeper|person(?!s)|staff|phone|mail|user|firstname|lastname|surname"
+    "|管理[人者員]|負責|聯絡|連絡|姓名|氏名|電話|담당|전화|관리자"
+)
+_OF_ANOTHER_PLACE = re.compile(
+    "county|city|town|district|village|street|road|zone|file|layer|agency|縣市|鄉鎮|村里|機關|行政區"
+)
+
+
+@lru_cache(maxsize=4096)
+def plain(heading: str) -> str:
+    """A heading without punctuation, or a unit in brackets."""
+    folded = fold(heading)
+    return re.sub(r"[\W_]+", "", re.sub(r"(?<=.)[(\[].*?[)\]]", "", folded))
+
+
+@lru_cache(maxsize=2**15)
+def tier(heading: str, role: str) -> int | None:
+    """How well a heading suits a role: the lower the better, and None for not at all."""
+    word = plain(heading)
+    if fold(heading) in ("_id", "#"):
+        return 0 if role == "serial" else None
+    if len(word) > 60 or _PRIVATE.search(word):
+        return None
+    if role == "name" and _OF_ANOTHER_PLACE.search(word):
+        return None
+    local = taiwan.HEADINGS.get(role, [])
+    ranks = [rank for rank, pattern in enumerate(local) if re.fullmatch(pattern, word)]
+    ranks += [rank for rank, pattern in enumerate(ROLES[role]) if re.fullmatch(pattern, word)]
+    return min(ranks, default=None)
+
+
+def is_heading(text: str) -> bool:
+    """Whether the text is a usual name for a column."""
+    return any(tier(text, role) == 0 for role in ROLES)

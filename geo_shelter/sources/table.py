@@ -1,0 +1,192 @@
+"""A file of any format, once read: its cells, its shapes, and how to ask for a column."""
+
+import difflib
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from geo_shelter.errors import InputError
+from geo_shelter.limits import MAX_ROWS
+from geo_shelter.sources import headings
+from geo_shelter.sources.cells import cell_text, fold, listing
+from geo_shelter.sources.log import ReadLog
+from geo_shelter.sources.numbers import (
+    AmbiguousNumberError,
+    Kind,
+    heading_factor,
+    parse_numbers,
+    usual_mark,
+)
+
+Mask = NDArray[np.bool_]
+
+
+@dataclass
+class Table:
+    """`cells` holds text and numbers, indexed by row number. `key` is the study's section."""
+
+    file: str
+    key: str
+    log: ReadLog
+    cells: pd.DataFrame
+    geometry: gpd.GeoSeries | None = None
+    format: str = ""
+    encoding: str | None = None
+    layer: str | None = None
+    layers: list[str] = field(default_factory=list)
+    decimal: str | None = None
+    usual_decimal: str | None = None
+    blank_rows: int = 0
+    # A second row of headings, such as a translation.
+    aliases: dict[str, str] = field(default_factory=dict)
+    # Rows whose cells cannot be trusted to be in their columns, and why.
+    damaged: dict[int, str] = field(default_factory=dict)
+    # Rows that are labelled as totals, or that look like footnotes.
+    summaries: set[int] = field(default_factory=set)
+    roles: dict[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        check_row_count(len(self.cells), self.file)
+        self.usual_decimal = self.usual_decimal or usual_mark(self.cells.head(300).to_numpy().flat)
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    @property
+    def rows(self) -> NDArray[np.int64]:
+        return self.cells.index.to_numpy(np.int64)
+
+    @property
+    def columns(self) -> list[str]:
+        return list(self.cells.columns)
+
+    def subset(self, keep: Mask) -> Self:
+        geometry = None if self.geometry is None else self.geometry[keep]
+        return replace(self, cells=self.cells[keep], geometry=geometry)
+
+    def note(self, text: str) -> None:
+        if (line := f"{self.file}: {text}") not in self.log.notes:
+            self.log.notes.append(line)
+
+    def warn(self, text: str) -> None:
+        if (line := f"{self.file}: {text}") not in self.log.warnings:
+            self.log.warnings.append(line)
+
+    def error(self, text: str, row: int | None = None) -> InputError:
+        return InputError(f"{self.file}{'' if row is None else f', row {row}'}: {text}")
+
+    def text(self, column: str | None) -> list[str]:
+        """A column as text; all blank for no column."""
+        if column is None:
+            return [""] * len(self)
+        return [cell_text(cell) for cell in self.cells[column].tolist()]
+
+    def numbers(self, column: str | None, kind: Kind) -> NDArray[np.float64]:
+        """A column as numbers, with NaN where there is none to trust."""
+        if column is None:
+            return np.full(len(self), np.nan)
+        cells = self.cells[column].tolist()
+        for position in np.flatnonzero(np.isin(self.rows, list(self.damaged))):
+            cells[position] = ""
+        try:
+            values = parse_numbers(cells, kind, self.decimal, self.usual_decimal)
+        except AmbiguousNumberError as error:
+            raise self.error(
+                f'"{cells[error.position]}" in {column} could be thousands or a decimal. '
+                f'Set {self.key}.decimal to "." or ",", whichever is the decimal mark.',
+                self.rows[error.position],
+            ) from None
+        if (factor := heading_factor(column, kind)) != 1:
+            self.note(f"plain numbers in {column} were multiplied by {factor:g} for its unit.")
+            values[[cell_text(cell)[-1:].isdigit() for cell in cells]] *= factor
+        return values
+
+    def lookup(self, name: str) -> str | None:
+        """The column that a user means by a name, whatever its case and spacing."""
+        if name in self.cells:
+            return name
+        for same in (fold, lambda text: re.sub(r"[_\-]", "", fold(text))):
+            found = [
+                c for c in self.columns if same(name) in (same(c), same(self.aliases.get(c, c)))
+            ]
+            if len(found) > 1:
+                raise self.error(f'"{name}" could be any of {listing(found)}. Write it exactly.')
+            if found:
+                return found[0]
+        return None
+
+    def require(self, name: str, setting: str) -> str:
+        """The column that the study's key `setting` names."""
+        if column := self.lookup(name):
+            if f"{column} (2)" in self.cells and self.text(column) != self.text(f"{column} (2)"):
+                self.warn(f'the first of the columns called {column} was used, not "{column} (2)".')
+            return column
+        near = difflib.get_close_matches(name, self.columns, 1)
+        hint = f"Did you mean {near[0]}?" if near else f"Use one of: {listing(self.columns, 30)}."
+        raise self.error(f'there is no column "{name}", which {self.key}.{setting} names. {hint}')
+
+    def candidates(self, role: str) -> list[str]:
+        """The columns whose headings suit a role best, without empty ones and copies."""
+        tiers: dict[int, dict[tuple[str, ...], str]] = {}
+        for column in self.columns:
+            names = (re.sub(r" \(\d+\)$", "", column), self.aliases.get(column, column))
+            ranks = [rank for name in names if (rank := headings.tier(name, role)) is not None]
+            if ranks and any(values := tuple(self.text(column))):
+                tiers.setdefault(min(ranks), {}).setdefault(values, column)
+        return list(tiers[min(tiers)].values()) if tiers else []
+
+    def column(self, role: str, given: str | None, setting: str) -> str | None:
+        """The column for a role: the one given, else the one whose heading says so, else None."""
+        if given:
+            self.roles[role] = self.require(given, setting)
+            return self.roles[role]
+        found = self.candidates(role)
+        label = role.replace("_", " ")
+        if len(found) > 1:
+            raise self.error(
+                f"the {label} could be in any of {listing(found)}. Set {self.key}.{setting} to one."
+            )
+        if not found:
+            return None
+        self.note(f"{label} taken from column {found[0]}.")
+        self.roles[role] = found[0]
+        return found[0]
+
+    def numeric_columns(self) -> list[str]:
+        """Columns that hold mostly numbers, to suggest when no heading fits."""
+        found = []
+        for column in self.columns:
+            filled = [text for text in map(cell_text, self.cells[column].head(200)) if text]
+            if 2 * sum(bool(re.match(r"-?\d", text)) for text in filled) > len(filled):
+                found.append(column)
+        return found
+
+    def suggestion(self) -> str:
+        numeric = [column for column in self.numeric_columns() if column not in self.roles.values()]
+        if numeric:
+            return f"Columns with numbers: {listing(numeric, 20)}."
+        return f"Its columns: {listing(self.columns, 20)}."
+
+
+def check_row_count(rows: int, file: str) -> None:
+    if rows > MAX_ROWS:
+        raise InputError(f"{file}: more than {MAX_ROWS:,} rows. Cut it down to the study's area.")
+
+
+def frame_of(names: Sequence[str], rows: Sequence[Sequence[Any]], index: Sequence[int]) -> Any:
+    """Cells under headings made unique: "name", "name (2)", and "column 3" for a blank one."""
+    unique: dict[str, None] = {}
+    for number, name in enumerate(names, 1):
+        base = " ".join(name.split()) or f"column {number}"
+        name, copy = base, 1
+        while name in unique:
+            copy += 1
+            name = f"{base} ({copy})"
+        unique[name] = None
+    return pd.DataFrame(list(rows), columns=list(unique), index=list(index), dtype=object)
