@@ -1,0 +1,98 @@
+"""What the web map, the report and the sheets draw alike: colours, street classes, numbering."""
+
+import numpy as np
+import pandas as pd
+import shapely
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+
+from geo_shelter.export.wording import texts
+
+Geometries = NDArray[np.object_]
+Integers = NDArray[np.int64]
+Floats = NDArray[np.float64]
+
+FLOW, SHELTER, UNSERVED = "#0072B2", "#006d2c", "#CC3399"
+WATER, GREEN, BOUNDARY = "#d7e8f3", "#e4efdc", "#54278f"
+BLOCKAGE = ("#fee391", "#fec44f", "#fe9929", "#cc4c02", "#662506")  # ColorBrewer YlOrBr
+BLOCKAGE_BREAKS = (0.01, 0.05, 0.15, 0.3)
+PURPLES = ("#f2f0f7", "#cbc9e2", "#9e9ac8", "#756bb1", "#54278f")
+# From Okabe and Ito's and Tol's colour-blind-safe sets, less the hues that mean something else.
+CATEGORIES = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#332288",
+    "#56B4E9",
+    "#D55E00",
+    "#999933",
+    "#444444",
+)
+
+_MAIN = ("motorway", "trunk", "primary", "secondary")
+_PATHS = ("footway", "path", "steps", "cycleway", "track", "corridor", "bridleway", "elevator")
+
+
+def shapes(layer: pd.DataFrame) -> Geometries:
+    """A layer's geometries as a plain array."""
+    return np.asarray(layer["geometry"].array, dtype=object)
+
+
+def positions(keys: pd.Series, wanted: pd.Series) -> Integers:
+    """The row of each wanted id among `keys`, or -1."""
+    return pd.Index(keys).get_indexer(pd.Index(wanted)).astype(np.int64)
+
+
+def street_ranks(roads: pd.DataFrame) -> Integers:
+    """0 for main roads, 1 for tertiary roads, 2 for other streets and 3 for paths."""
+    kind = pd.Series(texts(roads["highway"]), dtype=object)
+    ranks = [kind.isin(_MAIN), kind == "tertiary", kind.isin(_PATHS)]
+    return np.select(ranks, [0, 1, 3], 2).astype(np.int64)
+
+
+def named_streets(roads: pd.DataFrame) -> pd.DataFrame:
+    """The links of each name joined into lines to write the name along: name, rank, geometry."""
+    name = np.array(texts(roads["name"]), dtype=object)
+    rows = np.flatnonzero((name != "") & ~roads["tunnel"].to_numpy(bool))
+    codes, unique = pd.factorize(name[rows])
+    order = np.argsort(codes, kind="stable")
+    rank = np.full(len(unique), 3)
+    np.minimum.at(rank, codes, street_ranks(roads)[rows])
+    lines, owner = np.empty(0, dtype=object), np.empty(0, dtype=np.int64)
+    if len(rows):
+        groups = shapely.multilinestrings(shapes(roads)[rows][order], indices=codes[order])
+        lines, owner = shapely.get_parts(shapely.line_merge(groups), return_index=True)
+    straightened = shapely.simplify(lines, 4, preserve_topology=False)
+    return pd.DataFrame({"name": unique[owner], "rank": rank[owner], "geometry": straightened})
+
+
+def shelter_numbers(shelters: pd.DataFrame) -> Integers:
+    """The number that each open site has on every page, in reading order; 0 if it is not open."""
+    rows = np.flatnonzero(shelters["open"].to_numpy(bool))
+    x, y = shapely.get_coordinates(shapes(shelters)[rows]).T
+    numbers = np.zeros(len(shelters), dtype=np.int64)
+    if len(rows):
+        band = max(np.ptp(y), 1.0) / np.ceil(np.sqrt(len(rows)) / 1.5)
+        numbers[rows[np.lexsort((x, (y.max() - y) // band))]] = np.arange(1, len(rows) + 1)
+    return numbers
+
+
+def contrasting_colours(xy: Floats, group: Integers, groups: int) -> Integers:
+    """An index into CATEGORIES for each group, so that groups with points side by side differ."""
+    contact: list[dict[int, int]] = [{} for _ in range(groups)]
+    if len(xy) > 1:
+        near = KDTree(xy).query(xy, k=min(9, len(xy)))[1]
+        a, b = np.repeat(group, near.shape[1]), group[near.ravel()]
+        pairs = np.concatenate([a * groups + b, b * groups + a])[np.tile(a != b, 2)]
+        codes, counts = np.unique(pairs, return_counts=True)
+        for code, count in zip(codes.tolist(), counts.tolist(), strict=True):
+            contact[code // groups][code % groups] = count
+    colour, uses = [-1] * groups, [0] * len(CATEGORIES)
+    for one in np.argsort(-np.bincount(group, minlength=groups), kind="stable").tolist():
+        clash = [0] * len(CATEGORIES)
+        for other, count in contact[one].items():
+            if colour[other] >= 0:
+                clash[colour[other]] += count
+        colour[one] = min((clash[c], uses[c], c) for c in range(len(CATEGORIES)))[2]
+        uses[colour[one]] += 1
+    return np.array(colour, dtype=np.int64)

@@ -1,0 +1,102 @@
+// Names on the map. The first to claim a spot keeps it, so none overlap.
+
+function drawLabels(pen, view) {
+  const c = pen.context, CELL = 6, taken = new Set();
+  const family = getComputedStyle(document.body).fontFamily;
+  view.labels = [];
+
+  function cells(x, y, width, height, angle) {
+    const keys = [], cos = Math.cos(angle), sin = Math.sin(angle);
+    const along = Math.ceil(width / 4), across = Math.ceil(height / 4);
+    for (let a = 0; a <= along; a++) {
+      for (let b = 0; b <= across; b++) {
+        const u = width * (a / along - 0.5), v = height * (b / across - 0.5);
+        keys.push(Math.floor((x + u * cos - v * sin) / CELL) * 8192 + Math.floor((y + u * sin + v * cos) / CELL));
+      }
+    }
+    return keys;
+  }
+
+  function write(text, x, y, size, colour, angle = 0) {
+    const keys = cells(x, y, c.measureText(text).width + 6, size + 3, angle);
+    if (keys.some((key) => taken.has(key))) return false;
+    for (const key of keys) taken.add(key);
+    c.save();
+    c.translate(x, y);
+    c.rotate(angle);
+    Object.assign(c, { strokeStyle: "#ffffffe6", lineWidth: 3.5, fillStyle: colour });
+    c.strokeText(text, 0, 0);
+    c.fillText(text, 0, 0);
+    c.restore();
+    view.labels.push(text);
+    return true;
+  }
+
+  function nameSite(i, radius) {
+    const [x, y] = pen.at(sites, i), letters = [...sites.names[i]];
+    const text = letters.length > 24 ? letters.slice(0, 23).join("") + "…" : sites.names[i];
+    const side = c.measureText(text).width / 2 + radius + 10, rise = radius + 15;
+    [[side, 0], [-side, 0], [0, -rise], [0, rise]].some(([dx, dy]) => write(text, x + dx, y + dy, 12, "#00441b"));
+  }
+
+  function nameStreets(ranks) {
+    c.font = `11px ${family}`;
+    const runs = [], written = new Map();
+    for (const i of view.rows(streets)) {
+      if (!ranks.includes(streets.rank[i])) continue;
+      const points = [], add = (x, y) => points.push(L.point(x, y));
+      streets.trace({ moveTo: add, lineTo: add }, i, view);
+      const screen = L.bounds([0, 0], [view.width, view.height]);
+      for (let p = 1; p < points.length; p++) {
+        const run = L.LineUtil.clipSegment(points[p - 1], points[p], screen, false, false);
+        if (run && run[0].distanceTo(run[1]) > 30) runs.push([run[0].distanceTo(run[1]), streets.name[i], ...run]);
+      }
+    }
+    for (const [length, name, a, b] of runs.sort((one, other) => other[0] - one[0])) {
+      const text = streets.names[name], earlier = written.get(name) || [];
+      if (c.measureText(text).width > length * 1.25) continue;
+      const angle = Math.atan((b.y - a.y) / (b.x - a.x));
+      for (const share of [0.5, 0.3, 0.7]) {
+        const at = a.add(b.subtract(a).multiplyBy(share));
+        if (earlier.some((other) => other.distanceTo(at) < 320)) continue;
+        if (write(text, at.x, at.y, 11, "#444", angle)) written.set(name, [...earlier, at]);
+        else continue;
+        break;
+      }
+    }
+  }
+
+  Object.assign(c, { textAlign: "center", textBaseline: "middle" });
+  const open = isOn("shelters") ? view.rows(sites).filter((i) => sites.number[i]) : [];
+  const claim = (table, i, radius) => cells(...pen.at(table, i), 2 * radius, 2 * radius, 0).forEach((key) => taken.add(key));
+  for (const i of selection.sites) claim(sites, i, 11);
+  for (const i of selection.demand) claim(demand, i, 8);
+  c.font = `bold 12px ${family}`;
+  for (const i of selection.sites) nameSite(i, 11);
+  if (view.radius > 4) for (const i of open) claim(sites, i, view.radius - 1);
+
+  c.font = `bold 9px ${family}`;
+  c.fillStyle = "#fff";
+  for (const i of view.radius >= 8.5 && !isOn("stress_shelters") ? open : []) {
+    const [x, y] = pen.at(sites, i);
+    const crowded = open.some((j) => j !== i && Math.hypot(sites.x(i) - sites.x(j), sites.y(i) - sites.y(j)) * view.scale < 14);
+    if (sites.number[i] < 1000 && !crowded) c.fillText(sites.number[i], x, y + 0.5, 15);
+  }
+
+  c.font = `bold 12px ${family}`;
+  if (isOn("zones")) {
+    for (const i of view.rows(PLAN.zoneCentres)) {
+      const [left, , right] = zones.extent([i]), [x, y] = pen.at(PLAN.zoneCentres, i);
+      if ((right - left) * view.scale < c.measureText(zones.names[i]).width * 1.3) continue;
+      [0, -16, 16].some((dy) => write(zones.names[i], x, y + dy, 12, LOOK.boundary));
+    }
+  }
+  nameStreets(view.zoom < 14 ? [0] : [0, 1]);
+  c.font = `bold 12px ${family}`;
+  if (view.zoom >= 16 && open.length < 200) {
+    for (const i of open.sort((a, b) => sites.assigned[b] - sites.assigned[a])) {
+      if (!selection.sites.includes(i)) nameSite(i, view.radius);
+    }
+  }
+  if (view.zoom >= 15.5) nameStreets([2, 3]);
+}

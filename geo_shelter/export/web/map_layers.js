@@ -1,0 +1,205 @@
+// The map's layers, each with its legend and its drawing, and the canvas that they share.
+
+const LOOK = DATA.look;
+const PLAN = {};
+for (const name of ["land", "buildings", "roads", "streets", "zones", "zoneCentres", "catchments", "sites",
+  "demand", "routes", "stressZones", "stressRoads", "stressSites", "robustSites"]) {
+  if (DATA[name]) PLAN[name] = new Table(DATA[name]);
+}
+const { roads, sites, demand, routes, zones, streets } = PLAN;
+const selection = { routes: [], sites: [], demand: [], streets: [], zones: [] };
+
+const MERCATOR = L.Projection.SphericalMercator;
+const toLatLng = (x, y) => MERCATOR.unproject(L.point(DATA.origin[0] + x * DATA.grid, DATA.origin[1] - y * DATA.grid));
+const toBounds = ([left, top, right, bottom]) => L.latLngBounds(toLatLng(left, top), toLatLng(right, bottom));
+function toGrid(latLng) {
+  const point = MERCATOR.project(latLng);
+  return [(point.x - DATA.origin[0]) / DATA.grid, (DATA.origin[1] - point.y) / DATA.grid];
+}
+
+const clamp = (value, low, high) => Math.max(low, Math.min(high, value));
+const classOf = (value, breaks) => breaks.filter((limit) => value >= limit).length;
+const classNames = (breaks, unit = "") => [
+  `< ${number(breaks[0])}${unit}`,
+  ...breaks.slice(1).map((limit, i) => `${number(breaks[i])}–${number(limit)}${unit}`),
+  `≥ ${number(breaks[breaks.length - 1])}${unit}`,
+];
+const legendOf = (kind, colours, labels) => labels.map((label, i) => [kind, colours[i], label]);
+function eachClass(rows, classify, draw) {
+  const groups = [];
+  for (const i of rows) (groups[classify(i)] ||= []).push(i);
+  groups.forEach((group, k) => draw(group, k));
+}
+
+// Shelters shrink where so many are in view that they would hide the streets.
+function siteRadius(view) {
+  const shown = view.rows(sites).filter((i) => sites.number[i]).length;
+  return clamp(0.11 * Math.sqrt((view.width * view.height) / (shown + 1)), 1.2, clamp(2.5 * (view.zoom - 12), 3, 9));
+}
+
+const FLOW_BREAKS = [50, 200, 1000, 3000], FLOW_WIDTHS = [0.8, 1.4, 2.4, 3.8, 5.5];
+const STRESS_BREAKS = [50, 70, 85, 95], LOST_BREAKS = [1, 5, 20, 100], LOSS_BREAKS = [1, 2, 5, 10];
+const LOST_COLOURS = ["#bdbdbd", "#9e9ac8", "#756bb1", "#54278f", "#1a0040"];
+
+// In drawing order. A layer without a key is background, and one with `needs` depends on that table.
+const LAYERS = [
+  {
+    draw(pen, view) {
+      pen.areas(zones, view.rows(zones), "#fbfaf7");
+      eachClass(view.rows(PLAN.land), (i) => PLAN.land.water[i], (rows, water) =>
+        pen.areas(PLAN.land, rows, water ? LOOK.water : LOOK.green));
+      if (view.zoom >= 15.5) pen.areas(PLAN.buildings, view.rows(PLAN.buildings), "#e4e1db");
+    },
+  },
+  {
+    key: "catchments", on: true, icon: ["area", LOOK.categories[1] + "55"],
+    draw(pen, view) {
+      const table = PLAN.catchments, rows = view.rows(table);
+      eachClass(rows, (i) => table.colour[i], (group, k) => pen.areas(table, group, LOOK.categories[k] + "26"));
+    },
+  },
+  {
+    key: "stress_zones", needs: "stressZones", hides: ["catchments"],
+    legend: legendOf("area", [...LOOK.purples].reverse(), classNames(STRESS_BREAKS, "%")),
+    draw(pen, view) {
+      const mean = PLAN.stressZones.mean;
+      eachClass(view.rows(zones).filter((i) => mean[i] >= 0), (i) => classOf(mean[i] / 10, STRESS_BREAKS),
+        (rows, k) => pen.areas(zones, rows, LOOK.purples[4 - k]));
+    },
+  },
+  {
+    draw(pen, view) {
+      const finest = view.zoom < 13 ? 1 : view.zoom < 15 ? 2 : 3;
+      const rows = view.rows(roads).filter((i) => roads.rank[i] <= finest);
+      eachClass(rows, (i) => 3 - roads.rank[i], (group, k) =>
+        pen.lines(roads, group, k ? "#cdcac4" : "#dedbd5", [0.6, 1, 2, 2.8][k] * view.weight));
+    },
+  },
+  {
+    key: "risk", hides: ["catchments"],
+    legend: [
+      ...legendOf("line", LOOK.blockage, classNames(LOOK.breaks.map((share) => 100 * share), "%")),
+      ["dashed", LOOK.blockage[2], say("layer.imputed")],
+      ["dashed", "#000", say("layer.closed")],
+    ],
+    draw(pen, view) {
+      const rows = view.rows(roads), dashes = view.zoom >= 16;
+      const width = (isOn("flows") ? 3 : 1.8) * view.weight;
+      eachClass(rows.filter((i) => view.zoom >= 14 || roads.risk[i]), (i) => 2 * roads.risk[i] + (dashes ? roads.imputed[i] : 0),
+        (group, k) => pen.lines(roads, group, LOOK.blockage[k >> 1], k < 2 ? width / 2 : width, k % 2 ? [width, 2 * width] : []));
+      pen.lines(roads, rows.filter((i) => roads.closed[i]), "#000", 2.5, [2, 5]);
+    },
+  },
+  {
+    key: "zones", on: true, icon: ["line", LOOK.boundary + "70"],
+    draw: (pen, view) => pen.lines(zones, view.rows(zones), LOOK.boundary + "50", clamp(view.weight * 1.2, 0.7, 2)),
+  },
+  {
+    key: "flows", on: true,
+    legend: classNames(FLOW_BREAKS).map((label, k) => ["line", LOOK.flow, label, FLOW_WIDTHS[k]]),
+    draw(pen, view) {
+      const colour = selection.routes.length ? "#94c1db" : LOOK.flow;
+      eachClass(view.rows(roads).filter((i) => roads.flow[i]), (i) => classOf(roads.flow[i], FLOW_BREAKS),
+        (rows, k) => pen.lines(roads, rows, colour, FLOW_WIDTHS[k] * Math.min(view.weight * 0.85, 1.2)));
+    },
+  },
+  {
+    key: "stress_roads", needs: "stressRoads", hides: ["flows", "catchments"],
+    legend: classNames(LOST_BREAKS).map((label, k) => ["line", LOST_COLOURS[k], label, 1 + k]),
+    draw(pen, view) {
+      const table = PLAN.stressRoads;
+      eachClass(view.rows(table), (i) => classOf(table.tenths[i] / 10, LOST_BREAKS),
+        (rows, k) => pen.lines(table, rows, LOST_COLOURS[k], (1 + k) * Math.min(view.weight, 1.4)));
+    },
+  },
+  {
+    draw(pen) {
+      const wide = selection.routes.length > 8 ? 2 : 4.5;
+      pen.lines(zones, selection.zones, LOOK.boundary, 4);
+      pen.lines(streets, selection.streets, "#f0e442", 10);
+      pen.lines(streets, selection.streets, "#222", 2);
+      pen.lines(routes, selection.routes, "#fff", wide + 4);
+      pen.lines(routes, selection.routes, "#002b49", wide);
+    },
+  },
+  {
+    key: "candidates", icon: ["ring", "#555"],
+    draw: (pen, view) => pen.marks(sites, view.rows(sites).filter((i) => !sites.number[i]),
+      { radius: clamp(view.zoom - 12, 1, 5), fill: "#fff", stroke: "#555" }),
+  },
+  {
+    key: "unserved", on: true, icon: ["triangle", LOOK.unserved],
+    draw: (pen, view) => pen.marks(demand, view.rows(demand).filter((i) => demand.unserved[i]), {
+      shape: "triangle", fill: LOOK.unserved, stroke: view.zoom >= 14 && "#fff", width: 0.6,
+      radius: (i) => clamp(view.weight * (1.5 + Math.sqrt(demand.unserved[i]) / 5), 1, 11),
+    }),
+  },
+  {
+    key: "robust_sites", needs: "robustSites", icon: ["square", "#000"],
+    draw(pen, view) {
+      const { chosen, cases } = PLAN.robustSites;
+      pen.marks(sites, view.rows(sites).filter((i) => chosen[i] > 0 && chosen[i] === cases[i]),
+        { shape: "square", radius: view.radius + 3, stroke: "#000", width: 1.6 });
+    },
+  },
+  {
+    key: "shelters", on: true, icon: ["dot", LOOK.shelter],
+    draw: (pen, view) => pen.marks(sites, view.rows(sites).filter((i) => sites.number[i]),
+      { radius: view.radius, fill: LOOK.shelter, stroke: view.radius > 2 && "#fff", width: view.radius / 4 }),
+  },
+  {
+    key: "stress_shelters", needs: "stressSites",
+    legend: [...legendOf("dot", LOOK.purples, classNames(LOSS_BREAKS)), ["ring", LOOK.unserved, say("layer.stranding")]],
+    draw(pen, view) {
+      const { unsheltered, tenths, known } = PLAN.stressSites, rows = view.rows(sites);
+      eachClass(rows.filter((i) => known[i]), (i) => classOf(tenths[i] / 10, LOSS_BREAKS),
+        (group, k) => pen.marks(sites, group, { radius: view.radius + 1, fill: LOOK.purples[k], stroke: "#222" }));
+      pen.marks(sites, rows.filter((i) => unsheltered[i] > 0), { radius: view.radius + 3, stroke: LOOK.unserved, width: 2 });
+    },
+  },
+  {
+    draw(pen, view) {
+      pen.marks(demand, selection.demand, { radius: 6, fill: "#fff", stroke: "#002b49", width: 3.5 });
+      eachClass(selection.sites, (i) => +(sites.number[i] > 0), (rows, open) =>
+        pen.marks(sites, rows, { radius: 11, fill: open ? LOOK.shelter : "#fff", stroke: "#002b49", width: 3 }));
+      drawLabels(pen, view);
+    },
+  },
+].filter((layer) => !layer.needs || PLAN[layer.needs]);
+
+const isOn = (key) => LAYERS.some((layer) => layer.key === key && layer.on);
+
+// Leaflet's renderer base class moves and scales the canvas between two drawings.
+const PlanCanvas = L.Renderer.extend({
+  _initContainer() { this._container = element("canvas"); },
+
+  _update() {
+    if (this._map._animatingZoom && this._bounds) return;
+    L.Renderer.prototype._update.call(this);
+    L.DomUtil.setPosition(this._container, this._bounds.min);
+    this.redraw();
+  },
+
+  redraw() {
+    const canvas = this._container, size = this._bounds.getSize(), zoom = this._map.getZoom();
+    const ratio = Math.min(window.devicePixelRatio || 1, 2);
+    Object.assign(canvas, { width: ratio * size.x, height: ratio * size.y });
+    Object.assign(canvas.style, { width: `${size.x}px`, height: `${size.y}px` });
+    const [left, top] = toGrid(this._map.layerPointToLatLng(this._bounds.min));
+    const [right, bottom] = toGrid(this._map.layerPointToLatLng(this._bounds.max));
+    const found = new Map();
+    const view = (this.view = {
+      zoom, left, top, width: size.x, height: size.y, scale: size.x / (right - left),
+      weight: clamp(1.5 ** (zoom - 15.5), 0.35, 4),
+      rows(table) {
+        if (!found.has(table)) found.set(table, table.inside([left, top, right, bottom]));
+        return found.get(table);
+      },
+    });
+    view.radius = siteRadius(view);
+    const context = canvas.getContext("2d");
+    context.scale(ratio, ratio);
+    const pen = new Pen(context, view);
+    for (const layer of LAYERS) if (!layer.key || layer.on) layer.draw(pen, view);
+  },
+});
