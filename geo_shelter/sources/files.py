@@ -161,7 +161,8 @@ class DataFolder:
 
     def _check_download(self, name: str, path: Path) -> None:
         stored = self.stored
-        if stored and path == stored.folder / name and not stored.is_intact(name):
+        in_snapshot = stored and name in stored.files and path == stored.folder / name
+        if stored and in_snapshot and not stored.is_intact(name):
             raise InputError(
                 f"{path} no longer matches its checksum. If you edited it, move it to "
                 f"{self.root}, where your own files go. Otherwise run "
