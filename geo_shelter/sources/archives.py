@@ -13,6 +13,7 @@ from geo_shelter.limits import MAX_UNZIPPED_BYTES
 from geo_shelter.sources.cells import fold
 from geo_shelter.sources.choice import Request, choose_layer
 from geo_shelter.sources.encoding import detect_encoding
+from geo_shelter.sources.table import check_row_count
 
 DAMAGED = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, RuntimeError)
 # Best first: a table beside a layer is usually its description.
@@ -38,9 +39,13 @@ def is_workbook(archive: zipfile.ZipFile, file: str) -> bool:
     names = archive.namelist()
     for name in names:
         # A sheet is held as a full rectangle, so one far cell can cost hundreds of gigabytes.
-        sheet = name.startswith("xl/worksheets/") and name.endswith(".xml")
-        if sheet and (far := re.search(rb'<c r="([A-Z]{3}\d{5,})"[^>/]*>', archive.read(name))):
-            raise InputError(f"{file}: cell {far[1].decode()} is far outside any list. Delete it.")
+        if name.startswith("xl/worksheets/") and name.endswith(".xml"):
+            rows, letters = 0, b""
+            for cell in re.finditer(rb'<c r="([A-Z]{1,3})(\d{1,9})"[^>/]*>', archive.read(name)):
+                rows = max(rows, int(cell[2]))
+                letters = max(letters, cell[1].rjust(3, b"@"))
+            columns = sum((letter - 64) * 26**i for i, letter in enumerate(reversed(letters)))
+            check_row_count(rows, file, columns)
     return "content.xml" in names or any(name.startswith("xl/workbook.") for name in names)
 
 

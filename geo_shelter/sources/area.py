@@ -12,7 +12,7 @@ from pyproj import CRS, Proj
 from geo_shelter.errors import InputError
 from geo_shelter.limits import MAX_AREA_KM2
 from geo_shelter.sources import taiwan
-from geo_shelter.sources.cells import listing
+from geo_shelter.sources.cells import fold, listing
 from geo_shelter.sources.filters import selected
 from geo_shelter.sources.log import ReadLog
 from geo_shelter.sources.positions import require_positions
@@ -21,7 +21,7 @@ from geo_shelter.sources.stated import district_texts
 from geo_shelter.sources.table import Table
 from geo_shelter.study import Area
 
-_EQUAL_AREA = 6933
+EQUAL_AREA = 6933
 _SCALE_TOLERANCE = 0.005
 
 
@@ -45,6 +45,12 @@ def read_zones(area: Area, path: Path, log: ReadLog) -> gpd.GeoDataFrame:
         raise table.error(f"{problem}. Give every zone a polygon, or use area.exclude.", row)
 
     districts = district_texts(table)
+    namesakes = {taiwan.stated_place(fold(district)) for district in districts if district}
+    if area.where and len(namesakes) > 1 and _share_a_name(namesakes):
+        raise table.error(
+            f"area.where selects {listing(districts)}, which only share a name. "
+            "Add the county's column to area.where."
+        )
     names = table.text(_name_column(table, area))
     codes = [taiwan.national_code(t) for t in table.text(table.lookup(taiwan.CITY_VILLAGE_CODE))]
     ids = _zone_ids(table, area, names, districts, codes)
@@ -85,6 +91,10 @@ def zones_from_polygon(polygon_lonlat: Any, name: str) -> gpd.GeoDataFrame:
     )
 
 
+def _share_a_name(places: set[tuple[str, str]]) -> bool:
+    return all(county and name for county, name in places) and len({n for _, n in places}) == 1
+
+
 def _polygons(shape: Any) -> Any:
     if shape is None or shape.geom_type in ("Polygon", "MultiPolygon"):
         return shape
@@ -92,7 +102,7 @@ def _polygons(shape: Any) -> Any:
 
 
 def _in_metres(shapes: gpd.GeoSeries, file: str) -> gpd.GeoSeries:
-    km2 = shapes.to_crs(_EQUAL_AREA).area.sum() / 1e6
+    km2 = shapes.to_crs(EQUAL_AREA).area.sum() / 1e6
     if not km2 <= MAX_AREA_KM2:
         raise InputError(
             f"{file}: the area is {km2:,.0f} km², and the limit is {MAX_AREA_KM2:,}. "
@@ -133,7 +143,7 @@ def _zone_ids(
     table: Table, area: Area, names: list[str], districts: list[str], codes: list[str]
 ) -> list[str]:
     if area.id_column:
-        ids = table.text(table.require(area.id_column, "id_column"))
+        ids = table.codes(table.require(area.id_column, "id_column"))
         if not all(ids):
             row = table.rows[ids.index("")]
             raise table.error(f"{area.id_column} is blank. Fill it, or change area.id_column.", row)
@@ -142,7 +152,7 @@ def _zone_ids(
         table.note(f"zone id is the national code, worked out from {taiwan.CITY_VILLAGE_CODE}.")
         return codes
     for column in table.candidates("zone_id"):
-        ids = table.text(column)
+        ids = table.codes(column)
         # Rows may share an id only as named parts of one zone.
         parts = all(names) and len(set(zip(ids, names, strict=True))) == len(set(ids))
         if all(ids) and (len(set(ids)) == len(ids) or parts):

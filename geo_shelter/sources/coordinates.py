@@ -61,6 +61,12 @@ def coordinate_columns(table: Table, spec: Reading) -> list[str]:
     return both
 
 
+def degree_columns(table: Table) -> list[str]:
+    """Columns whose values, whatever their headings, could be longitudes or latitudes."""
+    pattern = re.compile(r"-?1?\d?\d[.,]\d{3,}$")
+    return [column for column in table.columns if _mostly(table, column, pattern)]
+
+
 def holds_wkt(table: Table, column: str) -> bool:
     return _mostly(table, column, _WKT)
 

@@ -7,7 +7,6 @@ import re
 from collections import Counter
 
 from geo_shelter.errors import InputError
-from geo_shelter.limits import MAX_ROWS
 from geo_shelter.sources.headings import is_heading
 from geo_shelter.sources.layout import Grid, table_from_grid
 from geo_shelter.sources.log import ReadLog
@@ -21,9 +20,10 @@ def read_delimited(text: str, file: str, key: str, log: ReadLog) -> Table:
     text = re.sub(r"\r+\n?", "\n", text).rstrip("\x1a\0")
     if re.search(r"[\0-\x08]", text[:5000]):
         raise InputError(
-            f"{file}: not a format that can be read. Save it as CSV, xlsx, ODS, GeoPackage, "
-            "shapefile, GeoJSON or KML."
+            f"{file}: it holds NUL or other binary bytes, so it is damaged or of another format. "
+            "Save it as CSV, xlsx, ODS, GeoPackage, shapefile, GeoJSON or KML."
         )
+    check_row_count(text.count("\n") - 1, file)
     csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_CELL))
     if declared := re.match(r'"?sep=(.)"?\n', text):  # Excel's hint, which it shows as no row
         separator, text = declared[1], text[declared.end() :]
@@ -56,7 +56,7 @@ def _split(text: str, separator: str, file: str, *, strict: bool = True) -> Grid
     grid: Grid = []
     line = 0
     try:
-        for row in itertools.islice(reader, MAX_ROWS + 1):
+        for row in reader:
             # A stray quote is harmless until it swallows the lines after it.
             if reader.line_num > line + 1 and _swallows_rows(row, separator, grid, strict):
                 raise InputError(
@@ -68,7 +68,6 @@ def _split(text: str, separator: str, file: str, *, strict: bool = True) -> Grid
         if not strict:
             raise InputError(f"{file}, line {line + 1}: {error}. Save it again as CSV.") from error
         return _split(text, separator, file, strict=False)
-    check_row_count(len(grid), file)
     return grid
 
 

@@ -102,7 +102,10 @@ def detect_encoding(data: bytes, file: str, remedy: str) -> Encoding:
         scores[script] = 1.0
     ranked = sorted(scores, key=lambda page: -scores[page])
     best = ranked[0]
-    if scores[best] < 0.75 or scores[best] - scores[ranked[1]] < 0.08:
+    # In a short text, one typical character is chance.
+    margin = max(0.08, 5 / len(re.findall(rb"[\x80-\xff]|$", sample)))
+    margin = margin if scores[ranked[1]] >= 0.75 else 0.08
+    if scores[best] < 0.75 or scores[best] - scores[ranked[1]] < margin:
         shown = sample.partition(b"\n")[0][:40]
         options = ", ".join(f"{page} ({shown.decode(page, 'replace')})" for page in ranked[:3])
         raise InputError(f"{file}: cannot tell the text's encoding; it may be {options}. {remedy}")
@@ -125,6 +128,8 @@ def _east_asian_score(sample: bytes, page: str) -> float:
     if page in ("cp949", "gb18030"):
         codes = [code for code in codes if code & 0xFF >= 0xA1]
     everyday = sum(any(low <= code <= high for low, high in blocks) for code in codes)
+    if page == "cp949" and everyday == len(wide) >= 8:
+        everyday += len(wide) // 2  # Chinese seldom keeps to Hangul's narrow block for so long
     # An accented letter and its neighbour also decode as one wide character, amid Latin ones.
     stranded = len(
         re.findall(r"[A-Za-z][^\0-\x7f](?![^\0-\x7f])|(?<![^\0-\x7f])[^\0-\x7f][a-z]", text)

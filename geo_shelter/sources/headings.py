@@ -32,15 +32,21 @@ ROLES: dict[str, list[str]] = {
         "(容納|收容|収容|容纳)(可能)?(人[數数員]|量)|容量|定員|(최대)?수용(가능)?인원수?|kapazität"
         "|capacité|capacidade?|capacità|capaciteit|kapacitet|kapacita|kapasiteetti|pojemność"
         "|вместимость|місткість",
-        ".*(capacit|容量|(容納|收容|収容|容纳).*人[數数員]|수용.*인원).*|cap|places|plätze|spaces",
+        ".*(capacit|容量|(容納|收容|収容|容纳).*人[數数員]|수용.*인원).*|可?容納人?|cap|places|plätze|spaces",
     ],
     "floor_area": [
         "(floor|usable|net)(area|space)(m2|sqm)?|樓地板面積|시설면적",
         "area(m2|sqm)|m2|sqm|.*(面積|面积|면적)(m2|平方公尺)?|fläche|superficie|surface",
     ],
     "cost": [f"({_SITE}|opening|fixed|total)?cost|成本|費用|經費|造價|kosten|coût|비용"],
-    "lon": [f"{_XY}(lon|lng|long|longitude?|[經経经]度|경도|längengrad|länge|долгота){_SYSTEM}x?"],
-    "lat": [f"{_XY}(lat|latitude?|[緯纬]度|위도|breitengrad|breite|широта){_SYSTEM}y?"],
+    "lon": [
+        f"{_XY}(lon|lng|long|longitude?|[經経经]度|경도|längengrad|länge|долгота){_SYSTEM}x?",
+        ".*(longitude|[經経经]度|경도)",
+    ],
+    "lat": [
+        f"{_XY}(lat|latitude?|[緯纬]度|위도|breitengrad|breite|широта){_SYSTEM}y?",
+        ".*(latitude|[緯纬]度|위도)",
+    ],
     "x": [f"{_XY}(x|east(ing)?|rechtswert|橫){_SYSTEM}"],
     "y": [f"{_XY}(y|north(ing)?|hochwert|縱){_SYSTEM}"],
     "coordinates": [
@@ -68,37 +74,35 @@ ROLES: dict[str, list[str]] = {
     "street_name": ["(street|road|st|rd)?name|street|road|路名|道路名稱|名稱"],
     "street_class": ["highway|fclass", "(road|street)?class|(road|street)type"],
 }
-# Columns about people or other places. They never take a role by themselves.
-_PRIVATE = re.compile(
-    "contact|manager|owner|keeper|person(?!s)|staff|phone|mail|user|firstname|lastname|surname"
-    "|管理[人者員]|負責|聯絡|連絡|姓名|氏名|電話|담당|전화|관리자"
+_PEOPLE = (
+    "contact|manager|owner|keeper|warden|officer|director|responsib|person|staff|phone|mail|user"
+    "|(first|last|sur|full).?name|管理[人者員]|負責|聯絡|連絡|姓名|氏名|電話|담당|전화|관리자"
 )
-_OF_ANOTHER_PLACE = re.compile(
-    "county|city|town|district|village|street|road|zone|file|layer|agency|縣市|鄉鎮|村里|機關|行政區"
-)
-
-
-@lru_cache(maxsize=4096)
-def plain(heading: str) -> str:
-    """A heading without punctuation, or a unit in brackets."""
-    folded = fold(heading)
-    return re.sub(r"[\W_]+", "", re.sub(r"(?<=.)[(\[].*?[)\]]", "", folded))
+_OTHER_PLACES = "county|city|town|district|village|street|road|zone|file|layer|agency|縣市|鄉鎮|村里|機關|行政區"
+# Words that keep a column from taking a role by itself.
+_UNFIT = {
+    "name": f"{_PEOPLE}|{_OTHER_PLACES}",
+    "address": _PEOPLE,
+    "lon": "latitude|[緯纬]",
+    "lat": "longitude|[經経经]",
+    "capacity": "m\\^?[23]|sq|平方|立方|坪|household|戶|世帯|%|water|vehicle|車|estimated$",
+}
+_BRACKETS = re.compile(r"(?<=.)[(\[].*?[)\]]")
 
 
 @lru_cache(maxsize=2**15)
 def tier(heading: str, role: str) -> int | None:
     """How well a heading suits a role: the lower the better, and None for not at all."""
-    word = plain(heading)
-    if fold(heading) in ("_id", "#"):
+    folded = fold(heading)
+    if folded in ("_id", "#"):
         return 0 if role == "serial" else None
-    if len(word) > 60 or _PRIVATE.search(word):
+    if len(folded) > 80 or (role in _UNFIT and re.search(_UNFIT[role], folded)):
         return None
-    if role == "name" and _OF_ANOTHER_PLACE.search(word):
-        return None
-    local = taiwan.HEADINGS.get(role, [])
-    ranks = [rank for rank, pattern in enumerate(local) if re.fullmatch(pattern, word)]
-    ranks += [rank for rank, pattern in enumerate(ROLES[role]) if re.fullmatch(pattern, word)]
-    return min(ranks, default=None)
+    # Brackets may hold a unit, as in "capacity (persons)", or the point, as in "coordinate (x)".
+    forms = {re.sub(r"[\W_]+", "", form) for form in (folded, _BRACKETS.sub("", folded))}
+    tiers = [*enumerate(taiwan.HEADINGS.get(role, [])), *enumerate(ROLES[role])]
+    fitting = (rank for rank, pattern in tiers for form in forms if re.fullmatch(pattern, form))
+    return min(fitting, default=None)
 
 
 def is_heading(text: str) -> bool:

@@ -9,6 +9,7 @@ import geopandas as gpd
 import numpy as np
 
 from geo_shelter.errors import InputError
+from geo_shelter.sources.area import EQUAL_AREA
 from geo_shelter.sources.cells import listing
 from geo_shelter.sources.filters import selected
 from geo_shelter.sources.log import ReadLog, Rejection
@@ -29,7 +30,13 @@ def inspect_file(path: Path, spec: Sites | None = None) -> dict[str, Any]:
     """
     spec = spec or Sites()
     log = ReadLog()
+    if Path(path).name.lower().endswith((".osm", ".pbf", ".osm.gz", ".osm.bz2", ".graphml")):
+        raise InputError(
+            f"{Path(path).name}: this is a street map, and inspect shows tables and layers. "
+            "Name it as streets.osm in a study."
+        )
     table = read_table(Path(path), spec, "sites", log, browsing=True)
+    table.dispensable = ("id", "name", "address", "cost", "floor_area")
     positions = locate(table, spec)
     chosen = selected(table, spec) & ~is_summary(table, positions)
     sites = listed_sites(table, spec, positions)[chosen]
@@ -52,6 +59,9 @@ def inspect_file(path: Path, spec: Sites | None = None) -> dict[str, Any]:
         "encoding": table.encoding,
         "crs": _crs_name(positions),
         "geometry": dict(Counter(shapes.geom_type)),
+        "area_km2": round(float(shapes.to_crs(EQUAL_AREA).area.sum()) / 1e6, 4)
+        if len(shapes)
+        else 0,
         "rows": len(sites),
         "blank_rows": table.blank_rows,
         "sites": len(placed),
@@ -82,6 +92,7 @@ def describe(report: dict[str, Any]) -> str:
         "Capacity": "not given" if report["capacity"] is None else report["capacity"],
         "From floor area": report["estimated_capacity"],
         "People": report["people"],
+        "Area": f"{report['area_km2']:,.2f} km²" if report["area_km2"] else None,
         "Bounds": report["bounds"] and ", ".join(f"{edge:.5f}" for edge in report["bounds"]),
         "Columns used": ", ".join(f"{k} = {v}" for k, v in report["columns"].items()) or "none",
         "All columns": listing(report["all_columns"], 40),

@@ -26,6 +26,12 @@ class Join:
     def complete(self) -> bool:
         return self.score[1] == len(self.rows) == len({found[0] for found in self.rows if found})
 
+    def contradicts(self, other: "Join") -> bool:
+        """Whether the other serves most zones, and gives some of them another row."""
+        pairs = zip(self.rows, other.rows, strict=True)
+        differs = any(len(theirs) == 1 and theirs != own for own, theirs in pairs)
+        return differs and 2 * other.score[1] > len(self.rows)
+
 
 def best_join(table: Table, zones: gpd.GeoDataFrame, key_column: str | None) -> Join | None:
     """The way of matching that serves most zones; None if no row matches any."""
@@ -50,7 +56,7 @@ def best_join(table: Table, zones: gpd.GeoDataFrame, key_column: str | None) -> 
     joins = [join for join in joins if join.score[0]]
     best = max(joins, key=lambda join: join.score, default=None)
     for rival in joins:
-        if best and best.complete and rival.complete and rival.rows != best.rows:
+        if best and best.complete and best.contradicts(rival):
             raise table.error(
                 f"columns {best.by} and {rival.by} match the zones to different rows. "
                 f"Set {table.key}.key_column to the right one."

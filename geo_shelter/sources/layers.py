@@ -33,10 +33,10 @@ def read_layer(path: Path, request: Request, format_name: str) -> Table:
             kinds.pop("layer_styles", None)
             spatial = [name for name, kind in kinds.items() if kind]
             fitting = [n for n in spatial if request.shape in kinds[n] or kinds[n] == "Unknown"]
-            layer = choose_layer(list(kinds), fitting or spatial, request, "layer")
+            layer = choose_layer(list(kinds), fitting if request.shape else [], request, "layer")
             options = {"layer": layer, **({"encoding": _BYTES} if shapefile else {})}
             info = pyogrio.read_info(path, **options)
-            check_row_count(info["features"], request.file)
+            check_row_count(info["features"], request.file, len(info["fields"]))
             frame = pyogrio.read_dataframe(
                 path, force_2d=True, on_invalid="fix", fid_as_index=True, **options
             )

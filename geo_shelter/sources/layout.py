@@ -10,7 +10,7 @@ from geo_shelter.sources import taiwan
 from geo_shelter.sources.cells import cell_text, fold
 from geo_shelter.sources.headings import is_heading
 from geo_shelter.sources.log import ReadLog
-from geo_shelter.sources.table import Table, frame_of
+from geo_shelter.sources.table import Table, check_row_count, frame_of
 
 Grid = list[list[Any]]
 
@@ -42,6 +42,7 @@ def table_from_grid(grid: Grid, file: str, key: str, log: ReadLog, *, cut: bool 
     body = [(number, row) for number, row in body[depth:] if row not in repeated]
 
     width = len(names)
+    check_row_count(len(body), file, width)
     rows = [row if len(row) == width else (row + [""] * width)[:width] for _, row in body]
     cells = frame_of(names, rows, [number for number, _ in body])
     table = Table(file, key, log, cells, blank_rows=blank_rows)

@@ -16,7 +16,7 @@ from shapely.geometry import shape
 
 from geo_shelter.errors import InputError
 from geo_shelter.sources.choice import Request, choose_layer
-from geo_shelter.sources.table import Table, frame_of
+from geo_shelter.sources.table import Table, check_row_count, frame_of
 
 Record = dict[str, Any]
 _BAD_SHAPE = (ShapelyError, ValueError, TypeError, KeyError, IndexError, AttributeError)
@@ -71,6 +71,7 @@ def read_kml(text: str, request: Request) -> Table:
 
 def _table(records: list[Record], shapes: Any, request: Request, format_name: str) -> Table:
     names = list(dict.fromkeys(name for record in records for name in record))
+    check_row_count(len(records), request.file, len(names))
     rows = [[_cell(record.get(name)) for name in names] for record in records]
     cells = frame_of(names, rows, range(1, len(rows) + 1))
     if shapes is not None:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -56,6 +57,9 @@ def place_sites(
             elif certain and inside[i]:
                 result.doubts[i] = reason
 
+    if certain:
+        result.doubts |= _in_other_districts(shapes, inside, stated, zones, places)
+
     unplaced = shapely.is_missing(shapes)
     names = {name for _, name in districts}
     for i in np.flatnonzero(unplaced).tolist():
@@ -64,20 +68,43 @@ def place_sites(
         result.concerned[i] = not (other_county or (district and names and district not in names))
 
     partial = {places[name][1] for name in zones["district"][~_whole(zones)]}
-    for district in districts:
-        claims = np.array([place == district for place in stated], bool) & ~unplaced
+    for claim in districts:
+        claims = np.array([place == claim for place in stated], np.bool_) & ~unplaced
         outside = np.flatnonzero(claims & ~wanted)
         metres = shapely.distance(area, shapes[outside])
         # Many such rows mean that the zones are only a part of the district.
         strays = (metres > BORDER_M).sum()
-        whole = district[1] not in partial and strays <= max(2, 0.2 * claims.sum())
+        whole = claim[1] not in partial and strays <= max(2, 0.2 * claims.sum())
         for i, distance in zip(outside.tolist(), metres, strict=True):
             if whole or distance > _FAR_M:
                 far = f"{distance:,.0f} m" if distance < 2000 else f"{distance / 1000:,.0f} km"
                 verdicts = result.doubts if distance <= BORDER_M else result.faults
-                verdicts[i] = f"it says it is in {''.join(district)}, but lies {far} outside"
+                verdicts[i] = f"it says it is in {''.join(claim)}, but lies {far} outside"
                 result.concerned[i] = True
     return result
+
+
+def _in_other_districts(
+    shapes: Any,
+    inside: Mask,
+    stated: list[Place],
+    zones: gpd.GeoDataFrame,
+    places: dict[str, Place],
+) -> dict[int, str]:
+    """Rows of the right county that lie well within a district other than the one they state."""
+    doubts = {}
+    for name, (county, district) in places.items():
+        others = [
+            i
+            for i in np.flatnonzero(inside).tolist()
+            if district and stated[i][0] == county and stated[i][1] not in ("", district)
+        ]
+        if others:
+            core = zones[zones["district"] == name].union_all().buffer(-BORDER_M)
+            shapely.prepare(core)
+            for i in np.array(others)[shapely.intersects(core, shapes[others])].tolist():
+                doubts[i] = f"it says it is in {stated[i][1]}, but lies in {district}"
+    return doubts
 
 
 def _whole(zones: gpd.GeoDataFrame) -> Mask:

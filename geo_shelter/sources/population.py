@@ -26,6 +26,7 @@ from geo_shelter.study import Overlay, Population
 Find = Callable[[str, str], Path]
 Floats = NDArray[np.float64]
 Counts = NDArray[np.int64]
+_MOST_ZONES = 100_000
 
 
 @dataclass(frozen=True)
@@ -57,8 +58,9 @@ def read_population(
     table = read_table(path, spec, "population", log)
     table = table.subset(selected(table, spec))
     column = _people_column(table, "people", spec.column)
-    join = best_join(table, zones, spec.key_column)
     positions = None if spec.key_column else locate(table, spec, zones.geometry)
+    finer = positions is not None and len(table) > _MOST_ZONES
+    join = None if finer else best_join(table, zones, spec.key_column)
     if positions and not (join and _agrees(join, positions, zones)):
         return _from_layer(table, column, positions, spec, zones)
     if join is None:
@@ -104,6 +106,8 @@ def _labels(zones: gpd.GeoDataFrame) -> list[str]:
 
 
 def _people_column(table: Table, role: str, given: str | None) -> str:
+    if not len(table):
+        raise table.error(f"it has headings but no rows. Change {table.key}.file.")
     if column := table.column(role, given, "column"):
         return column
     raise table.error(f"no column of people found. Set {table.key}.column. {table.suggestion()}")
@@ -173,15 +177,18 @@ def _from_rows(table: Table, rows: list[int], column: str, spec: Population) -> 
 
 def _agrees(join: Join, positions: Positions, zones: gpd.GeoDataFrame) -> bool:
     """Whether the rows are the zones themselves, and not other things with the same numbers."""
-    if not join.complete:
-        return False
     shapes = positions.shapes.to_crs(zones.crs).to_numpy()
-    own = shapes[[found[0] for found in join.rows]]
-    outline = zones.geometry.to_numpy()
-    inside = shapely.intersects(zones.union_all(), shapely.point_on_surface(shapes))
-    alike = (shapely.area(own) == 0) | (abs(shapely.area(own) / shapely.area(outline) - 1) < 0.3)
-    at_home = shapely.intersects(outline, shapely.point_on_surface(own)) & alike
-    return bool(at_home.mean() >= 0.8 and inside.sum() <= 1.1 * len(zones))
+    matched = [zone for zone, found in enumerate(join.rows) if found]
+    own = shapes[[join.rows[zone][0] for zone in matched]]
+    outline = zones.geometry.to_numpy()[matched]
+    size = np.nan_to_num(shapely.area(own)) / shapely.area(outline)
+    if 2 * len(matched) < len(zones) or (size.any() and not join.complete):
+        return False
+    spots = shapely.point_on_surface(shapes)
+    inside = spots[shapely.intersects(zones.union_all(), spots)]
+    at_home = shapely.intersects(outline, shapely.point_on_surface(own)) | shapely.is_missing(own)
+    at_home &= (size == 0) | (abs(size - 1) < 0.3)
+    return bool(at_home.mean() >= 0.8 and len(set(shapely.to_wkb(inside))) <= 1.1 * len(zones))
 
 
 def _from_layer(

@@ -17,6 +17,7 @@ from geo_shelter.sources.coordinates import (
     Coordinates,
     Floats,
     coordinate_columns,
+    degree_columns,
     holds_wkt,
     read_coordinates,
 )
@@ -58,15 +59,17 @@ def locate(table: Table, spec: Reading, area: gpd.GeoSeries | None = None) -> Po
 def require_positions(table: Table, spec: Reading, area: gpd.GeoSeries | None = None) -> Positions:
     if positions := locate(table, spec, area):
         return positions
+    likely = degree_columns(table)
+    hint = f"{' and '.join(likely)} look like degrees." if len(likely) == 2 else table.suggestion()
     raise table.error(
         f"no positions found. Give a layer, or set {table.key}.x_column and y_column, "
-        f"or {table.key}.coordinates_column. {table.suggestion()}"
+        f"or {table.key}.coordinates_column. {hint}"
     )
 
 
 def _from_shapes(table: Table, shapes: Any, spec: Reading, area: Any) -> Positions:
-    inside = _plain(shapes).envelope.centroid
-    found = Coordinates(inside.x.to_numpy(), inside.y.to_numpy(), ordered=True)
+    west, south, _, _ = shapes.bounds.to_numpy().T
+    found = Coordinates(west, south, ordered=True)
     declared = shapes.crs
     if declared is not None and not (declared.is_geographic or declared.is_projected):
         declared = None

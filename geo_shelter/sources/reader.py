@@ -110,7 +110,7 @@ def _read_text(data: bytes, request: Request) -> Table:
     if encoding.doubt:
         request.log.warnings.append(encoding.doubt)
     opening = text[:5000].lstrip()
-    if re.match(r'\{\s*["}]|\[\s*[{\]]', opening):
+    if re.search(r'^\{\s*["}]|^\[\s*[{\]]|[^"]"type"\s*:\s*"Feature', opening):
         table = read_json(text, request)
     elif opening.startswith("<") and re.search(r"<(\w+:)?kml|<!ENTITY|<Placemark", opening):
         table = read_kml(text, request)

@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 
 from geo_shelter.sources import headings
-from geo_shelter.sources.cells import fold, listing
+from geo_shelter.sources.cells import fold
 from geo_shelter.sources.positions import Positions
 from geo_shelter.sources.table import Table
 from geo_shelter.study import Sites
@@ -26,6 +26,10 @@ def listed_sites(table: Table, spec: Sites, positions: Positions | None) -> gpd.
     """
     names = table.text(table.column("name", spec.name_column, "name_column"))
     addresses = table.text(table.column("address", spec.address_column, "address_column"))
+    ids = table.codes(table.column("id", spec.id_column, "id_column"))
+    if table.damaged:  # shifted cells could bring another column's text into the outputs
+        for i in np.flatnonzero(np.isin(table.rows, list(table.damaged))):
+            names[i] = addresses[i] = ids[i] = ""
     points = np.full(len(table), None)
     if positions:
         points = positions.shapes.representative_point().to_crs(4326).to_numpy()
@@ -45,11 +49,10 @@ def listed_sites(table: Table, spec: Sites, positions: Positions | None) -> gpd.
     )
     x, y = shapely.get_x(points).tolist(), shapely.get_y(points).tolist()
     spots = [f"{lon:.6f},{lat:.6f}" for lon, lat in zip(x, y, strict=True)]
-    ids = table.text(_id_column(table, spec))
     sites["_repeats"] = _repeats(table, spots)
     sites["site_id"] = _site_ids(sites, ids, spots)
     sites["_listed_id"] = ids
-    sites["_doubt"] = _with_shared_points(sites, spots)
+    sites["_doubt"] = _doubts(sites, spots)
     return sites
 
 
@@ -79,13 +82,6 @@ def _capacity(table: Table, spec: Sites) -> dict[str, np.ndarray]:
     estimated = np.isnan(capacity) & ~np.isnan(floor)
     capacity = np.where(estimated, floor / spec.m2_per_person, capacity)
     return {"capacity": np.floor(capacity + 1e-9), "capacity_estimated": estimated}
-
-
-def _id_column(table: Table, spec: Sites) -> str | None:
-    if not spec.id_column and len(found := table.candidates("id")) > 1:
-        table.warn(f"the id could be in any of {listing(found)}. Set {table.key}.id_column.")
-        return None
-    return table.column("id", spec.id_column, "id_column")
 
 
 def _repeats(table: Table, spots: list[str]) -> list[int]:
@@ -129,14 +125,21 @@ def _site_ids(sites: gpd.GeoDataFrame, listed: list[str], spots: list[str]) -> l
     return ids
 
 
-def _with_shared_points(sites: gpd.GeoDataFrame, spots: list[str]) -> list[str]:
-    """A geocoder that fails puts many addresses on one point."""
+def _doubts(sites: gpd.GeoDataFrame, spots: list[str]) -> list[str]:
+    """Add the signs of a failed geocoder, and of one site listed twice in different words."""
+    fields = (sites[c].tolist() for c in ("name", "address", "capacity", "row", "_repeats"))
+    records = list(zip(spots, *fields, strict=True))
     addresses = defaultdict(set)
-    for spot, address in zip(spots, sites["address"].tolist(), strict=True):
+    for spot, _, address, *_ in records:
         addresses[spot].add(address)
-    return [
-        f"{len(addresses[spot])} different addresses share its position"
-        if not doubt and "nan" not in spot and len(addresses[spot]) >= _CROWDED_POINT
-        else doubt
-        for spot, doubt in zip(spots, sites["_doubt"].tolist(), strict=True)
-    ]
+    doubts = sites["_doubt"].tolist()
+    first: dict[tuple[str, str, str, float], int] = {}
+    for i, (spot, name, address, capacity, row, repeats) in enumerate(records):
+        twin = first.setdefault((spot, name, address, capacity), row)
+        if doubts[i] or repeats or "nan" in spot:
+            continue
+        if twin != row and capacity > 0:
+            doubts[i] = f"it has the name, address, position and capacity of row {twin}"
+        elif len(addresses[spot]) >= _CROWDED_POINT:
+            doubts[i] = f"{len(addresses[spot])} different addresses share its position"
+    return doubts

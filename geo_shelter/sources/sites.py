@@ -229,6 +229,8 @@ def _marked(
             name, value = next(iter(wanted.items()))
             hint = values_hint(table.subset(among), table.require(name, setting), value)
             raise table.error(f"sites.{setting} matches none of the study's sites. {hint}")
+        if len(missed := table.rows[marked & ~among & (sites["_repeats"] == 0)]):
+            table.warn(f"sites.{setting} also matches rows that are left out: {listing(missed)}.")
         return marked
     labels = [np.array([fold(t) for t in sites[c]]) for c in ("site_id", "_listed_id", "name")]
     for entry in wanted:

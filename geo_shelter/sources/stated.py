@@ -12,6 +12,8 @@ Place = tuple[str, str]
 def district_texts(table: Table) -> list[str]:
     """Each row's county and district in one text, as far as the table has columns for them."""
     counties = table.text(_worded(table, table.candidates("county")))
+    if table.layer and taiwan.stated_place(fold(table.layer)) == (fold(table.layer), ""):
+        counties = [county or table.layer for county in counties]  # a sheet for each county
     register = [column for column in table.columns if column == taiwan.REGISTER_DISTRICT]
     if register and not any(taiwan.stated_place(fold(t))[0] for t in table.text(register[0])[:9]):
         register = []

@@ -25,6 +25,7 @@ from geo_shelter.sources.numbers import (
 )
 
 Mask = NDArray[np.bool_]
+MAX_CELLS = 20 * MAX_ROWS
 
 
 @dataclass
@@ -50,6 +51,8 @@ class Table:
     # Rows that are labelled as totals, or that look like footnotes.
     summaries: set[int] = field(default_factory=set)
     roles: dict[str, str] = field(default_factory=dict)
+    # Roles to go without, with a warning, if several columns could have them.
+    dispensable: tuple[str, ...] = ("id",)
 
     def __post_init__(self) -> None:
         check_row_count(len(self.cells), self.file)
@@ -85,7 +88,11 @@ class Table:
         """A column as text; all blank for no column."""
         if column is None:
             return [""] * len(self)
-        return [cell_text(cell) for cell in self.cells[column].tolist()]
+        return [c if isinstance(c, str) else cell_text(c) for c in self.cells[column].tolist()]
+
+    def codes(self, column: str | None) -> list[str]:
+        """A column of ids, without the ".0" that some programs add to whole numbers."""
+        return [t[:-2] if t.endswith(".0") and t[:-2].isdigit() else t for t in self.text(column)]
 
     def numbers(self, column: str | None, kind: Kind) -> NDArray[np.float64]:
         """A column as numbers, with NaN where there is none to trust."""
@@ -103,7 +110,7 @@ class Table:
                 self.rows[error.position],
             ) from None
         if (factor := heading_factor(column, kind)) != 1:
-            self.note(f"plain numbers in {column} were multiplied by {factor:g} for its unit.")
+            self.warn(f"plain numbers in {column} were multiplied by {factor:g} for its unit.")
             values[[cell_text(cell)[-1:].isdigit() for cell in cells]] *= factor
         return values
 
@@ -149,34 +156,50 @@ class Table:
         found = self.candidates(role)
         label = role.replace("_", " ")
         if len(found) > 1:
-            raise self.error(
-                f"the {label} could be in any of {listing(found)}. Set {self.key}.{setting} to one."
-            )
-        if not found:
+            choice = f"the {label} could be in any of {listing(found)}. Set {self.key}.{setting}."
+            if role not in self.dispensable:
+                raise self.error(choice)
+            self.warn(choice)
+        if len(found) != 1:
             return None
         self.note(f"{label} taken from column {found[0]}.")
+        if role in ("capacity", "people"):
+            alike = [
+                c for c in self.columns if c != found[0] and headings.tier(c, role) is not None
+            ]
+            rivals = [c for c in self.numeric_columns(alike) if self.text(c) != self.text(found[0])]
+            if rivals:
+                self.warn(
+                    f"the {label} was taken from {found[0]}, and not {listing(rivals)}. "
+                    f"Set {self.key}.{setting} to confirm or change that."
+                )
         self.roles[role] = found[0]
         return found[0]
 
-    def numeric_columns(self) -> list[str]:
-        """Columns that hold mostly numbers, to suggest when no heading fits."""
+    def numeric_columns(self, among: list[str]) -> list[str]:
+        """The columns that hold mostly numbers."""
         found = []
-        for column in self.columns:
+        for column in among:
             filled = [text for text in map(cell_text, self.cells[column].head(200)) if text]
             if 2 * sum(bool(re.match(r"-?\d", text)) for text in filled) > len(filled):
                 found.append(column)
         return found
 
     def suggestion(self) -> str:
-        numeric = [column for column in self.numeric_columns() if column not in self.roles.values()]
+        numeric = self.numeric_columns([c for c in self.columns if c not in self.roles.values()])
         if numeric:
             return f"Columns with numbers: {listing(numeric, 20)}."
         return f"Its columns: {listing(self.columns, 20)}."
 
 
-def check_row_count(rows: int, file: str) -> None:
+def check_row_count(rows: int, file: str, columns: int = 1) -> None:
     if rows > MAX_ROWS:
         raise InputError(f"{file}: more than {MAX_ROWS:,} rows. Cut it down to the study's area.")
+    if rows * columns > MAX_CELLS:
+        raise InputError(
+            f"{file}: {rows:,} rows by {columns:,} columns is more than {MAX_CELLS:,} cells. "
+            "Delete the columns and stray cells that are not needed."
+        )
 
 
 def frame_of(names: Sequence[str], rows: Sequence[Sequence[Any]], index: Sequence[int]) -> Any:
