@@ -15,22 +15,19 @@ from geo_shelter.study import Fetch
 
 _QUERY_S = 180
 _SPLITS = 2
+# What osm_tags reads. Bays are left out: one would bring the coast of a whole sea with it.
 _SELECTORS = (
     'way["highway"]',
     'wr["building"]',
-    'wr["natural"~"^(water|wood|scrub|grassland|wetland)$"]',
-    'wr["waterway"~"^(river|riverbank|canal|stream)$"]',
-    'wr["landuse"~"^(grass|forest|meadow|farmland|cemetery|recreation_ground|village_green'
-    '|reservoir|basin|railway|military|industrial)$"]',
-    'nwr["leisure"~"^(park|garden|pitch|playground|stadium|golf_course)$"]',
-    'way["railway"~"^(rail|light_rail|subway|tram)$"]',
-    'wr["aeroway"="aerodrome"]',
-    'nwr["amenity"~"^(school|college|university|parking|shelter|community_centre)$"]',
-    'node["amenity"="parking_entrance"]',
+    'wr["natural"~"^(water|wetland|wood|scrub|grassland|beach)$"]',
+    'wr["waterway"="riverbank"]',
+    'wr["landuse"~"^(grass|forest|meadow|farmland|cemetery|recreation_ground|reservoir|basin'
+    '|railway|military|industrial)$"]',
+    'nwr["leisure"~"^(park|garden|pitch|playground|nature_reserve|golf_course)$"]',
+    'nwr["amenity"~"^(school|college|university|hospital|parking|parking_entrance)$"]',
     'nwr["railway"="station"]',
-    'nwr["military"]',
-    'node["building"="bunker"]',
-    'nwr["emergency"]',
+    'nwr["shelter_type"]',
+    'nwr["bunker_type"]',
 )
 
 

@@ -21,6 +21,7 @@ PLACEHOLDER_PER_KM2 = 5000
 _OSM_ID = re.compile(r"(?i)(?:.*openstreetmap\.org/)?(r|w|n|relation/|way/|node/)(\d+)(?:#.*)?")
 _NUMBERS = re.compile(r"[\[(]?\s*[-+]?[\d.]+([\s,]+[-+]?[\d.]+)+\s*[\])]?")
 _LAYER_SUFFIXES = {".geojson", ".json", ".gpkg", ".shp", ".zip", ".kml", ".kmz"}
+_MAP_SUFFIXES = {".osm", ".pbf", ".graphml"}
 
 
 def init_study(
@@ -36,7 +37,8 @@ def init_study(
     Parameters
     ----------
     place
-        A name, an OSM id such as R123, a box "west,south,east,north", or a polygon file.
+        A name, an OSM id such as R123, a box "west,south,east,north", a polygon file, or an OSM
+        or GraphML file, whose streets then outline the area.
     path
         The file to write, which must not exist. By default it is named after the place.
     settings
@@ -46,12 +48,13 @@ def init_study(
     say
         Takes each line about what matched and what was assumed.
     """
-    area, name = _understand(place.strip(), data)
+    given, name = _understand(place.strip(), data)
     if path is not None:
         path = Path(path)
         _refuse_to_overwrite(path)
     match = None
-    first = _study(_draft(name, area, "area", settings))  # bad settings stop before any request
+    # Bad settings stop here, before any request.
+    first: Study = validate(Study, _draft(name, given, "area", settings), "--set")
     if first.area.place is not None or first.area.osm_id is not None:
         match = nominatim.find_place(
             first.fetch, say, name=first.area.place, osm_id=first.area.osm_id
@@ -59,17 +62,18 @@ def init_study(
         name = match.name
     path = path or Path(f"{_slug(name)}.toml")
     _refuse_to_overwrite(path)
-    if "zones" in area:
-        area["zones"] = _as_seen_from(path, Path(area["zones"]))
+    for key in given.keys() & {"zones", "osm"}:
+        given[key] = _as_seen_from(path, Path(given[key]))
 
-    draft = _draft(name, area, _slug(path.stem), settings)
+    draft = _draft(name, given, _slug(path.stem), settings)
     if match:
         draft["area"].pop("place", None)
         draft["area"] = {"osm_id": match.osm_id} | draft["area"]
-    study = _study(draft)
+    study: Study = validate(Study, draft, "--set")
     study._path = path.resolve()
     folder = DataFolder(data or default_data_folder(path), study)
     outline = match.outline if match else contents.outline(folder)
+    assert outline is not None
     extent.check_size(outline, f"The area {name}")
     size = extent.square_km(outline)
     if match is None:
@@ -95,14 +99,15 @@ def init_study(
 
 
 def _understand(place: str, data: Path | None) -> tuple[dict[str, Any], str]:
-    """The [area] section that PLACE stands for, and a name for it."""
+    """The key of [area], or streets.osm, that PLACE stands for, and a name for it."""
     if not place:
         raise InputError("PLACE is empty. Give a name, an OSM id, a box or a polygon file.")
     for file in (Path(os.path.expanduser(place)), *([data / place] if data else [])):  # noqa: PTH111
         if os.path.isfile(file):  # noqa: PTH113 (Path.is_file raises on a long name)
-            return {"zones": str(file)}, file.stem
-    if Path(place).suffix.lower() in _LAYER_SUFFIXES:
-        raise InputError(f"{place}: there is no such polygon file. Correct the path.")
+            key = "osm" if file.suffix.lower() in _MAP_SUFFIXES else "zones"
+            return {key: str(file)}, file.stem.removesuffix(".osm")
+    if Path(place).suffix.lower() in _LAYER_SUFFIXES | _MAP_SUFFIXES:
+        raise InputError(f"{place}: there is no such file. Correct the path.")
     plain = unicodedata.normalize("NFKC", place).replace("−", "-")
     if found := _OSM_ID.fullmatch(plain):
         osm_id = f"{found[1][0].upper()}{int(found[2])}"
@@ -127,24 +132,18 @@ def _box(text: str) -> list[float]:
     )
 
 
-def _draft(name: str, area: dict[str, Any], stem: str, settings: Sequence[str]) -> dict[str, Any]:
+def _draft(name: str, given: dict[str, Any], stem: str, settings: Sequence[str]) -> dict[str, Any]:
+    area = dict(given)
+    streets = area.pop("osm", f"{stem}.osm.pbf")
     draft: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "name": name,
-        "area": dict(area),
-        "streets": {"osm": f"{stem}.osm.pbf"},
+        "area": area,
+        "streets": {"osm": streets},
         "sites": {"currency": "$"},
     }
     apply_overrides(draft, settings)
     return draft
-
-
-def _study(draft: dict[str, Any]) -> Study:
-    study: Study = validate(Study, draft, "--set")
-    area = study.area
-    if (area.zones, area.place, area.osm_id, area.box) == (None,) * 4:
-        raise InputError("--set removed the area. Leave out that setting.")
-    return study
 
 
 def _estimate_people(match: nominatim.Match | None, size: float) -> tuple[int, str]:
