@@ -1,0 +1,66 @@
+"""Matching an analyst's optional layers to points and to links."""
+
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import shapely
+
+from geo_shelter.arrays import Flags, Floats, Ints
+
+ALONG_TOLERANCE_M = 4
+NEAREST_LINK_M = 15
+
+
+def polygon_at(xy: Floats, polygons: Any) -> tuple[Ints, Ints]:
+    """Every (point, polygon) where the point lies in the polygon."""
+    if len(polygons) == 0:
+        return np.zeros(0, np.int64), np.zeros(0, np.int64)
+    polygon, point = shapely.STRtree(shapely.points(xy)).query(np.asarray(polygons), "intersects")
+    return point, polygon
+
+
+def covered(xy: Floats, polygons: Any) -> Flags:
+    return np.isin(np.arange(len(xy)), polygon_at(xy, polygons)[0])
+
+
+def highest(count: int, index: Ints, values: Floats) -> Floats:
+    """The highest value given to each index; NaN where none is."""
+    found = np.full(count, np.nan)
+    np.fmax.at(found, index, values)
+    return found
+
+
+def value_at(xy: Floats, layer: gpd.GeoDataFrame | None) -> Floats:
+    if layer is None:
+        return np.full(len(xy), np.nan)
+    point, polygon = polygon_at(xy, layer.geometry)
+    return highest(len(xy), point, layer["value"].to_numpy()[polygon])
+
+
+def links_under(links: gpd.GeoDataFrame, layer: gpd.GeoDataFrame) -> tuple[Ints, Ints]:
+    """Every (feature, link) where the feature speaks of the link.
+
+    A polygon takes the links that enter it, and a line those that it runs along. A line that
+    runs along none takes those it crosses. Failing that, the nearest link is meant.
+    """
+    shapes, lines = layer.geometry.to_numpy(), links.geometry.to_numpy()
+    tree, dimension = shapely.STRtree(lines), shapely.get_dimensions(shapes)
+    strips = shapely.buffer(shapes, ALONG_TOLERANCE_M, cap_style="flat")
+    strips = np.where(dimension == 1, strips, shapes)
+    feature, link = tree.query(strips, "intersects")
+    shared = shapely.intersection(strips[feature], lines[link])
+    overlap = shapely.length(shared)
+    # How far the shared piece advances along the feature tells a parallel from a crossing.
+    is_line = (dimension[feature] == 1) & (overlap > 0)
+    xy, piece = shapely.get_coordinates(shared[is_line], return_index=True)
+    along = shapely.line_locate_point(shapes[feature[is_line]][piece], shapely.points(xy))
+    advance = np.zeros(len(feature))
+    advance[is_line] = highest(is_line.sum(), piece, along) + highest(is_line.sum(), piece, -along)
+    enough = np.minimum(shapely.length(lines[link]), shapely.length(shapes[feature])) / 2
+    parallel = (advance > 0.7 * overlap) & (overlap >= np.minimum(enough, NEAREST_LINK_M))
+    taken = np.where(dimension[feature] == 1, parallel, overlap > 0)
+    taken |= ~np.isin(feature, feature[taken]) & shapely.intersects(shapes[feature], lines[link])
+    rest = np.setdiff1d(np.flatnonzero(dimension < 2), feature[taken])
+    which, nearest = tree.query_nearest(shapes[rest], max_distance=NEAREST_LINK_M)
+    return np.concatenate([feature[taken], rest[which]]), np.concatenate([link[taken], nearest])

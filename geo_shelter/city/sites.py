@@ -1,0 +1,38 @@
+"""Candidate sites priced and joined to the streets."""
+
+import geopandas as gpd
+import numpy as np
+
+from geo_shelter.city.streets import Streets, join_points
+from geo_shelter.errors import InputError
+from geo_shelter.sources.log import ReadLog, Rejection
+from geo_shelter.study import Sites
+
+
+def attach_sites(
+    streets: Streets, sites: gpd.GeoDataFrame, spec: Sites, log: ReadLog
+) -> tuple[Streets, gpd.GeoDataFrame]:
+    """Adds node, snap_m and cost_estimated. Sites too far from a street are set aside."""
+    # By position, so that the order of a file's rows cannot change a plan.
+    xy = sites.get_coordinates().round(2)
+    sites = sites.iloc[np.lexsort((sites["capacity"], xy["y"], xy["x"]))].reset_index(drop=True)
+    streets, node = join_points(streets, sites.geometry, spec.snap_limit_m)
+    file = spec.file or "OpenStreetMap"
+    too_far = f"more than {spec.snap_limit_m:g} m from a street (sites.snap_limit_m)"
+    for site in sites[node < 0].to_crs(4326).itertuples():
+        if site.must_open:
+            raise InputError(f"{file}: {site.name} must open, but is {too_far}. Raise the limit.")
+        row = int(site.row) if spec.file else None
+        lon, lat = site.geometry.x, site.geometry.y
+        log.rejections.append(Rejection(file, row, site.name, "dropped", too_far, lon, lat))
+    sites = sites.assign(node=node)[node >= 0].reset_index(drop=True)
+    if sites.empty:
+        raise InputError(f"{file} (sites.file): every site is {too_far}. Check the coordinates.")
+    if sites["barred"].all():
+        raise InputError(f"{file}: sites.barred bars every site. Leave at least one.")
+    cost = sites["cost"].astype(float)
+    return streets, sites.assign(
+        snap_m=np.hypot(*(sites.get_coordinates().to_numpy() - streets.xy[sites["node"]]).T),
+        cost_estimated=cost.isna(),
+        cost=cost.fillna(spec.cost_per_site + spec.cost_per_place * sites["capacity"]),
+    )
