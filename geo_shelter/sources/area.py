@@ -51,7 +51,7 @@ def read_zones(area: Area, path: Path, log: ReadLog) -> gpd.GeoDataFrame:
             f"area.where selects {listing(districts)}, which only share a name. "
             "Add the county's column to area.where."
         )
-    names = table.text(_name_column(table, area))
+    names = table.labels(_name_column(table, area))
     codes = [taiwan.national_code(t) for t in table.text(table.lookup(taiwan.CITY_VILLAGE_CODE))]
     ids = _zone_ids(table, area, names, districts, codes)
     in_file, chosen = Counter(district_texts(whole)), Counter(districts)

@@ -10,6 +10,7 @@ from typing import Any
 from geo_shelter.sources import taiwan
 
 _INVISIBLE = re.compile(r"[\s\u200b-\u200f\u202a-\u202e\u2060\ufeff\xad]+")
+_CONTROLS = re.compile(r"\x1b\[[\d;]*m|[\0-\x1f\x7f-\x9f]")
 
 
 def cell_text(cell: Any) -> str:
@@ -30,6 +31,11 @@ def fold(text: str) -> str:
     """Text without what people do not see as a difference: case, spaces, width, variants."""
     plain = unicodedata.normalize("NFKC", text).casefold().translate(taiwan.SAME_CHARACTERS)
     return _INVISIBLE.sub("", plain)
+
+
+def tidy(text: str) -> str:
+    """Text on one line, without control codes, and with accents joined to their letters."""
+    return " ".join(_CONTROLS.sub(" ", unicodedata.normalize("NFC", text)).split())
 
 
 def fold_key(text: str) -> str:

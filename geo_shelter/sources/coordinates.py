@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from geo_shelter.sources import taiwan
 from geo_shelter.sources.cells import cell_text, fold, listing
 from geo_shelter.sources.numbers import parse_numbers
 from geo_shelter.sources.table import Table
@@ -20,6 +21,7 @@ _ANGLE = re.compile(
     r"([nsew-]?) ?(\d+(?:\.\d+)?) ?[°º度o:]? ?(?:(\d+(?:\.\d+)?) ?['′’分:] ?)?"
     r"(?:(\d+(?:\.\d+)?) ?(?:[\"”秒]|''|′′)?)? ?([nsew]?)"
 )
+_COMPASS = str.maketrans("東东西南北", "eewsn")
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,7 @@ def coordinate_columns(table: Table, spec: Reading) -> list[str]:
         return [table.require(spec.x_column, "x_column"), table.require(spec.y_column, "y_column")]
     # Degrees need no coordinate system, so they come first unless the study gives one.
     pairs = [("lon", "lat"), ("x", "y")]
-    projected = spec.crs and not re.search("4326|3824|CRS84", spec.crs)
+    projected = spec.crs and not re.search(f"4326|CRS84|{taiwan.DEGREES_CODE}", spec.crs)
     for roles in reversed(pairs) if projected else pairs:
         xs, ys = (table.candidates(role) for role in roles)
         if len(xs) == len(ys) == 1:
@@ -112,6 +114,7 @@ def _with_angles(values: Floats, texts: list[str]) -> Floats:
     """Fill in cells such as 25°02'31"N."""
     for position in np.flatnonzero(np.isnan(values)):
         text = unicodedata.normalize("NFKC", texts[position]).lower().replace(",", ".")
+        text = re.sub("[經経经緯纬]", "", text).translate(_COMPASS)
         marked = re.search("[°º度:nsew]", text)
         if marked and (match := _ANGLE.fullmatch(text)):
             degrees, minutes, seconds = (float(part or 0) for part in match.group(2, 3, 4))

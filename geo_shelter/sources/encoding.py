@@ -134,6 +134,7 @@ def _east_asian_score(sample: bytes, page: str) -> float:
     stranded = len(
         re.findall(r"[A-Za-z][^\0-\x7f](?![^\0-\x7f])|(?<![^\0-\x7f])[^\0-\x7f][a-z]", text)
     )
+    everyday -= 3 * len(re.findall("[\ue000-\uf8ff]", text))  # private-use characters
     return (everyday - stranded + 2 * sum(char in typical for char in wide)) / max(len(wide), 1)
 
 

@@ -1,14 +1,15 @@
 """What columns are called, by the role that they play."""
 
 import re
+import unicodedata
 from functools import lru_cache
 
 from geo_shelter.sources import taiwan
 from geo_shelter.sources.cells import fold
 
 _SITE = "(site|shelter|facility|building|place)"
-_XY = "(point|coord(inate)?s?|pos|utm|tm2?|twd[69]7|wgs84|[座坐]標|坐标|좌표)*"
-_SYSTEM = r"([座坐]標|坐标|좌표|coord(inate)?|utm|(twd|wgs|epsg|tm)\d*|[69]7)*"
+_XY = f"(point|coord(inate)?s?|pos|utm|tm2?|{taiwan.GRID_WORDS}|wgs84|[座坐]標|坐标|좌표)*"
+_SYSTEM = rf"([座坐]標|坐标|좌표|coord(inate)?|utm|(wgs|epsg|tm)\d*|{taiwan.GRID_WORDS})*"
 
 # Patterns for a whole plain heading, in tiers: a match in an earlier tier wins.
 ROLES: dict[str, list[str]] = {
@@ -31,7 +32,7 @@ ROLES: dict[str, list[str]] = {
         f"{_SITE}?(max(imum)?|total)?capacity(persons|people)?|(可|預計|想定|最大)?"
         "(容納|收容|収容|容纳)(可能)?(人[數数員]|量)|容量|定員|(최대)?수용(가능)?인원수?|kapazität"
         "|capacité|capacidade?|capacità|capaciteit|kapacitet|kapacita|kapasiteetti|pojemność"
-        "|вместимость|місткість",
+        "|aforo|вместимость|місткість",
         ".*(capacit|容量|(容納|收容|収容|容纳).*人[數数員]|수용.*인원).*|可?容納人?|cap|places|plätze|spaces",
     ],
     "floor_area": [
@@ -78,10 +79,15 @@ _PEOPLE = (
     "contact|manager|owner|keeper|warden|officer|director|responsib|person|staff|phone|mail|user"
     "|(first|last|sur|full).?name|管理[人者員]|負責|聯絡|連絡|姓名|氏名|電話|담당|전화|관리자"
 )
-_OTHER_PLACES = "county|city|town|district|village|street|road|zone|file|layer|agency|縣市|鄉鎮|村里|機關|行政區"
+_OTHER_PLACES = "county|city|town|district|village|street|road|zone|file|layer|agency|機關"
+_RATE = "%|/|per(?!s|man)|每|densi|密度|ratio|比例"
 # Words that keep a column from taking a role by itself.
 _UNFIT = {
-    "name": f"{_PEOPLE}|{_OTHER_PLACES}",
+    "name": f"{_PEOPLE}|{_OTHER_PLACES}|{taiwan.PLACE_WORDS}",
+    "people": f"{_RATE}|km|平方|male|\\bmen|women|男|女|\\baged?|歲|歳|\\d\\+|household|戶|世帯",
+    "daytime": _RATE,
+    "elderly": f"{_RATE}|male|男|女",
+    "cost": "(/|per|每)(person|place|cap|head|m2|sq|人|坪|平方)",
     "address": _PEOPLE,
     "lon": "latitude|[緯纬]",
     "lat": "longitude|[經経经]",
@@ -103,6 +109,16 @@ def tier(heading: str, role: str) -> int | None:
     tiers = [*enumerate(taiwan.HEADINGS.get(role, [])), *enumerate(ROLES[role])]
     fitting = (rank for rank, pattern in tiers for form in forms if re.fullmatch(pattern, form))
     return min(fitting, default=None)
+
+
+def brackets(heading: str) -> list[str]:
+    """What a heading has in brackets."""
+    return [part[1:-1] for part in _BRACKETS.findall(unicodedata.normalize("NFKC", heading))]
+
+
+def is_remark(text: str) -> bool:
+    """Whether words in brackets leave a column's meaning as it is, as a date or "total" does."""
+    return bool(re.fullmatch(r"[\d\W年月日]*|total|max\.?|all|合計|總計|計|最大", fold(text)))
 
 
 def is_heading(text: str) -> bool:

@@ -2,17 +2,20 @@
 
 import re
 import statistics
+import unicodedata
 from collections import Counter
 from typing import Any
 
 from geo_shelter.errors import InputError
 from geo_shelter.sources import taiwan
 from geo_shelter.sources.cells import cell_text, fold
-from geo_shelter.sources.headings import is_heading
+from geo_shelter.sources.headings import brackets, is_heading
 from geo_shelter.sources.log import ReadLog
+from geo_shelter.sources.numbers import Kind, unit_factor
 from geo_shelter.sources.table import Table, check_row_count, frame_of
 
 Grid = list[list[Any]]
+Numbered = list[tuple[int, list[Any]]]
 
 _TOTAL = re.compile(
     r"((grand|sub)-?)?totals?|sum|summe|gesamt|insgesamt|totale|totaal|yhteensä|razem|итого|всего"
@@ -37,9 +40,13 @@ def table_from_grid(grid: Grid, file: str, key: str, log: ReadLog, *, cut: bool 
         )
     body = used[start + 1 :]
     names, aliases, depth = _with_second_row(names, [row for _, row in body[:60]])
+    units: list[str] = []
+    if len(body) > depth + 1 and _is_unit_row(body[depth][1]):
+        units = [cell_text(cell) for cell in body[depth][1]]
+        depth += 1
     blank_rows = len(grid) - heading_number - len(body)
     repeated = [top, *(row for _, row in body[:depth])]  # printed lists repeat them on each page
-    body = [(number, row) for number, row in body[depth:] if row not in repeated]
+    body = _one_table(body[depth:], repeated, file)
 
     width = len(names)
     check_row_count(len(body), file, width)
@@ -47,6 +54,8 @@ def table_from_grid(grid: Grid, file: str, key: str, log: ReadLog, *, cut: bool 
     cells = frame_of(names, rows, [number for number, _ in body])
     table = Table(file, key, log, cells, blank_rows=blank_rows)
     table.aliases = {c: alias for c, alias in zip(cells.columns, aliases, strict=False) if alias}
+    table.units = {c: unit for c, unit in zip(cells.columns, units, strict=False) if unit}
+    table.title_units = _title_units([row for _, row in used[:start]])
     table.damaged = _damaged(body, width, cut)
     table.summaries = _summaries(body, width)
     spare = [c for c, name in zip(cells, names, strict=True) if not name and not any(table.text(c))]
@@ -101,6 +110,8 @@ def _with_second_row(names: list[str], below: Grid) -> tuple[list[str], list[str
         _is_number(cell) and not str(cell).endswith(("歲", "+")) for cell in below[0]
     ):
         return names, [], 0
+    if _is_unit_row(below[0]):
+        return names, [], 0
     second = [cell_text(cell) for cell in below[0]]
     counts = Counter(i for row in below[1:] for i, cell in enumerate(row) if _is_number(cell))
     over_numbers = [i for i, text in enumerate(second) if text and 2 * counts[i] > len(below) - 1]
@@ -116,7 +127,50 @@ def _with_second_row(names: list[str], below: Grid) -> tuple[list[str], list[str
     return names, [], 0
 
 
-def _damaged(body: list[tuple[int, list[Any]]], width: int, cut: bool) -> dict[int, str]:
+def _is_unit_row(row: list[Any]) -> bool:
+    texts = [text for text in map(cell_text, row) if text]
+    kinds: tuple[Kind, ...] = ("count", "area", "money", "measure", "coordinate")
+    units = [
+        text
+        for text in texts
+        if len(text) < 20
+        and not is_heading(text.replace("m2", ""))
+        and any(unit_factor(text, kind) for kind in kinds)
+    ]
+    return 3 * len(units) >= len(texts) and not any(map(_is_number, texts))
+
+
+def _title_units(titles: Grid) -> list[str]:
+    """The units in lines such as "Population (thousands)" and "單位：千人、戶"."""
+    units = []
+    for row in titles:
+        line = unicodedata.normalize("NFKC", " ".join(map(cell_text, row))).lower()
+        stated = re.search(r"(?:[單单]位|単位|단위|\bunits?) *:([^)]*)|\b(in [a-z]+s)\b", line)
+        units += re.split("[、;]|, ", stated[1] or stated[2]) if stated else brackets(f" {line}")
+    return units
+
+
+def _one_table(body: Numbered, headings: Grid, file: str) -> Numbered:
+    """The rows without repeated headings. Other headings would put values in the wrong column."""
+    forms = [[fold(cell_text(cell)) for cell in row] for row in headings]
+    words = {cell for cell in headings[0] if isinstance(cell, str) and cell}
+    kept = []
+    for number, row in body:
+        if row in headings:
+            continue
+        if len(words.intersection(row)) < 2 or any(map(_is_number, row)):
+            kept.append((number, row))
+        elif any(
+            a and a != b for a, b in zip(map(fold, map(cell_text, row)), forms[0], strict=False)
+        ):
+            raise InputError(
+                f"{file}, row {number}: a second table starts here, with other headings. "
+                "Give both the same columns, or keep one table to a file."
+            )
+    return kept
+
+
+def _damaged(body: Numbered, width: int, cut: bool) -> dict[int, str]:
     lengths = Counter(len(row) for _, row in body)
     usual = max(width, lengths.most_common(1)[0][0]) if body else width
     # An unquoted separator shifts cells to the right, if only into a column that is mostly blank.
@@ -126,12 +180,31 @@ def _damaged(body: list[tuple[int, list[Any]]], width: int, cut: bool) -> dict[i
         for number, row in body
         if _filled(row[width:]) or (len(row) > usual and last_is_blank and row[width - 1] != "")
     }
+    if len(lengths) > 1:
+        damaged = _shifted(body, width, lengths) | damaged
     if cut and len(body) > 1 and len(body[-1][1]) < width and lengths[width] == len(body) - 1:
         damaged[body[-1][0]] = "the file is cut off in this row"
     return damaged
 
 
-def _summaries(body: list[tuple[int, list[Any]]], width: int) -> set[int]:
+def _shifted(body: Numbered, width: int, lengths: Counter[int]) -> dict[int, str]:
+    """Rows of an odd length whose cells show that they are out of place."""
+    full = [row for _, row in body[:200] if len(row) >= width]
+    numeric = [[_is_number(row[i]) for row in full if row[i] != ""] for i in range(width)]
+    shortest = min((length for length in lengths if length >= width), default=width)
+    found = {}
+    for number, row in body:
+        if len(row) > shortest and re.search(r"(^|\0)\d{1,3}\0\d{3}(\0|$)", "\0".join(row)):
+            found[number] = "a number seems split at its comma; put quotes round it"
+        elif 1 < len(row) < width and 2 * lengths[width] > len(body):
+            last_is_due = sum(numeric[-1]) == len(full)
+            pairs = zip(row, numeric, strict=False)
+            if last_is_due or any(c and set(usual) == {not _is_number(c)} for c, usual in pairs):
+                found[number] = "it has fewer cells than there are headings; add the missing one"
+    return found
+
+
+def _summaries(body: Numbered, width: int) -> set[int]:
     found = set()
     for number, row in body:
         labels = [cell for cell in row[:4] if isinstance(cell, str) and 0 < len(cell) < 20]

@@ -1,5 +1,6 @@
 """GeoJSON and KML. They are parsed here because GDAL would follow links inside them."""
 
+import html
 import json
 import re
 from collections.abc import Iterator
@@ -20,6 +21,7 @@ from geo_shelter.sources.table import Table, check_row_count, frame_of
 
 Record = dict[str, Any]
 _BAD_SHAPE = (ShapelyError, ValueError, TypeError, KeyError, IndexError, AttributeError)
+_DESCRIBED = re.compile(r"(?i)<tr[^<>]*>\s*" + r"<t[dh][^<>]*>([^<]*)</t[dh]>\s*" * 2 + "</tr>")
 
 
 def read_json(text: str, request: Request) -> Table:
@@ -33,10 +35,13 @@ def read_json(text: str, request: Request) -> Table:
         crs = _declared_crs(content.get("crs"), request)
         if "coordinates" in content or "geometries" in content:
             content = {"type": "Feature", "geometry": content}
-        content = [content] if content.get("type") == "Feature" else content.get("features")
+        lists = [[content]] if content.get("type") == "Feature" else _record_lists(content)
+        content = content.get("features", lists[0] if len(lists) == 1 else None)
     if not isinstance(content, list) or not all(isinstance(item, dict) for item in content):
         raise InputError(f"{request.file}: not GeoJSON or a list of records. Export it as GeoJSON.")
-    if content and not any(item.get("type") == "Feature" for item in content):
+    if content and not any(
+        item.get("type") == "Feature" or "properties" in item for item in content
+    ):
         return _table(content, None, request, "JSON")
     records = []
     for feature in content:
@@ -67,6 +72,17 @@ def read_kml(text: str, request: Request) -> Table:
     table = _table(records, shapes, request, "KML")
     table.layer, table.layers = request.layer, folders
     return table
+
+
+def _record_lists(content: Record, depth: int = 3) -> list[list[Record]]:
+    """The lists of records within a reply such as {"result": {"rows": [...]}}."""
+    found = []
+    for value in content.values():
+        if isinstance(value, dict) and depth:
+            found += _record_lists(value, depth - 1)
+        elif isinstance(value, list) and value and isinstance(value[0], dict):
+            found.append(value)
+    return found
 
 
 def _table(records: list[Record], shapes: Any, request: Request, format_name: str) -> Table:
@@ -119,6 +135,9 @@ def _kml_record(mark: Element, folder: str) -> Record:
     for tag in ("name", "address", "description"):
         if text := mark.findtext(f"{{*}}{tag}"):
             record[tag] = text
+    # ArcGIS writes the columns as a table within the description.
+    for name, value in _DESCRIBED.findall(record.get("description", "")):
+        record.setdefault(html.unescape(name).strip(), html.unescape(value))
     for data in mark.findall(".//{*}Data"):
         record[data.get("name", "")] = data.findtext("{*}value")
     for data in mark.findall(".//{*}SimpleData"):

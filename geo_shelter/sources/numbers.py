@@ -24,18 +24,28 @@ _SCALES = {"": 1, "千": 1e3, "천": 1e3, "萬": 1e4, "万": 1e4, "만": 1e4, "�
 # A unit that is not listed may change the meaning ("1.5k", "40 households"), so it is unreadable.
 _UNITS: dict[Kind, dict[str, float]] = {
     "count": {
-        r"[人名位명]\D*": 1,
-        r"(people|pers|pax|places|pl[aä]t?z|resid|inhab|hab|einw|henk|os[oó]b|чел)\D*": 1,
+        r"(?!.*([/每]|\bper\b))([人名位명]|people|pers|pax|places|pl[aä]t?z|resid|inhab|hab|einw"
+        r"|henk|os[oó]b|чел)\D*": 1,
     },
     "area": {
-        r"m\^?2|sq\.? ?m|平方公尺|平方米|平米": 1,
+        r"m\^?2|sq\.? ?m|square met(er|re)s|平方公尺|平方米|平米": 1,
         "ha|公頃": 1e4,
-        r"sq\.? ?ft|ft2": 0.09290304,
+        r"km\^?2|sq\.? ?km|平方公里": 1e6,
+        r"sq\.? ?ft|ft2|square feet": 0.09290304,
+        "acres?": 4046.8564224,
     }
     | taiwan.AREA_UNITS,
     "money": {rf"{_CURRENCY}|[元円원]|kr\.?|zł": 1},
-    "measure": {r"m|met(er|re)s?|公尺|米": 1, "ft|feet": 0.3048, "%": 0.01},
+    "measure": {r"m|met(er|re)s?|公尺|米": 1, "cm|公分": 0.01, "ft|feet": 0.3048, "%": 0.01},
     "coordinate": {"°|m": 1},
+}
+# Multiples as headings write them, before or after the unit.
+_MULTIPLES = {
+    r"\b(thousands?|k|tsd|tausend)\b|(x ?)?(?<!\d)(1[,.' ]?|')?000s?(?![,.]?\d)|^[千仟천]": 1e3,
+    r"\b(millions?|mio|mn)\b|^(百萬|百万|백만)": 1e6,
+    r"^[萬万만]": 1e4,
+    r"^[億亿억]": 1e8,
+    r"\b(billions?|bn)\b": 1e9,
 }
 _PLAIN = re.compile(r"-?[0-9]+(?:\.(?:[0-9]{1,2}|[0-9]{4,}))?")
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
@@ -63,23 +73,32 @@ def parse_numbers(
     """
     values = np.full(len(cells), np.nan)
     written: dict[int, _Written] = {}
-    marks: set[str | None] = set()
+    marks: Counter[str | None] = Counter()
     for position, cell in enumerate(cells):
         if not isinstance(cell, str):
             if isinstance(cell, int | float) and not isinstance(cell, bool) and abs(cell) < 1e300:
                 values[position] = cell
         elif decimal != "," and _PLAIN.fullmatch(cell):
             values[position] = float(cell)
-            marks.add("." if "." in cell else None)
+            marks["." if "." in cell else None] += 1
         elif cell and (parts := _split(cell, kind)):
+            mark = _decimal_mark(parts.digits)
+            # Among decimal points, "1,20" people is a slip for 1,200 or 120.
+            slip = kind == "count" and (decimal or usual) == "." and mark == ","
+            if slip and "." not in parts.digits:
+                continue
             written[position] = parts
-            marks.add(_decimal_mark(parts.digits))
-    marks.discard(None)
+            marks[mark] += 1
+    del marks[None]
+    unclear = sum(bool(_EITHER.fullmatch(parts.digits)) for parts in written.values())
     for position, parts in written.items():
         mark = decimal or _decimal_mark(parts.digits)
         if not mark and _EITHER.fullmatch(parts.digits):
             mark = next(iter(marks)) if len(marks) == 1 else None
             mark = mark if marks else _likely_mark(parts.digits[-4], kind, usual)
+            # A few fractions are too little reason to read 1.200 people as one.
+            if kind == "count" and mark == parts.digits[-4] and marks[mark] <= unclear:
+                mark = mark if parts.factor >= 1000 else None
             if not mark:
                 raise AmbiguousNumberError(position)
         values[position] = _value(parts, mark or ".")
@@ -87,11 +106,20 @@ def parse_numbers(
     return values
 
 
-def heading_factor(heading: str, kind: Kind) -> float:
-    """What a unit in brackets, as in "cost (萬元)" or "area (sq ft)", multiplies a column by."""
-    unit = re.search(r"[(\[]([^\d].*)[)\]]$", unicodedata.normalize("NFKC", heading))
-    parts = _split(f"1 {unit[1]}", kind) if unit else None
-    return parts.factor if parts else 1.0
+def unit_factor(unit: str, kind: Kind) -> float | None:
+    """What a unit such as "萬元" or "sq ft" multiplies by; None if it is no unit of this kind."""
+    text = unicodedata.normalize("NFKC", unit).lower().strip("()[] ")
+    text = re.sub(rf"^(in |unit: ?|[單单]位:? ?|{taiwan.CURRENCY_NAMES})", "", text)
+    multiple = 1.0
+    if kind == "money":
+        text = re.sub(rf"^m(?=({_CURRENCY})$)|(?:(?<=[$€£])|(?<=[a-z]{{3}} ))m$", " mio ", text)
+    for pattern, size in _MULTIPLES.items():
+        if kind in ("count", "money", "area") and re.search(pattern, text):
+            text, multiple = re.sub(pattern, "", text).strip(" ,").removeprefix("of "), size
+            break
+    sizes = (size for pattern, size in _UNITS[kind].items() if re.fullmatch(pattern, text))
+    size = next(sizes, 0) if text else 1
+    return multiple * size if size and unit.strip() else None
 
 
 def usual_mark(cells: Iterable[Any]) -> str | None:

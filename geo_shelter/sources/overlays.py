@@ -61,7 +61,7 @@ def read_street_lines(spec: Streets, crs: Any, find: Find, log: ReadLog) -> gpd.
     classes = table.text(table.column("street_class", spec.class_column, "class_column"))
     streets = gpd.GeoDataFrame(
         {
-            "name": table.text(table.column("street_name", spec.name_column, "name_column")),
+            "name": table.labels(table.column("street_name", spec.name_column, "name_column")),
             "highway": ["_".join(text.lower().split()) for text in classes],
         },
         geometry=_projected(positions.shapes, crs).to_numpy(),

@@ -68,7 +68,9 @@ def read_population(
             f"no row matches the id or name of any zone, such as {listing(_labels(zones), 3)}. Set "
             "area.id_column and population.key_column to columns that hold the same codes."
         )
-    return _from_rows(table, one_row_each(join, table, _labels(zones)), column, spec)
+    rows = one_row_each(join, table, _labels(zones))
+    _check_not_parts(table, join.by, column, rows)
+    return _from_rows(table, rows, column, spec)
 
 
 def read_daytime(
@@ -127,6 +129,25 @@ def _check_counts(table: Table, column: str, people: Floats, rows: list[int]) ->
             number = int(table.rows[row])
             problem = f'{column} is "{table.text(column)[row]}". Give a number of people, 0 or more'
             raise table.error(f"{table.damaged.get(number, problem)}.", number)
+
+
+def _check_not_parts(table: Table, key: str, column: str, rows: list[int]) -> None:
+    """A table by sex or age may name a zone on one of its rows, which then holds only a part."""
+    people = table.numbers(column, "count")
+    named = np.array([bool(text) for text in table.text(key)])
+    unnamed = ~named & ~np.isnan(people)
+    if unnamed.sum() < max(named.sum() / 2, 2):
+        return
+    block = np.cumsum(named)
+    beneath = np.bincount(block[unnamed], people[unnamed], block[-1] + 1)
+    parts = [r for r in rows if beneath[block[r]] not in (0, people[r])]
+    parts = [r for r in parts if table.rows[r] not in table.summaries]
+    if 2 * len(parts) > len(rows):
+        raise table.error(
+            f"the rows beneath it have no {key}, so its {column} may be only a part of the zone's. "
+            "Give one row for each zone, with its total.",
+            table.rows[parts[0]],
+        )
 
 
 def _whole(values: Floats) -> Counts:
@@ -211,6 +232,11 @@ def _from_layer(
     elderly = elderly_counts(table, spec.elderly_column, people)
     if near.any() and (shapes.area > 0).all():
         return _by_area(shapes, people, elderly, zones, table)
+    if 2 * shapes.to_wkb().nunique() <= len(shapes) and len(shapes):
+        table.warn(
+            "most positions have several rows, which were added up. If they are years or "
+            f"totals with their parts, choose among them with {table.key}.where."
+        )
     return _from_points(
         shapes.representative_point(), people, elderly, zones, table.file, table.log
     )

@@ -227,7 +227,7 @@ def _system(table: Table, found: Coordinates, headings: str, spec: Reading, area
         local = area is not None and taiwan.in_taiwan(*area.to_crs(WGS84).total_bounds[:2])
         if counties or local or taiwan.grid_named(headings):
             code = taiwan.grid_crs(headings, counties.most_common(1)[0][0] if counties else "")
-            if re.search("[69]7", headings):
+            if taiwan.datum_named(headings):
                 table.note(f"coordinates read as {code}, as their headings say.")
             else:
                 table.warn(f"coordinates read as {code}; set {setting}. {taiwan.GRID_CAUTION}")

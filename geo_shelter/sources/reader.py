@@ -104,7 +104,8 @@ def _read_text(data: bytes, request: Request) -> Table:
     label = (
         declared[1].decode() if declared and not declared[1].lower().startswith(b"utf") else None
     )
-    if b"\0\0" in data[:2000] and not data.startswith((b"\xff\xfe", b"\0\0\xfe\xff")):
+    nul = any(data[i : i + 2] == b"\0\0" for i in range(0, 2000, 2))
+    if nul and not data.startswith((b"\xff\xfe", b"\0\0\xfe\xff")):
         label = "latin-1"  # not text at all, which the next step says better
     text, encoding = decode(data, request.file, request.encoding_remedy, request.encoding or label)
     if encoding.doubt:

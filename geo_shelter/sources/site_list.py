@@ -24,8 +24,8 @@ def listed_sites(table: Table, spec: Sites, positions: Positions | None) -> gpd.
     Beside the sites' own columns, `_fault` says why a row has no position, `_doubt` what is odd
     about it, and `_repeats` which earlier row it copies (0 for none). Unknown capacity is NaN.
     """
-    names = table.text(table.column("name", spec.name_column, "name_column"))
-    addresses = table.text(table.column("address", spec.address_column, "address_column"))
+    names = table.labels(table.column("name", spec.name_column, "name_column"))
+    addresses = table.labels(table.column("address", spec.address_column, "address_column"))
     ids = table.codes(table.column("id", spec.id_column, "id_column"))
     if table.damaged:  # shifted cells could bring another column's text into the outputs
         for i in np.flatnonzero(np.isin(table.rows, list(table.damaged))):
@@ -36,8 +36,8 @@ def listed_sites(table: Table, spec: Sites, positions: Positions | None) -> gpd.
     faults, doubts = (positions.faults, positions.doubts) if positions else ({}, {})
     sites = gpd.GeoDataFrame(
         {
-            "name": [" ".join(name.split()) for name in names],
-            "address": [" ".join(address.split()) for address in addresses],
+            "name": names,
+            "address": addresses,
             **_capacity(table, spec),
             "cost": table.numbers(table.column("cost", spec.cost_column, "cost_column"), "money"),
             "row": table.rows,

@@ -62,6 +62,11 @@ def read_sites(
             f"the capacity of {estimated:,} sites is estimated from {table.roles['floor_area']}, "
             f"at {spec.m2_per_person:g} m² a person (sites.m2_per_person)."
         )
+    if "cost" in table.roles and (unpriced := int(result["cost"].isna().sum())):
+        table.warn(
+            f"{unpriced:,} sites have no {table.roles['cost']}, so theirs follows from "
+            "sites.cost_per_site and sites.cost_per_place."
+        )
     return result
 
 
@@ -77,8 +82,8 @@ def finish_sites(
     if not len(table):
         raise table.error("it has no candidate sites here. Give a list as sites.file.")
     sites = frame.assign(
-        name=table.text("name"),
-        address=table.text("address"),
+        name=table.labels("name"),
+        address=table.labels("address"),
         capacity=np.floor(frame["capacity"].astype(float)),
         cost=frame.get("cost", np.nan),
         row=0,

@@ -14,13 +14,13 @@ from numpy.typing import NDArray
 from geo_shelter.errors import InputError
 from geo_shelter.limits import MAX_ROWS
 from geo_shelter.sources import headings
-from geo_shelter.sources.cells import cell_text, fold, listing
+from geo_shelter.sources.cells import cell_text, fold, listing, tidy
 from geo_shelter.sources.log import ReadLog
 from geo_shelter.sources.numbers import (
     AmbiguousNumberError,
     Kind,
-    heading_factor,
     parse_numbers,
+    unit_factor,
     usual_mark,
 )
 
@@ -46,6 +46,9 @@ class Table:
     blank_rows: int = 0
     # A second row of headings, such as a translation.
     aliases: dict[str, str] = field(default_factory=dict)
+    # Units from a row beneath the headings, by column, and from the titles above them.
+    units: dict[str, str] = field(default_factory=dict)
+    title_units: list[str] = field(default_factory=list)
     # Rows whose cells cannot be trusted to be in their columns, and why.
     damaged: dict[int, str] = field(default_factory=dict)
     # Rows that are labelled as totals, or that look like footnotes.
@@ -90,6 +93,10 @@ class Table:
             return [""] * len(self)
         return [c if isinstance(c, str) else cell_text(c) for c in self.cells[column].tolist()]
 
+    def labels(self, column: str | None) -> list[str]:
+        """A column of names, fit to show."""
+        return [tidy(text) for text in self.text(column)]
+
     def codes(self, column: str | None) -> list[str]:
         """A column of ids, without the ".0" that some programs add to whole numbers."""
         return [t[:-2] if t.endswith(".0") and t[:-2].isdigit() else t for t in self.text(column)]
@@ -109,10 +116,24 @@ class Table:
                 f'Set {self.key}.decimal to "." or ",", whichever is the decimal mark.',
                 self.rows[error.position],
             ) from None
-        if (factor := heading_factor(column, kind)) != 1:
+        if (factor := self._factor(column, kind)) != 1:
             self.warn(f"plain numbers in {column} were multiplied by {factor:g} for its unit.")
             values[[cell_text(cell)[-1:].isdigit() for cell in cells]] *= factor
         return values
+
+    def _factor(self, column: str, kind: Kind) -> float:
+        """What the unit in "cost (萬元)", beneath the heading or in the title multiplies by."""
+        if kind == "coordinate":
+            return 1
+        own = [*headings.brackets(column), *headings.brackets(self.aliases.get(column, ""))]
+        own += [self.units[column]] if column in self.units else []
+        for unit in own + self.title_units:
+            if (factor := unit_factor(unit, kind)) is not None:
+                return factor
+        for unit in own:
+            if not headings.is_remark(unit):
+                self.warn(f'"{unit}" in the heading {column} is no known unit. Check the column.')
+        return 1
 
     def lookup(self, name: str) -> str | None:
         """The column that a user means by a name, whatever its case and spacing."""

@@ -11,6 +11,11 @@ from pyproj import CRS
 SAME_CHARACTERS = str.maketrans("臺蔀舘峯脚菓双羣※", "台廍館峰腳果雙群 ")
 SUBTOTAL_LABELS = ("台灣省", "台灣地區", "福建省")
 AREA_UNITS = {"坪": 400 / 121}
+CURRENCY_NAMES = "新[臺台]幣"
+# Parts of headings: levels of government, and coordinate systems.
+PLACE_WORDS = "縣市|鄉鎮|村里|行政區"
+GRID_WORDS = r"twd\d*|[69]7"
+DEGREES_CODE = "3824"
 
 # Headings of government files, by role, as in `headings.ROLES`.
 HEADINGS = {
@@ -105,6 +110,10 @@ def fits_grid(x: NDArray[np.float64], y: NDArray[np.float64]) -> NDArray[np.bool
 
 def grid_named(headings: str) -> bool:
     return bool(re.search("twd|tm2|二度分帶", headings))
+
+
+def datum_named(headings: str) -> bool:
+    return bool(re.search("[69]7", headings))
 
 
 def grid_crs(headings: str, county: str) -> str:
