@@ -118,7 +118,7 @@ def _follow(process: subprocess.Popen[str], feedback: Any) -> tuple[Path | None,
     result, complaints, said = None, [], ""
     while process.poll() is None or any(r.is_alive() for r in readers) or not lines.empty():
         if feedback.isCanceled():
-            raise EngineError("Cancelled. Earlier results are unchanged.")
+            raise EngineError("Cancelled.")
         try:
             is_error, line = lines.get(timeout=0.1)
         except queue.Empty:

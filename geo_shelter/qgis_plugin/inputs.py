@@ -32,6 +32,9 @@ from .study_text import study_text
 FOLDER = "inputs"
 # A larger street file, such as a whole country's, is read where it is.
 COPY_UP_TO_BYTES = 200 * 1024**2
+# The engine drops rows that repeat. This column is equal where all the layer's own fields are, so
+# features that differ only in fields that are not saved stay apart.
+LIKENESS = "likeness"
 
 
 class Inputs:
@@ -102,7 +105,7 @@ class Inputs:
             fields.append(QgsField(column, source.fields().field(field).type()))
         # Qt 5 and 6 name the text type differently; a memory layer knows which.
         text = QgsVectorLayer("None?field=text:string", "", "memory").fields().at(0).type()
-        for column in marks:
+        for column in (*marks, LIKENESS):
             fields.append(QgsField(column, text))
         options = QgsVectorFileWriter.SaveVectorOptions()
         options.driverName, options.layerName = "GPKG", path.stem
@@ -138,7 +141,8 @@ class Inputs:
         unmatched = set(marks.values())
         # The engine repairs invalid polygons, where QGIS would stop or drop them.
         as_they_are = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
-        count = 0
+        compared = [name for name in source.fields().names() if name.lower() != "fid"]
+        seen: dict[str, int] = {}
         for original in source.getFeatures(QgsFeatureRequest(), as_they_are):
             if self.feedback.isCanceled():
                 raise QgsProcessingException("Cancelled.")
@@ -158,17 +162,17 @@ class Inputs:
                 values.append("yes" if verdict else "no")
                 if verdict:
                     unmatched.discard(test.expression())
+            likeness = seen.setdefault(repr([original[name] for name in compared]), len(seen))
             feature = QgsFeature(fields)
-            feature.setAttributes(values)
+            feature.setAttributes([*values, f"kind {likeness}"])
             geometry = original.geometry()
             if not geometry.isNull():
                 geometry.convertToStraightSegment()
                 geometry.get().dropZValue()
                 geometry.get().dropMValue()
                 feature.setGeometry(geometry)
-            count += 1
             yield feature
-        if not count:
+        if not seen:
             raise QgsProcessingException(
                 f'The layer "{source.sourceName()}" has no features, or none is selected.'
             )
