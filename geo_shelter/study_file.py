@@ -8,12 +8,13 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from types import UnionType
-from typing import Annotated, Any, Union, get_args, get_origin
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 import tomli_w
 from pydantic import BaseModel, ValidationError
 
 from geo_shelter.errors import InputError
+from geo_shelter.sources.cells import fold
 from geo_shelter.sources.encoding import decode
 from geo_shelter.study import FORMAT_VERSION, Reading, Study
 
@@ -29,6 +30,10 @@ _RIVALS = [
 _ABOUT_A_FILE = {*Reading.model_fields, "id_column", "name_column", "column", "key_column"}
 _ABOUT_A_FILE.add("elderly_column")
 _PATH_VALUE = re.compile(r'(\b(?:file|zones|osm|lines)\s*=\s*)"([^"\n]*\\[^"\n]*)"')
+# Web pages and Chinese keyboards give these spaces. Within quotes they are left as they are.
+_ODD_SPACE = re.compile(
+    r"""("{3}(?s:.*?)"{3}|'{3}(?s:.*?)'{3}|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|#.*)|[\xa0\u3000]"""
+)
 _KEY_PART = re.compile(r"""(?:"([^"]*)"|'([^']*)'|([^.]+))(?:\.|$)""")
 
 
@@ -99,6 +104,7 @@ def validate(
     """Build a study or, with `model` a section's class, that section; or explain the fault."""
     prefix = () if model is Study else (model.__name__.lower(),)
     _refuse_unknown_keys(settings, prefix, file)
+    settings = _respelled(settings, prefix)
     try:
         return model.model_validate(settings)
     except ValidationError as error:
@@ -148,6 +154,7 @@ def _parse(path: Path) -> dict[str, Any]:
     if encoding.doubt:
         raise InputError(f"{path}: cannot tell the text's encoding for sure. Save it as UTF-8.")
     text = _PATH_VALUE.sub(_forward_slashes, re.sub(r"\r+\n?", "\n", text).rstrip("\x1a"))
+    text = _ODD_SPACE.sub(lambda match: match[1] or " ", text)
     try:
         return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -231,6 +238,16 @@ def _refuse_unknown_keys(settings: Any, parts: tuple[str, ...], file: str) -> No
         if isinstance(value, bool) and types and set(types) <= {int, float}:
             raise InputError(f"{file}: {'.'.join(here)} cannot be true or false. Give a number.")
         _refuse_unknown_keys(value, here, file)
+
+
+def _respelled(value: Any, parts: tuple[str, ...]) -> Any:
+    """A word from a fixed list, such as "RRWM" or "zh-tw", as the list spells it."""
+    if isinstance(value, dict):
+        return {key: _respelled(inner, (*parts, str(key))) for key, inner in value.items()}
+    if not isinstance(value, str):
+        return value
+    words = [word for t in _types_at(parts) if get_origin(t) is Literal for word in get_args(t)]
+    return next((word for word in words if fold(str(word)) == fold(value)), value)
 
 
 def _split_key(key: str) -> tuple[str, ...]:

@@ -33,6 +33,23 @@ def test_notepad_files_load(tmp_path, encoding):
     assert (study.name, study.sites.exclude) == ("臺北市中正區", {"類別": "一般住宅"})
 
 
+def test_pasted_spaces_count_only_within_quotes(tmp_path):
+    text = TEXT.replace(" = ", "\xa0=\u3000").replace("streets.osm", "a\u3000b.osm")
+    study = load_study(saved(tmp_path, "# the analyst's\n" + text))
+    assert (study.area.zones, study.streets.osm) == ("villages.zip", "a\u3000b.osm")
+
+
+def test_a_word_from_a_fixed_list_may_have_any_case(tmp_path):
+    study = load_study(saved(tmp_path, TEXT + '[solver]\nalgorithm = "SOGA"'), ["language=zh-tw"])
+    assert (study.solver.algorithm, study.language) == ("soga", "zh-TW")
+
+
+def test_the_ending_that_notepad_adds_is_pointed_out(tmp_path):
+    saved(tmp_path).rename(tmp_path / "study.toml.txt")
+    with pytest.raises(InputError, match=r"Did you mean .*study.toml.txt\?"):
+        load_study(tmp_path / "study.toml")
+
+
 @pytest.mark.parametrize(
     ("typed", "meant"), [(r"data\new.osm", "data/new.osm"), (r"C:\Users\a.osm", "C:/Users/a.osm")]
 )

@@ -22,8 +22,9 @@ _DATA = [
     (".csv", ".tsv", ".xlsx", ".xls", ".ods"),
     (".json", ".txt"),
 ]
-_SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
+SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
 _UTF8_NAMES = 0x800
+_ODS_TAG = re.compile(rb"<table:(table|table-row|(?:covered-)?table-cell)(?=[\s>/])([^<>]*)>")
 
 
 def check_unzipped_size(size: int, file: str) -> None:
@@ -46,7 +47,26 @@ def is_workbook(archive: zipfile.ZipFile, file: str) -> bool:
                 letters = max(letters, cell[1].rjust(3, b"@"))
             columns = sum((letter - 64) * 26**i for i, letter in enumerate(reversed(letters)))
             check_row_count(rows, file, columns)
+        elif name == "content.xml":
+            _check_ods(archive.read(name), file)
     return "content.xml" in names or any(name.startswith("xl/workbook.") for name in names)
+
+
+def _check_ods(content: bytes, file: str) -> None:
+    """ODS writes equal rows and cells once, with a count. Only filled ones take memory."""
+    row = column = width = 0
+    for tag in _ODS_TAG.finditer(content):
+        repeated = re.search(rb"-repeated=.(\d{1,12})", tag[2])
+        count = int(repeated[1]) if repeated else 1
+        if tag[1] == b"table":
+            row = width = 0
+        elif tag[1] == b"table-row":
+            row, column = row + count, 0
+        else:
+            column += count
+            if b"value-type" in tag[2]:
+                width = max(width, column)
+                check_row_count(row, file, width)
 
 
 def unpack(archive: zipfile.ZipFile, folder: Path, request: Request) -> tuple[Path, list[str], str]:
@@ -67,7 +87,7 @@ def unpack(archive: zipfile.ZipFile, folder: Path, request: Request) -> tuple[Pa
         chosen = next(name for name in files if labels[name] == label)
     for name, info in members.items():
         sibling = str(name.with_suffix("")).lower() == str(chosen.with_suffix("")).lower()
-        if name == chosen or (sibling and name.suffix.lower() in _SHAPEFILE_PARTS):
+        if name == chosen or (sibling and name.suffix.lower() in SHAPEFILE_PARTS):
             target = folder / f"data{name.suffix.lower()}"
             with archive.open(info) as source, target.open("wb") as copy:
                 shutil.copyfileobj(source, copy)

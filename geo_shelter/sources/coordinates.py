@@ -5,6 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 
 import numpy as np
+import shapely
 from numpy.typing import NDArray
 
 from geo_shelter.sources import taiwan
@@ -17,6 +18,8 @@ Floats = NDArray[np.float64]
 
 _WKT = re.compile(r"(?i)(srid=\d+;)?(multi)?(point|linestring|polygon)\s*[zm]*\s*\(")
 _PAIR = re.compile(r"[(\[]?-?\d+[.,]\d{3,}\s*[,;/ ]\s*-?\d+[.,]\d{3,}[)\]]?")
+_ANGLES = re.compile(r"(?i)([nsew] ?)?\d[\d.]*°[^°]+\d°")
+_GEOJSON = re.compile(r'\{.*"(coordinates|type)"\s*:')
 _ANGLE = re.compile(
     r"([nsew-]?) ?(\d+(?:\.\d+)?) ?[°º度o:]? ?(?:(\d+(?:\.\d+)?) ?['′’分:] ?)?"
     r"(?:(\d+(?:\.\d+)?) ?(?:[\"”秒]|''|′′)?)? ?([nsew]?)"
@@ -54,7 +57,7 @@ def coordinate_columns(table: Table, spec: Reading) -> list[str]:
                 f"Set {table.key}.x_column and {table.key}.y_column."
             )
     both = table.candidates("coordinates") or [
-        column for column in table.columns if _mostly(table, column, _PAIR, _WKT)
+        column for column in table.columns if _mostly(table, column, _PAIR, _ANGLES, _WKT, _GEOJSON)
     ]
     if len(both) > 1:
         raise table.error(
@@ -69,8 +72,16 @@ def degree_columns(table: Table) -> list[str]:
     return [column for column in table.columns if _mostly(table, column, pattern)]
 
 
-def holds_wkt(table: Table, column: str) -> bool:
-    return _mostly(table, column, _WKT)
+def written_shapes(table: Table, column: str) -> NDArray[np.object_] | None:
+    """The shapes of a column of WKT or GeoJSON; None if it is neither."""
+    texts = table.text(column)
+    with np.errstate(invalid="ignore"):
+        if _mostly(table, column, _WKT):
+            texts = [re.sub(r"(?i)^srid=\d+;", "", text) for text in texts]
+            return shapely.force_2d(shapely.from_wkt(np.array(texts, object), on_invalid="fix"))
+        if _mostly(table, column, _GEOJSON):
+            return shapely.force_2d(shapely.from_geojson(np.array(texts, object), "ignore"))
+    return None
 
 
 def read_coordinates(table: Table, columns: list[str]) -> Coordinates:

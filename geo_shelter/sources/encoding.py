@@ -33,9 +33,20 @@ _ALPHABETS = {
     "cp1254": ["çğıİöşüâ"],
     "cp1257": ["ąčęėįšųūž", "āčēģīķļņšūž", "äöõüšž"],
 }
-_OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "koi8_r", "cp866"]
+_CYRILLIC = "оеаинтсрвлкмду"
+# Each page with its commonest letters.
+_OTHER_SCRIPTS = {
+    "cp1251": _CYRILLIC,
+    "cp1253": "αοιετσνηυρκμλςίό",
+    "cp1255": "יוהמלארתבשנק",
+    "cp1256": "اليمونرتبةعد",
+    "cp874": "านรอกเงมยลวดสะ",
+    "koi8_r": _CYRILLIC,
+    "cp866": _CYRILLIC,
+}
 _SIGNS = set("\xa0°²³ºª€£§©®±·×½¼¾«»–—‘’‚“”„…•™´")
 _SAMPLE_BYTES = 20_000
+_ENOUGH_CHARACTERS = 12
 
 
 @dataclass(frozen=True)
@@ -106,10 +117,17 @@ def detect_encoding(data: bytes, file: str, remedy: str) -> Encoding:
     margin = max(0.08, 5 / len(re.findall(rb"[\x80-\xff]|$", sample)))
     margin = margin if scores[ranked[1]] >= 0.75 else 0.08
     if scores[best] < 0.75 or scores[best] - scores[ranked[1]] < margin:
-        shown = sample.partition(b"\n")[0][:40]
-        options = ", ".join(f"{page} ({shown.decode(page, 'replace')})" for page in ranked[:3])
-        raise InputError(f"{file}: cannot tell the text's encoding; it may be {options}. {remedy}")
+        raise _unclear(sample, ranked, file, remedy)
     text = sample.decode(best, "replace")
+    if best in _EAST_ASIAN:
+        wide = {char for char in text if not char.isascii()}
+        if len(wide) < _ENOUGH_CHARACTERS and len(wide & set(_EAST_ASIAN[best][1])) < 2:
+            if "\ufffd" in wide:
+                raise _unclear(sample, ranked, file, remedy)
+            shown = text.partition("\n")[0][:20]
+            return Encoding(
+                best, f'{file}: read as {best} on little text. If "{shown}" is wrong: {remedy}'
+            )
     rivals = [
         page
         for page in latin
@@ -120,6 +138,20 @@ def detect_encoding(data: bytes, file: str, remedy: str) -> Encoding:
     return Encoding(best)
 
 
+def _unclear(sample: bytes, ranked: list[str], file: str, remedy: str) -> InputError:
+    """List the likeliest pages, each with how the text would read."""
+
+    def common(page: str) -> int:
+        return sum(char in _OTHER_SCRIPTS[page] for char in sample.decode(page, "replace").lower())
+
+    high = len(re.findall(rb"[\x80-\xff]", sample))
+    scripts = [p for p in sorted(_OTHER_SCRIPTS, key=common, reverse=True) if 3 * common(p) >= high]
+    shown = sample.partition(b"\n")[0][:40]
+    pages = dict.fromkeys(ranked[:3] + scripts[:3])
+    options = ", ".join(f"{page} ({shown.decode(page, 'replace')})" for page in pages)
+    return InputError(f"{file}: cannot tell the text's encoding; it may be {options}. {remedy}")
+
+
 def _east_asian_score(sample: bytes, page: str) -> float:
     blocks, typical = _EAST_ASIAN[page]
     text = sample.decode(page, "replace")
@@ -128,7 +160,7 @@ def _east_asian_score(sample: bytes, page: str) -> float:
     if page in ("cp949", "gb18030"):
         codes = [code for code in codes if code & 0xFF >= 0xA1]
     everyday = sum(any(low <= code <= high for low, high in blocks) for code in codes)
-    if page == "cp949" and everyday == len(wide) >= 8:
+    if page == "cp949" and everyday == len(wide) and len(set(wide)) >= 8:
         everyday += len(wide) // 2  # Chinese seldom keeps to Hangul's narrow block for so long
     # An accented letter and its neighbour also decode as one wide character, amid Latin ones.
     stranded = len(
@@ -156,5 +188,5 @@ def _other_script(sample: bytes) -> str | None:
     in_runs = sum(map(len, re.findall(rb"[\x80-\xff]{3,}", sample)))
     if in_runs < 0.8 * len(re.findall(rb"[\x80-\xff]", sample)):
         return None
-    match = from_bytes(sample, cp_isolation=_OTHER_SCRIPTS).best()
+    match = from_bytes(sample, cp_isolation=list(_OTHER_SCRIPTS)).best()
     return match.encoding if match and match.chaos < 0.1 and match.coherence > 0.3 else None

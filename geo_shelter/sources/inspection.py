@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 import geopandas as gpd
 import numpy as np
+from numpy.typing import NDArray
 
 from geo_shelter.errors import InputError
 from geo_shelter.sources.area import EQUAL_AREA
@@ -16,7 +17,7 @@ from geo_shelter.sources.log import ReadLog, Rejection
 from geo_shelter.sources.positions import Positions, locate
 from geo_shelter.sources.reader import read_table
 from geo_shelter.sources.site_list import capacity_fault, is_summary, listed_sites
-from geo_shelter.sources.table import Table
+from geo_shelter.sources.table import Mask, Table
 from geo_shelter.study import Sites
 
 _SHOWN = 15
@@ -39,12 +40,14 @@ def inspect_file(path: Path, spec: Sites | None = None) -> dict[str, Any]:
     table.dispensable = ("id", "name", "address", "cost", "floor_area")
     positions = locate(table, spec)
     chosen = selected(table, spec) & ~is_summary(table, positions)
+    if positions is None:
+        chosen &= ~_unlabelled_total(table, chosen)
     sites = listed_sites(table, spec, positions)[chosen]
     placed = sites[sites.geometry.notna()]
     counted = placed if positions else sites
     capacity = counted["capacity"][counted["capacity"] >= 0]
     estimated = counted["capacity_estimated"][capacity.index]
-    people = _people(table.subset(chosen))
+    people = _people(table)
     has_capacity = "capacity" in table.roles or "floor_area" in table.roles
     if positions is None:
         table.note("no positions found; if it has some, set sites.x_column and sites.y_column.")
@@ -68,7 +71,7 @@ def inspect_file(path: Path, spec: Sites | None = None) -> dict[str, Any]:
         "repeats": int((sites["_repeats"] > 0).sum()),
         "capacity": None if estimated.all() else int(capacity[~estimated].sum()),
         "estimated_capacity": int(capacity[estimated].sum()) if estimated.any() else None,
-        "people": people,
+        "people": None if people is None else round(people[chosen].sum()),
         "bounds": shapes.to_crs(4326).total_bounds.round(7).tolist() if len(shapes) else None,
         "columns": table.roles,
         "all_columns": table.columns,
@@ -124,22 +127,30 @@ def _crs_name(positions: Positions | None) -> str | None:
     return f"EPSG:{code}" if code else str(positions.crs.name)
 
 
-def _people(table: Table) -> int | None:
-    """The sum of the population column, if the file plainly has one."""
+def _people(table: Table) -> NDArray[np.float64] | None:
+    """The population column, if the file plainly has one."""
     columns = table.candidates("people")
     if len(columns) != 1:
         return None
     try:
         people = np.nan_to_num(table.numbers(columns[0], "count"))
     except InputError as error:
-        table.log.warnings.append(str(error))
+        table.warn(str(error).removeprefix(table.file).lstrip(",: "))
         return None
     table.roles["people"] = columns[0]
-    total = people.sum()
-    if len(people) > 3 and total and total in (2 * people[0], 2 * people[-1]):
-        table.note("one row is the sum of the others, and was not counted as people.")
-        total /= 2
-    return round(total)
+    return people
+
+
+def _unlabelled_total(table: Table, chosen: Mask) -> Mask:
+    """A first or last row that is the sum of the others, as a county is above its districts."""
+    found = np.zeros(len(table), bool)
+    if (people := _people(table)) is not None and chosen.sum() > 3:
+        for i in np.flatnonzero(chosen)[[0, -1]]:
+            if 0 < 2 * people[i] == people[chosen].sum():
+                table.note(f"row {table.rows[i]} is the sum of the others, and was not counted.")
+                found[i] = True
+                break
+    return found
 
 
 def _rejections(sites: gpd.GeoDataFrame, table: Table, has_capacity: bool) -> list[Rejection]:

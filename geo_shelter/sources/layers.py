@@ -1,6 +1,8 @@
 """GeoPackages, shapefiles and FlatGeobuf, through GDAL."""
 
 import re
+import shutil
+import tempfile
 import warnings
 from pathlib import Path
 from typing import Any
@@ -10,14 +12,30 @@ import pyogrio
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from geo_shelter.errors import InputError
+from geo_shelter.sources.archives import SHAPEFILE_PARTS
 from geo_shelter.sources.choice import Request, choose_layer
 from geo_shelter.sources.encoding import Encoding, codec_name, detect_encoding
 from geo_shelter.sources.table import Table, check_row_count, frame_of
 
 _BYTES = "ISO-8859-1"  # maps each byte to one character, so that the text can be decoded later
+_SUFFIXES = {"GeoPackage": ".gpkg", "shapefile": ".shp", "FlatGeobuf": ".fgb"}
 
 
 def read_layer(path: Path, request: Request, format_name: str) -> Table:
+    suffix = _SUFFIXES[format_name]
+    if path.suffix.lower() == suffix and not re.search("[!;?]", str(path)):
+        return _read_layer(path, request, format_name)
+    # GDAL goes by the ending, and pyogrio takes these signs for parts of a URL.
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder) / (re.sub("[!;?]", "_", path.stem) + suffix)
+        shutil.copyfile(path, copy)
+        for part in (*SHAPEFILE_PARTS, f"{suffix}-wal"):  # unmerged edits are in the -wal file
+            if source := _beside(path, part):
+                shutil.copyfile(source, copy.with_suffix(part))
+        return _read_layer(copy, request, format_name)
+
+
+def _read_layer(path: Path, request: Request, format_name: str) -> Table:
     shapefile = format_name == "shapefile"
     if shapefile:
         for suffix in (".shx", ".dbf"):

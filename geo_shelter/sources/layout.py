@@ -211,7 +211,7 @@ def _summaries(body: Numbered, width: int) -> set[int]:
         if any(_TOTAL.fullmatch(fold(label).rstrip(":")) for label in labels):
             found.add(number)
     for number, row in reversed(body):
-        if _filled(row) == 1 and width > 1:
+        if _filled(row) == 1 and width > 1 and not any(map(_is_number, row)):
             found.add(number)
         elif number not in found:
             break

@@ -8,6 +8,7 @@ from typing import Any
 from xml.etree.ElementTree import Element, ParseError
 
 import geopandas as gpd
+import numpy as np
 import shapely
 from defusedxml import DefusedXmlException, ElementTree
 from pyproj import CRS
@@ -48,7 +49,8 @@ def read_json(text: str, request: Request) -> Table:
         record = feature["properties"] if isinstance(feature.get("properties"), dict) else {}
         named = isinstance(feature.get("id"), str) and not feature["id"].isdigit()
         records.append({"id": feature["id"], **record} if named else record)
-    shapes = [_json_shape(feature.get("geometry")) for feature in content]
+    with np.errstate(invalid="ignore"):  # a vertex that is NaN is reported with its row
+        shapes = [_json_shape(feature.get("geometry")) for feature in content]
     return _table(records, gpd.GeoSeries(shapes, crs=crs), request, "GeoJSON")
 
 

@@ -72,6 +72,9 @@ def parse_numbers(
     `decimal` is the mark that the user gave, and `usual` the one seen in the rest of the file.
     """
     values = np.full(len(cells), np.nan)
+    if decimal and kind == "coordinate":
+        # Lists with decimal commas often have coordinates pasted in with points.
+        decimal = usual_mark(cells) or decimal
     written: dict[int, _Written] = {}
     marks: Counter[str | None] = Counter()
     for position, cell in enumerate(cells):

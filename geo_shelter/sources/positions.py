@@ -1,6 +1,5 @@
 """Where each row is: its coordinate system, its axis order, and slips in single rows."""
 
-import re
 from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
@@ -18,14 +17,15 @@ from geo_shelter.sources.coordinates import (
     Floats,
     coordinate_columns,
     degree_columns,
-    holds_wkt,
     read_coordinates,
+    written_shapes,
 )
 from geo_shelter.sources.stated import stated_places
 from geo_shelter.sources.table import Mask, Table
 from geo_shelter.study import Reading
 
 WGS84 = CRS(4326)
+_NO_SHAPE = "its geometry is missing or cannot be read"
 
 
 @dataclass
@@ -49,9 +49,7 @@ def locate(table: Table, spec: Reading, area: gpd.GeoSeries | None = None) -> Po
         return None
     table.roles |= zip(("x", "y") if len(columns) == 2 else ("coordinates",), columns, strict=True)
     table.note(f"position taken from {' and '.join(columns)}.")
-    if len(columns) == 1 and holds_wkt(table, columns[0]):
-        texts = [re.sub(r"(?i)^srid=\d+;", "", text) for text in table.text(columns[0])]
-        parsed = shapely.force_2d(shapely.from_wkt(texts, on_invalid="ignore"))
+    if len(columns) == 1 and (parsed := written_shapes(table, columns[0])) is not None:
         return _from_shapes(table, gpd.GeoSeries(parsed, index=table.rows), spec, area)
     return _from_numbers(table, read_coordinates(table, columns), columns, spec, area)
 
@@ -97,7 +95,7 @@ def _from_shapes(table: Table, shapes: Any, spec: Reading, area: Any) -> Positio
     lost = ~(_on_earth(box[:, 0], box[:, 1]) & _on_earth(box[:, 2], box[:, 3])) | nowhere
     absent = (shapes.isna() | shapes.is_empty).to_numpy()
     faults = {
-        int(row): "it has no geometry" if blank else "its coordinates are out of range"
+        int(row): _NO_SHAPE if blank else "its coordinates are out of range"
         for row, blank in zip(table.rows[lost], absent[lost], strict=True)
     }
     shapes[lost] = None

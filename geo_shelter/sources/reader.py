@@ -69,6 +69,8 @@ def _first_bytes(path: Path, file: str) -> bytes:
 
 def _read(path: Path, request: Request, depth: int) -> Table:
     start = _first_bytes(path, request.file)
+    if path.suffix.lower() in archives.SHAPEFILE_PARTS:
+        raise InputError(f"{request.file}: this is one part of a shapefile. Give its .shp file.")
     for mark, format_name in _LAYERS.items():
         if start.startswith(mark):
             return read_layer(path, request, format_name)
@@ -104,8 +106,11 @@ def _read_text(data: bytes, request: Request) -> Table:
     label = (
         declared[1].decode() if declared and not declared[1].lower().startswith(b"utf") else None
     )
-    nul = any(data[i : i + 2] == b"\0\0" for i in range(0, 2000, 2))
-    if nul and not data.startswith((b"\xff\xfe", b"\0\0\xfe\xff")):
+    head = data[:2000]
+    nul = any(head[i : i + 2] == b"\0\0" for i in range(0, len(head), 2))
+    # UTF-16 has control bytes too, but also a NUL for each separator and digit.
+    controls = len(re.findall(rb"[\x01-\x08]", head)) > max(4, 2 * head.count(0))
+    if (nul or controls) and not data.startswith((b"\xff\xfe", b"\xfe\xff", b"\0\0\xfe\xff")):
         label = "latin-1"  # not text at all, which the next step says better
     text, encoding = decode(data, request.file, request.encoding_remedy, request.encoding or label)
     if encoding.doubt:
@@ -115,7 +120,9 @@ def _read_text(data: bytes, request: Request) -> Table:
         table = read_json(text, request)
     elif opening.startswith("<") and re.search(r"<(\w+:)?kml|<!ENTITY|<Placemark", opening):
         table = read_kml(text, request)
-    elif re.match(r"(?i)<(\?xml|!doctype|!--|html|head|body|table|osm|\w+ xmlns)", opening):
+    elif re.match(
+        r"(?i)<(\?xml|!doctype|!--|html|head|body|table|osm|\w+ xmlns|\w+>\s*<)", opening
+    ):
         raise InputError(
             f"{request.file}: this is a web page or XML, not a table or layer. "
             "Download the data file itself, or open it and save it as CSV."

@@ -11,6 +11,7 @@ import numpy as np
 import shapely
 
 from geo_shelter.errors import InputError
+from geo_shelter.sources import headings
 from geo_shelter.sources.cells import fold, listing
 from geo_shelter.sources.choice import Request
 from geo_shelter.sources.filters import matches, selected, values_hint
@@ -52,10 +53,9 @@ def read_sites(
     sites = listed_sites(table, spec, positions)[~summary]
     table = table.subset(~summary)
     if sites["capacity"].isna().all() and all(o.capacity is None for o in spec.overrides.values()):
-        raise table.error(
-            "it gives no capacities. Fill in a column of them and set sites.capacity_column, "
-            f"or set sites.floor_area_column. {table.suggestion()}"
-        )
+        raise _no_capacities(table)
+    if "name" not in table.roles:
+        table.warn("no column of names found, so the sites have none. Set sites.name_column.")
     result = _finish(sites, table, spec, zones)
     if estimated := int(result["capacity_estimated"].sum()):
         table.warn(
@@ -201,6 +201,19 @@ def _verdict(
         return "dropped", capacity_fault(site["capacity"])
     repeat = f"it repeats row {site['_repeats']}" if site["_repeats"] else ""
     return "doubtful", "; ".join(filter(None, (site["_doubt"], doubt, repeat)))
+
+
+def _no_capacities(table: Table) -> InputError:
+    why = ""
+    meant = [c for c in table.columns if headings.tier(c, "capacity") is not None]
+    if column := table.roles.get("capacity") or next(iter(meant), None):
+        text = next(filter(None, table.text(column)), "")
+        # The text itself is not shown: it may be a telephone number.
+        why = f": {column} {'holds no numbers of people' if text else 'is empty'}"
+    return table.error(
+        f"it gives no capacities{why}. Fill in a column of them and set sites.capacity_column, "
+        f"or set sites.floor_area_column. {table.suggestion()}"
+    )
 
 
 def _no_sites(

@@ -58,7 +58,10 @@ def save_table(path, rows, encoding="utf-8", separator=","):
                 sheet.write(i, j, cell)
         book.save(path)
     elif path.suffix in (".xlsx", ".ods"):
-        pd.DataFrame(rows).to_excel(path, header=False, index=False)
+        width = max(map(len, rows))
+        frame = pd.DataFrame([row + [""] * (width - len(row)) for row in rows])
+        engine = "odf" if path.suffix == ".ods" else "openpyxl"
+        frame.to_excel(path, header=False, index=False, engine=engine)
     else:
         text = as_text(rows, "\t" if path.suffix == ".tsv" else separator)
         path.write_bytes(text.encode(encoding))
