@@ -18,6 +18,8 @@ Floats = NDArray[np.float64]
 
 _WKT = re.compile(r"(?i)(srid=\d+;)?(multi)?(point|linestring|polygon)\s*[zm]*\s*\(")
 _PAIR = re.compile(r"[(\[]?-?\d+[.,]\d{3,}\s*[,;/ ]\s*-?\d+[.,]\d{3,}[)\]]?")
+# Socrata portals put the position on a line beneath the address.
+_AFTER_ADDRESS = re.compile(r"(?s).*\n(\(-?\d+\.\d+, ?-?\d+\.\d+\))$")
 _ANGLES = re.compile(r"(?i)([nsew] ?)?\d[\d.]*°[^°]+\d°")
 _GEOJSON = re.compile(r'\{.*"(coordinates|type)"\s*:')
 _ANGLE = re.compile(
@@ -56,8 +58,9 @@ def coordinate_columns(table: Table, spec: Reading) -> list[str]:
                 f"the position could be in any of {listing(xs + ys)}. "
                 f"Set {table.key}.x_column and {table.key}.y_column."
             )
+    forms = _PAIR, _AFTER_ADDRESS, _ANGLES, _WKT, _GEOJSON
     both = table.candidates("coordinates") or [
-        column for column in table.columns if _mostly(table, column, _PAIR, _ANGLES, _WKT, _GEOJSON)
+        column for column in table.columns if _mostly(table, column, *forms)
     ]
     if len(both) > 1:
         raise table.error(
@@ -110,6 +113,8 @@ def _mostly(table: Table, column: str, *patterns: re.Pattern[str]) -> bool:
 
 
 def _halves(text: str) -> tuple[str, str]:
+    if beneath := _AFTER_ADDRESS.match(text):
+        text = beneath[1]
     text = unicodedata.normalize("NFKC", text).strip("()[] ")
     for separator in (r"\s*[;/|、]\s*", r"\s*,\s+", r"\s*,\s*", r"\s+", r"(?<=[NSEW])\s+"):
         parts = re.split(separator, text)

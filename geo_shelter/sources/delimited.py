@@ -28,13 +28,24 @@ def read_delimited(text: str, file: str, key: str, log: ReadLog) -> Table:
     if declared := re.match(r'"?sep=(.)"?\n', text):  # Excel's hint, which it shows as no row
         separator, text = declared[1], text[declared.end() :]
     else:
-        separator = max(_SEPARATORS, key=lambda option: _fit(text[:200_000], option))
+        separator = _separator(text[:200_000])
     grid = _split(text, separator, file)
     table = table_from_grid(grid, file, key, log, cut=not text.endswith("\n"))
     table.format = f"text separated by {_SEPARATORS.get(separator, repr(separator))}"
     if separator == ",":
         table.usual_decimal = table.usual_decimal or "."
     return table
+
+
+def _separator(sample: str) -> str:
+    fits = {option: _fit(sample, option) for option in _SEPARATORS}
+    best = max(fits, key=fits.__getitem__)
+    if not fits[best][0]:
+        # Spaces also part the words of one cell, so they need known headings and even rows.
+        known, share = _fit(sample, " ")
+        if known > 2 and share > 1:
+            return " "
+    return best
 
 
 def _fit(text: str, separator: str) -> tuple[int, float]:

@@ -8,8 +8,10 @@ from geo_shelter.sources import taiwan
 from geo_shelter.sources.cells import fold
 
 _SITE = "(site|shelter|facility|building|place)"
-_XY = f"(point|coord(inate)?s?|pos|utm|tm2?|{taiwan.GRID_WORDS}|wgs84|[座坐]標|坐标|좌표)*"
-_SYSTEM = rf"([座坐]標|坐标|좌표|coord(inate)?|utm|(wgs|epsg|tm)\d*|{taiwan.GRID_WORDS})*"
+_XY = f"(point|coord(inate)?s?|pos|utm|tm2?|{taiwan.GRID_WORDS}|wgs84|[座坐]標|坐标|좌표(정보)?)*"
+_SYSTEM = (
+    rf"([座坐]標|坐标|좌표|[ck]oord(inate?|inaatti)?|utm|(wgs|epsg|tm)\d*|{taiwan.GRID_WORDS})*"
+)
 
 # Patterns for a whole plain heading, in tiers: a match in an earlier tier wins.
 ROLES: dict[str, list[str]] = {
@@ -17,23 +19,24 @@ ROLES: dict[str, list[str]] = {
     # Row counters change when a list is reordered, so they identify nothing.
     "serial": ["fid|ogcfid|objectid|oid|no|nr|sn|row|index|序號|序号|項次|流水號|連番|순번|연번"],
     "name": [
-        f"name|{_SITE}name|名稱|名称|(避難|收容|建築|設施|场所|場所|施設).*(名稱|名称)|施設名|避難(場)?所名"
-        "|.*(시설|장소|대피소)명|nom|nombre|nome|naam|namn|navn|nimi|nazwa|název|bezeichnung"
+        f"name|{_SITE}name|名稱|名称|(避難|收容|建築|設施|场所|場所|施設).*(名稱|名称)|施設名|.*(避難|場)所名"
+        "|.*(시설|장소|대피소)명(칭)?|nom|nombre|nome|naam|namn|navn|nimi|nazwa|název|bezeichnung"
         "|название|назва",
         f"{_SITE}|title|label|.*(名稱|名称|명칭)",
         ".*name|name.*",
     ],
     "address": [
         f"{_SITE}?(full|street)?address|addr|地址|住所|所在地|(상세|도로명)?주소|adresse?|adres|osoite"
-        "|dirección|indirizzo|endereço|адреса?",
+        "|dirección|indirizzo|endereço|anschrift|(gatu)?adress|адреса?",
         ".*(address|地址|住所|주소)",
     ],
     "capacity": [
         f"{_SITE}?(max(imum)?|total)?capacity(persons|people)?|(可|預計|想定|最大)?"
-        "(容納|收容|収容|容纳)(可能)?(人[數数員]|量)|容量|定員|(최대)?수용(가능)?인원수?|kapazität"
+        "(容納|收容|収容|容纳)(可能)?(人[數数員]|量)|容量|定員|(최대)?(수용|대피)(가능)?인원수?|kapazität"
         "|capacité|capacidade?|capacità|capaciteit|kapacitet|kapacita|kapasiteetti|pojemność"
         "|aforo|вместимость|місткість",
-        ".*(capacit|容量|(容納|收容|収容|容纳).*人[數数員]|수용.*인원).*|可?容納人?|cap|places|plätze|spaces",
+        ".*(capacit|容量|(容納|收容|収容|容纳).*人[數数員]|수용.*인원).*|可?容納人?|cap|places|spaces"
+        "|plätze|(antal)?platser|plasser|pladser|plazas|posti|liczbamiejsc",
     ],
     "floor_area": [
         "(floor|usable|net)(area|space)(m2|sqm)?|樓地板面積|시설면적",
@@ -41,12 +44,12 @@ ROLES: dict[str, list[str]] = {
     ],
     "cost": [f"({_SITE}|opening|fixed|total)?cost|成本|費用|經費|造價|kosten|coût|비용"],
     "lon": [
-        f"{_XY}(lon|lng|long|longitude?|[經経经]度|경도|längengrad|länge|долгота){_SYSTEM}x?",
-        ".*(longitude|[經経经]度|경도)",
+        f"{_XY}(lon|lng|long|longitude?|[經経经]度|경도|längengrad|länge|до[лв]гота){_SYSTEM}x?",
+        "longitudine|lengtegraad|pituusaste|długośćgeograficzna|.*(longitude|[經経经]度|경도)",
     ],
     "lat": [
         f"{_XY}(lat|latitude?|[緯纬]度|위도|breitengrad|breite|широта){_SYSTEM}y?",
-        ".*(latitude|[緯纬]度|위도)",
+        "latitudine|breedtegraad|leveysaste|szerokośćgeograficzna|.*(latitude|[緯纬]度|위도)",
     ],
     "x": [f"{_XY}(x|east(ing)?|rechtswert|橫){_SYSTEM}"],
     "y": [f"{_XY}(y|north(ing)?|hochwert|縱){_SYSTEM}"],

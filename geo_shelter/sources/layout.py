@@ -142,7 +142,7 @@ def _is_unit_row(row: list[Any]) -> bool:
 
 def _title_units(titles: Grid) -> list[str]:
     """The units in lines such as "Population (thousands)" and "單位：千人、戶"."""
-    units = []
+    units: list[str] = []
     for row in titles:
         line = unicodedata.normalize("NFKC", " ".join(map(cell_text, row))).lower()
         stated = re.search(r"(?:[單单]位|単位|단위|\bunits?) *:([^)]*)|\b(in [a-z]+s)\b", line)

@@ -1,5 +1,6 @@
 """GeoJSON and KML. They are parsed here because GDAL would follow links inside them."""
 
+import contextlib
 import html
 import json
 import re
@@ -17,22 +18,28 @@ from shapely.errors import ShapelyError
 from shapely.geometry import shape
 
 from geo_shelter.errors import InputError
+from geo_shelter.sources.cells import fold
 from geo_shelter.sources.choice import Request, choose_layer
 from geo_shelter.sources.table import Table, check_row_count, frame_of
 
 Record = dict[str, Any]
 _BAD_SHAPE = (ShapelyError, ValueError, TypeError, KeyError, IndexError, AttributeError)
+_LABELLED = re.compile(r"([^<>:：]{1,40})(?:: |：)([^<>]*)")
 _DESCRIBED = re.compile(r"(?i)<tr[^<>]*>\s*" + r"<t[dh][^<>]*>([^<]*)</t[dh]>\s*" * 2 + "</tr>")
 
 
 def read_json(text: str, request: Request) -> Table:
     """GeoJSON, or a plain list of records."""
     try:
-        content = json.loads(text, strict=False)
+        content = _json_values(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{request.file}: not valid JSON ({error}). Export it again.") from None
     crs = None
     if isinstance(content, dict):
+        if "geometryType" in content and "features" in content:
+            raise InputError(
+                f"{request.file}: this is ArcGIS's own JSON. Download it as GeoJSON (f=geojson)."
+            )
         crs = _declared_crs(content.get("crs"), request)
         if "coordinates" in content or "geometries" in content:
             content = {"type": "Feature", "geometry": content}
@@ -74,6 +81,16 @@ def read_kml(text: str, request: Request) -> Table:
     table = _table(records, shapes, request, "KML")
     table.layer, table.layers = request.layer, folders
     return table
+
+
+def _json_values(text: str) -> Any:
+    """One JSON value, or a list of those that stand one to a line."""
+    try:
+        return json.loads(text, strict=False)
+    except json.JSONDecodeError as error:
+        with contextlib.suppress(ValueError):
+            return [json.loads(line) for line in text.split("\n") if line.strip()]
+        raise error
 
 
 def _record_lists(content: Record, depth: int = 3) -> list[list[Record]]:
@@ -137,13 +154,17 @@ def _kml_record(mark: Element, folder: str) -> Record:
     for tag in ("name", "address", "description"):
         if text := mark.findtext(f"{{*}}{tag}"):
             record[tag] = text
-    # ArcGIS writes the columns as a table within the description.
-    for name, value in _DESCRIBED.findall(record.get("description", "")):
-        record.setdefault(html.unescape(name).strip(), html.unescape(value))
     for data in mark.findall(".//{*}Data"):
         record[data.get("name", "")] = data.findtext("{*}value")
     for data in mark.findall(".//{*}SimpleData"):
         record[data.get("name", "")] = data.text
+    # ArcGIS writes the columns as a table within the description, and Google as lines.
+    description = mark.findtext("{*}description") or ""
+    lines = (_LABELLED.fullmatch(line) for line in re.split(r"(?i)<br ?/?>|\n", description))
+    for name, value in _DESCRIBED.findall(description) or [m.groups() for m in lines if m]:
+        name = html.unescape(name).strip()
+        if fold(name) not in map(fold, record):
+            record[name] = html.unescape(value)
     return record
 
 

@@ -25,7 +25,7 @@ _SCALES = {"": 1, "千": 1e3, "천": 1e3, "萬": 1e4, "万": 1e4, "만": 1e4, "�
 _UNITS: dict[Kind, dict[str, float]] = {
     "count": {
         r"(?!.*([/每]|\bper\b))([人名位명]|people|pers|pax|places|pl[aä]t?z|resid|inhab|hab|einw"
-        r"|henk|os[oó]b|чел)\D*": 1,
+        r"|henk|os[oó]b|чел|ос[іо]б)\D*": 1,
     },
     "area": {
         r"m\^?2|sq\.? ?m|square met(er|re)s|平方公尺|平方米|平米": 1,
@@ -127,7 +127,8 @@ def unit_factor(unit: str, kind: Kind) -> float | None:
 
 def usual_mark(cells: Iterable[Any]) -> str | None:
     """The decimal mark that nearly all of a file's unmistakable numbers use."""
-    numbers = (c for c in cells if isinstance(c, str) and re.fullmatch(r"-?[\d.,]+\d", c))
+    marked = (c for c in cells if isinstance(c, str) and ("." in c or "," in c))
+    numbers = (c for c in marked if re.fullmatch(r"-?[\d.,]+\d", c))
     seen = Counter(map(_decimal_mark, numbers))
     return "." if seen["."] > 4 * seen[","] else "," if seen[","] > 4 * seen["."] else None
 

@@ -45,7 +45,7 @@ def grid_cells(
     to_metres = Transformer.from_crs(crs, zones.crs, always_xy=True)
 
     def place(column: Any, row: Any) -> Any:
-        return shapely.points(*to_metres.transform(*(transform * (left + column, top + row))))
+        return shapely.points(*to_metres.transform(*_apply(transform, left + column, top + row)))
 
     # A coarse cell is split, so that one on the border gives only its share.
     side = shapely.distance(place(0, 0), place(1, 1)) / np.sqrt(2)
@@ -55,6 +55,11 @@ def grid_cells(
     points = place((columns[:, None] + across).ravel(), (rows[:, None] + down).ravel())
     log.notes.append(f"{path.name}: read as people per cell, with cells of about {side:,.0f} m.")
     return gpd.GeoSeries(points, crs=zones.crs), np.repeat(people / parts**2, parts**2)
+
+
+def _apply(affine: Any, x: Any, y: Any) -> tuple[Any, Any]:
+    """Written out, as the operator for this differs between versions of the affine package."""
+    return affine.a * x + affine.b * y + affine.c, affine.d * x + affine.e * y + affine.f
 
 
 def _grid_crs(grid: Any, spec: Population, file: str) -> CRS:
@@ -77,7 +82,7 @@ def _read_window(
     band = int(spec.layer or 1)
     west, south, east, north = zones.total_bounds
     corners = np.array([west, west, east, east]), np.array([south, north, south, north])
-    columns, rows = ~grid.transform * corners
+    columns, rows = _apply(~grid.transform, *corners)
     top, bottom = np.clip([np.floor(rows.min()), np.ceil(rows.max())], 0, grid.height).astype(int)
     left, right = np.clip([np.floor(columns.min()), np.ceil(columns.max())], 0, grid.width).astype(
         int

@@ -10,6 +10,7 @@ import shapely
 from pyproj import CRS, Transformer
 from pyproj.exceptions import CRSError
 
+from geo_shelter.errors import InputError
 from geo_shelter.sources import taiwan
 from geo_shelter.sources.cells import fold
 from geo_shelter.sources.coordinates import (
@@ -42,7 +43,7 @@ def locate(table: Table, spec: Reading, area: gpd.GeoSeries | None = None) -> Po
     """The rows' valid shapes, or None if the table has none. `area` helps to settle doubts."""
     named = spec.coordinates_column or spec.x_column or spec.y_column
     shapes = table.geometry
-    if shapes is not None and not named and (shapes.notna().any() or not len(table)):
+    if shapes is not None and not named and not _columns_say_more(table, shapes, spec):
         return _from_shapes(table, shapes, spec, area)
     columns = coordinate_columns(table, spec)
     if not columns:
@@ -63,6 +64,23 @@ def require_positions(table: Table, spec: Reading, area: gpd.GeoSeries | None = 
         f"no positions found. Give a layer, or set {table.key}.x_column and y_column, "
         f"or {table.key}.coordinates_column. {hint}"
     )
+
+
+def _columns_say_more(table: Table, shapes: gpd.GeoSeries, spec: Reading) -> bool:
+    """Maps made from a spreadsheet may draw only some of the rows that have coordinates."""
+    drawn = shapes.dropna()
+    if len(drawn) == len(table) or (drawn.geom_type != "Point").any():
+        return False
+    if drawn.empty:
+        return True
+    try:
+        columns = coordinate_columns(table, spec)
+        found = read_coordinates(table, columns) if columns else None
+    except InputError:
+        return False
+    if found is None or not _in_degrees(found):
+        return False
+    return bool(_known(found).sum() > len(drawn) and _known(found)[shapes.notna()].all())
 
 
 def _from_shapes(table: Table, shapes: Any, spec: Reading, area: Any) -> Positions:

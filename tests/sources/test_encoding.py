@@ -29,10 +29,10 @@ def listed(names):
 @pytest.mark.parametrize(
     "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "big5", "gbk"]
 )
-@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
-def test_one_list_in_any_encoding(tmp_path, encoding, line_end):
+def test_one_list_in_any_encoding_with_any_line_ends(tmp_path, encoding):
     path = tmp_path / "sites.csv"
-    path.write_bytes(as_text(SITES).replace("\r\n", line_end).encode(encoding))
+    text = as_text(SITES).replace("\r\n", "\n", 1).replace("\r\n", "\r", 1)
+    path.write_bytes(text.encode(encoding))
     assert site_values(path) == SITE_VALUES
 
 

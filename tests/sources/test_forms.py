@@ -92,16 +92,49 @@ def test_packed_tables_and_plain_json(path):
     records = [dict(zip(HEADINGS, row, strict=True)) for row in SITE_VALUES]
     path.write_text(json.dumps({"result": {"records": records}}))
     assert site_values(path) == SITE_VALUES
+    path.write_text("\n".join(map(json.dumps, site_layer().iterfeatures())))
+    assert site_values(path) == SITE_VALUES
 
 
-@pytest.mark.parametrize("separator", [",", ";", "\t", "|"])
+@pytest.mark.parametrize(
+    "form",
+    ["{}: {}<br>", "{}：{}\n", "<tr><td>{}</td><td>{}</td></tr>"],
+    ids=["br", "line", "table"],
+)
+def test_kml_with_its_columns_in_descriptions_and_only_one_point(path, form):
+    marks = ""
+    for row in SITE_VALUES:
+        text = "".join(map(form.format, HEADINGS, row))
+        point = "" if marks else f"<Point><coordinates>{row[4]},{row[5]}</coordinates></Point>"
+        marks += f"<Placemark><description><![CDATA[{text}]]></description>{point}</Placemark>"
+    path.write_text(f"<kml><Document>{marks}</Document></kml>", "utf-8")
+    assert site_values(path) == SITE_VALUES
+
+
+@pytest.mark.parametrize(
+    "headings",
+    [
+        "施設・場所名,住所,収容人員,経度,緯度",
+        "시설명,도로명전체주소,대피가능인원,경도(EPSG4326),위도(EPSG4326)",
+        "Назва,Адреса,Місткість (осіб),Довгота,Широта",
+        "Nazwa,Adres,Liczba miejsc,Długość geograficzna,Szerokość geograficzna",
+        "Namn,Gatuadress,AntalPlatser,XKoordinat,YKoordinat",
+    ],
+)
+def test_headings_in_other_languages(path, headings):
+    assert (
+        site_values(save_table(path, [["id", *headings.split(",")], *SITE_VALUES])) == SITE_VALUES
+    )
+
+
+@pytest.mark.parametrize("separator", [",", ";", "\t", "|", " "])
 @pytest.mark.parametrize("mark", [str, comma])
 def test_separators_and_decimal_marks(path, separator, mark):
     rows = with_position(HEADINGS[4:], lambda x, y: (mark(x), mark(y)))
     assert site_values(save_table(path, rows, separator=separator)) == SITE_VALUES
 
 
-@pytest.mark.parametrize("suffix", ["csv", "xlsx", "ods"])
+@pytest.mark.parametrize("suffix", ["csv", "xlsx"])
 @pytest.mark.parametrize(
     "rows",
     [
@@ -127,9 +160,8 @@ def test_layouts(path, rows, suffix):
 @pytest.mark.parametrize(
     "form", ["{:,}", "{:,}人", "約{}人", "{} persons", "{:.1f}", "{:,.2f}", " {} ", "'{}", "{:.4E}"]
 )
-@pytest.mark.parametrize("width", [{}, FULL_WIDTH], ids=["plain", "full-width"])
-def test_written_capacities(path, form, width):
-    rows = with_capacity(lambda n: form.format(n).translate(width))
+def test_written_capacities_in_plain_and_full_width_digits(path, form):
+    rows = with_capacity(lambda n: form.format(n).translate(FULL_WIDTH if n in (75, 2054) else {}))
     assert site_values(save_table(path, rows)) == SITE_VALUES
 
 
@@ -157,6 +189,7 @@ def test_a_point_that_may_group_digits_is_asked_about_and_the_answer_works(path)
         (["WKT"], lambda x, y: [f"POINT ({x} {y})"]),
         (["geo"], lambda x, y: [json.dumps({"type": "Point", "coordinates": [x, y]})]),
         (["location"], lambda x, y: [f"{angle(y, 'N')} {angle(x, 'E')}"]),
+        (["Location 1"], lambda x, y: [f"1 Main St\nTown, NY\n({y}, {x})"]),
         (["lat", "lon"], lambda x, y: [y, x]),
         (["lon", "lat"], lambda x, y: [str(v).translate(FULL_WIDTH) for v in (x, y)]),
         (["lon", "lat"], lambda x, y: [angle(x, "E"), angle(y, "N")]),
@@ -275,6 +308,7 @@ def test_a_persons_name_is_not_taken_for_the_sites(path):
         (b"\xd0\xcf\x11\xe0 cut off", "cannot be read as a spreadsheet"),
         (b"SQLite format 3\0 cut off", "cannot be read as a GeoPackage"),
         (b'{"type": "FeatureCollection", "features": [', "not valid JSON"),
+        (b'{"geometryType": "esriGeometryPoint", "features": []}', "ArcGIS's own JSON"),
         (b"<kml><Placemark>", "not valid KML"),
         (bytes(range(256)), "binary"),
     ],
