@@ -2,12 +2,11 @@
 
 from typing import Any
 
-from numba import njit
-
 from geo_shelter.arrays import Ints
+from geo_shelter.compiled import kernel
 
 
-@njit(cache=True, nogil=True, _nrt=False)
+@kernel
 def push(keys: Any, items: Ints, size: int, key: float, item: int) -> int:
     """Returns the new size."""
     at = size
@@ -19,7 +18,7 @@ def push(keys: Any, items: Ints, size: int, key: float, item: int) -> int:
     return size + 1
 
 
-@njit(cache=True, nogil=True, _nrt=False)
+@kernel
 def pop(keys: Any, items: Ints, size: int) -> int:
     """Remove the least entry, which is at index 0. Returns the new size."""
     size -= 1

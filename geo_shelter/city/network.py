@@ -7,10 +7,10 @@ stops early, and carries minutes and passability along the route that it chose.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from geo_shelter import heap
 from geo_shelter.arrays import Flags, Floats, Ints, row_starts
+from geo_shelter.compiled import compiled, kernel
 
 
 class Network(NamedTuple):
@@ -73,14 +73,14 @@ def new_search(network: Network, sources: int = 1) -> Search:
     )
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def reset(search: Search) -> None:
     for k in range(search.sizes[1]):
         search.cost[search.touched[k]] = np.inf
     search.sizes[:] = 0
 
 
-@njit(cache=True, nogil=True, _nrt=False)
+@kernel
 def offer(
     search: Search, node: int, cost: float, minutes: float, risk: float, via: int, origin: int
 ) -> None:
@@ -94,7 +94,7 @@ def offer(
         search.sizes[0] = heap.push(search.keys, search.items, search.sizes[0], cost, node)
 
 
-@njit(cache=True, nogil=True, _nrt=False)
+@kernel
 def settle(network: Network, search: Search, blocked: Flags, cost_limit: float) -> int:
     """The next nearest node, with its labels final; -1 when none is left within the limit."""
     while search.sizes[0] > 0:
@@ -115,7 +115,7 @@ def settle(network: Network, search: Search, blocked: Flags, cost_limit: float) 
     return -1
 
 
-@njit(cache=True, nogil=True, _nrt=False)
+@kernel
 def any_waiting_within(search: Search, minutes: float) -> bool:
     """Whether a node still to be settled could be reached in `minutes`."""
     for k in range(search.sizes[0]):  # noqa: SIM110 (numba compiles no generators)

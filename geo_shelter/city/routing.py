@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from geo_shelter.arrays import Floats, Ints, row_starts
 from geo_shelter.city.network import (
@@ -15,6 +14,7 @@ from geo_shelter.city.network import (
     reset,
     settle,
 )
+from geo_shelter.compiled import compiled
 
 _CHECK_EVERY = 64
 # Searches from the two ends of a route add the same numbers in another order.
@@ -33,7 +33,7 @@ def points_by_node(node: Ints, people: Ints, node_count: int) -> Points:
     return Points(row_starts(node + 1, node_count + 1)[1:], people)
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def radius_of_nearest_sites(
     network: Network,
     search: Search,
@@ -53,7 +53,10 @@ def radius_of_nearest_sites(
         reset(search)
         offer(search, origins[k], 0.0, 0.0, 0.0, -1, 0)
         found = steps = 0
-        while (node := settle(network, search, unblocked, np.inf)) >= 0:
+        while True:
+            node = settle(network, search, unblocked, np.inf)
+            if node < 0:
+                break
             steps += 1
             if sites_at[node] and search.minutes[node] <= max_minutes:
                 found += sites_at[node]
@@ -66,7 +69,7 @@ def radius_of_nearest_sites(
     return radius
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def walks_to_site(
     network: Network,
     search: Search,
@@ -84,7 +87,10 @@ def walks_to_site(
     reset(search)
     offer(search, site_node, 0.0, 0.0, 0.0, -1, 0)
     count = steps = 0
-    while (node := settle(network, search, unblocked, np.inf)) >= 0:
+    while True:
+        node = settle(network, search, unblocked, np.inf)
+        if node < 0:
+            break
         steps += 1
         if audience <= 0 and search.cost[node] > site_radius:
             break
@@ -100,7 +106,7 @@ def walks_to_site(
     return point[:count].copy(), minutes[:count].copy(), risk[:count].copy()
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _paths_to(network: Network, search: Search, site_node: int, origins: Ints) -> tuple[Ints, Ints]:
     unblocked = np.zeros(len(network.cost), np.bool_)
     reset(search)

@@ -10,8 +10,8 @@ from geo_shelter.arrays import Floats, Indices, Ints
 from geo_shelter.city.network import Network, network_from_links, new_search
 from geo_shelter.city.routing import points_by_node, radius_of_nearest_sites, walks_to_site
 from geo_shelter.errors import InputError
+from geo_shelter.solve.allocation import stranded_points
 from geo_shelter.solve.problem import Problem
-from geo_shelter.solve.reach import stranded_points
 from geo_shelter.study import Walking
 
 # When pruning, a site keeps its nearest people up to this many times its capacity.

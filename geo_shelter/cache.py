@@ -1,0 +1,82 @@
+"""Finished stages, kept under a hash of all that they depend on: files, settings and code."""
+
+import contextlib
+import functools
+import hashlib
+import os
+import pickle
+import sys
+import tempfile
+from collections.abc import Callable
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, TypeVar
+
+import platformdirs
+
+from geo_shelter.sources.snapshots import checksum
+
+Value = TypeVar("Value")
+MOST_BYTES = 4 * 1024**3
+LIBRARIES = (
+    *("geopandas", "networkx", "numba", "numpy", "osmium", "osmnx"),
+    *("pandas", "pyogrio", "pyproj", "scipy", "shapely"),
+)
+# Files that change how their namesake is read.
+_COMPANIONS = {".dbf", ".shx", ".prj", ".cpg", ".gpkg-wal", ".tfw", ".xml", ".csvt"}
+
+
+def cache_folder() -> Path:
+    return Path(os.environ.get("GEO_SHELTER_CACHE") or platformdirs.user_cache_dir("geo-shelter"))
+
+
+@functools.cache
+def _code() -> list[str]:
+    package = Path(__file__).parent
+    sources = [*package.glob("*.py")]
+    for folder in ("sources", "city", "solve"):
+        sources += (package / folder).rglob("*.py")
+    return [sys.version, *map(version, LIBRARIES), *map(checksum, sorted(sources))]
+
+
+def file_identity(path: Path) -> list[str]:
+    """The file's name and content, with those of its companions, such as a shapefile's .dbf."""
+    companions = sorted(
+        other
+        for other in path.parent.iterdir()
+        if other.suffix.lower() in _COMPANIONS
+        and other.name.lower().startswith(f"{path.stem.lower()}.")
+        and other.is_file()
+    )
+    return [f"{file.name} {checksum(file)}" for file in dict.fromkeys([path, *companions])]
+
+
+def stage_key(*depends_on: Any) -> str:
+    return hashlib.sha256(repr((_code(), depends_on)).encode()).hexdigest()
+
+
+def cached(key: str, build: Callable[[], Value]) -> tuple[Value, bool]:
+    """The value, and whether it was kept from before. A cache that fails only costs time."""
+    path = cache_folder() / f"{key}.stage"
+    with contextlib.suppress(OSError, pickle.UnpicklingError):
+        stored = path.read_bytes()
+        if hashlib.sha256(content := memoryview(stored)[32:]).digest() == stored[:32]:
+            os.utime(path)
+            return pickle.loads(content), True
+    value = build()
+    with contextlib.suppress(OSError):
+        _store(path, pickle.dumps(value, pickle.HIGHEST_PROTOCOL))
+    return value, False
+
+
+def _store(path: Path, content: bytes) -> None:
+    path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+    with tempfile.NamedTemporaryFile(dir=path.parent, suffix=".stage", delete=False) as file:
+        file.write(hashlib.sha256(content).digest())
+        file.write(content)
+    Path(file.name).replace(path)
+    kept = 0
+    for stage in sorted(path.parent.glob("*.stage"), key=lambda p: -p.stat().st_mtime):
+        kept += stage.stat().st_size
+        if kept > MOST_BYTES:
+            stage.unlink()

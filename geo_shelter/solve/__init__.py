@@ -1,0 +1,1 @@
+"""Arrays in, plans out. Nothing here imports a GIS library."""

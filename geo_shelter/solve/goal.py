@@ -1,0 +1,77 @@
+"""What one search is after, and when it must give up."""
+
+import signal
+import threading
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Status = NDArray[np.int8]
+BARRED, FREE, FIXED_OPEN = -1, 0, 1
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+
+
+class Goal(NamedTuple):
+    """Leave at most `spare` people out, then maximise value − `price` × cost within the limits."""
+
+    spare: int
+    price: float = 0.0
+    budget: float = np.inf
+    max_sites: float = np.inf
+
+
+def affordable(budget: float) -> float:
+    """The budget with room for the rounding of a sum taken in another order."""
+    return budget * (1 + 1e-12)
+
+
+class Stop:
+    """A flag that compiled loops can see. Set it from any thread to keep the best found so far."""
+
+    def __init__(self) -> None:
+        self.flag = np.zeros(1, bool)
+
+    def set(self) -> None:
+        self.flag[0] = True
+
+    def __bool__(self) -> bool:
+        return bool(self.flag[0])
+
+
+def interruptibly(work: Callable[[], Outcome], stop: Stop, seconds: float | None) -> Outcome:
+    """Run `work`, and set `stop` on Ctrl-C or after `seconds`. A second Ctrl-C is not caught."""
+    timer = threading.Timer(seconds or threading.TIMEOUT_MAX, stop.set)
+    timer.daemon = True
+    before = signal.getsignal(signal.SIGINT)
+    catches = threading.current_thread() is threading.main_thread() and before is not None
+
+    def on_interrupt(*_: object) -> None:
+        stop.set()
+        signal.signal(signal.SIGINT, before)
+
+    if catches:
+        signal.signal(signal.SIGINT, on_interrupt)
+    timer.start()
+    try:
+        # Python handles signals only in the main thread, and not while it is in compiled code.
+        with ThreadPoolExecutor(1) as pool:
+            future = pool.submit(work)
+            while not wait([future], timeout=0.1).done:
+                pass
+            return future.result()
+    finally:
+        timer.cancel()
+        if catches:
+            signal.signal(signal.SIGINT, before)
+
+
+def in_threads(
+    work: Callable[[Item], Outcome], items: Iterable[Item], threads: int
+) -> list[Outcome]:
+    """Tasks share nothing that they change, so the thread count cannot alter a result."""
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(work, items))

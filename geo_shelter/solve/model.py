@@ -1,0 +1,158 @@
+"""A problem at one weight, laid out for the compiled searches."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from geo_shelter.arrays import Flags, Floats, Indices, Ints, row_starts
+from geo_shelter.compiled import compiled, kernel
+from geo_shelter.solve.problem import Problem
+
+UNLIMITED = 2**60
+
+
+class Model(NamedTuple):
+    """Point i's arcs are row[i] to row[i + 1], best first; site j's are listed in `column_*`.
+
+    One last site, "nowhere", takes anyone at a value of -penalty. The penalty outweighs any
+    chain of moves, so an optimal flow shelters as many as it can.
+    """
+
+    people: Ints
+    capacity: Ints
+    cost: Floats
+    row: Ints
+    site: Indices
+    point: Indices
+    pair: Indices
+    value: Floats
+    column: Ints
+    column_arc: Indices
+    column_point: Indices
+    column_value: Floats
+    penalty: float
+    spread: float
+
+
+@compiled
+def _grouped(group: Indices, start: Ints) -> Indices:
+    order, cursor = np.empty(len(group), np.int32), start.copy()
+    for k in range(len(group)):
+        order[cursor[group[k]]] = k
+        cursor[group[k]] += 1
+    return order
+
+
+def build_model(problem: Problem, values: Floats) -> Model:
+    """Leaves out barred sites' pairs, and counts nobody at a point that has no pair."""
+    points, sites = len(problem.people), len(problem.capacity)
+    usable = ~problem.barred & (problem.capacity > 0)
+    pairs = np.flatnonzero(usable[problem.pair_site] & (problem.people > 0)[problem.pair_demand])
+    values = values[pairs]
+    # Rounded up to a grid on which sums of prices are exact, so ties are ties and searches end.
+    size = 2.0 ** math.ceil(math.log2(np.abs(values).max(initial=0) or 1))
+    chain = 2.0 ** math.ceil(math.log2(2 * min(sites, points) + 4))
+    grid = size * max(2.0**-40, chain * 2.0**-50)
+    reached = np.flatnonzero(np.bincount(problem.pair_demand[pairs], minlength=points))
+    point = np.concatenate([problem.pair_demand[pairs], reached]).astype(np.int32)
+    value = np.concatenate([np.ceil(values / grid) * grid, np.full(len(reached), -size * chain)])
+    row = row_starts(point, points)
+    order = _grouped(point, row)
+    for begin, end in zip(row[reached], row[reached + 1], strict=True):
+        order[begin:end] = order[begin:end][np.argsort(-value[order[begin:end]], kind="stable")]
+    site = np.concatenate([problem.pair_site[pairs], np.full(len(reached), sites)])
+    return _with_columns(
+        people=np.where(np.diff(row) > 0, problem.people, 0),
+        capacity=np.append(problem.capacity, UNLIMITED),
+        cost=np.append(problem.cost, 0),
+        site=site.astype(np.int32)[order],
+        point=point[order],
+        pair=np.concatenate([pairs, np.full(len(reached), -1)]).astype(np.int32)[order],
+        value=value[order],
+        penalty=size * chain,
+        spread=float(np.ptp(values) or size) if len(values) else size,
+    )
+
+
+def _with_columns(
+    *,
+    people: Ints,
+    capacity: Ints,
+    cost: Floats,
+    site: Indices,
+    point: Indices,
+    pair: Indices,
+    value: Floats,
+    penalty: float,
+    spread: float,
+) -> Model:
+    column = row_starts(site, len(capacity))
+    arc = _grouped(site, column)
+    row = row_starts(point, len(people))
+    by_site = (column, arc, point[arc], value[arc])
+    return Model(people, capacity, cost, row, site, point, pair, value, *by_site, penalty, spread)
+
+
+def restrict(model: Model, sites: Flags) -> Model:
+    """The same model with the arcs of these sites only. Its rows are quicker to scan."""
+    kept = np.flatnonzero(np.append(sites, True)[model.site])
+    return _with_columns(
+        people=model.people,
+        capacity=model.capacity,
+        cost=model.cost,
+        site=model.site[kept],
+        point=model.point[kept],
+        pair=model.pair[kept],
+        value=model.value[kept],
+        penalty=model.penalty,
+        spread=model.spread,
+    )
+
+
+@kernel
+def best_audience(
+    model: Model, worth: Floats, site: int, room: int, gains: Floats, picks: Ints
+) -> tuple[int, int, float, float]:
+    """Fill `room` places with those who gain most over their `worth`: a fractional knapsack.
+
+    Leaves their column entries first in `picks`. Returns how many points, the people taken from
+    the last, the total gain, and the gain at the margin, which is the price of a place.
+    """
+    count = 0
+    for entry in range(model.column[site], model.column[site + 1]):
+        gain = model.column_value[entry] - worth[model.column_point[entry]]
+        gains[count], picks[count] = gain, entry
+        count += gain > 0
+    wanting, total = 0, 0.0
+    for k in range(count):
+        people = model.people[model.column_point[picks[k]]]
+        wanting += people
+        total += people * gains[k]
+    if wanting <= room:
+        return count, model.people[model.column_point[picks[count - 1]]] if count else 0, total, 0.0
+    low, high, total = 0, count, 0.0
+    while high - low > 1:
+        pivot = gains[(low + high - 1) >> 1]
+        left, right = low - 1, high
+        while True:
+            left += 1
+            while gains[left] > pivot:
+                left += 1
+            right -= 1
+            while gains[right] < pivot:
+                right -= 1
+            if left >= right:
+                break
+            gains[left], gains[right] = gains[right], gains[left]
+            picks[left], picks[right] = picks[right], picks[left]
+        wanting, part = 0, 0.0
+        for k in range(low, right + 1):
+            people = model.people[model.column_point[picks[k]]]
+            wanting += people
+            part += people * gains[k]
+        if wanting > room:
+            high = right + 1
+        else:
+            low, room, total = right + 1, room - wanting, total + part
+    return low + 1, room, total + room * gains[low], gains[low]

@@ -1,0 +1,158 @@
+"""What the solver is given, and the plans that it gives back."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from geo_shelter.arrays import Flags, Floats, Ints, totals
+from geo_shelter.errors import InputError
+
+FORMAT_VERSION = 1
+_MOST_PEOPLE_AT_A_POINT = 2**31 - 1
+# Between pairs of equal value the shorter walk wins. Values only rise, so bounds stay true.
+_TIE_BREAK = 1e-8
+_TYPES = {
+    "people": np.int64,
+    "capacity": np.int64,
+    "cost": np.float64,
+    "pair_demand": np.int64,
+    "pair_site": np.int64,
+    "minutes": np.float64,
+    "utility": np.float64,
+    "passability": np.float64,
+    "must_open": np.bool_,
+    "barred": np.bool_,
+}
+
+
+def _no_flags() -> Flags:
+    return np.zeros(0, bool)
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """People by demand point, capacity and cost by site, and one entry for each allowed pair."""
+
+    people: Ints
+    capacity: Ints
+    cost: Floats
+    pair_demand: Ints
+    pair_site: Ints
+    minutes: Floats
+    utility: Floats
+    passability: Floats
+    must_open: Flags = field(default_factory=_no_flags)
+    barred: Flags = field(default_factory=_no_flags)
+    pruned: bool = False
+
+    def __post_init__(self) -> None:
+        for name, kind in _TYPES.items():
+            given = np.asarray(getattr(self, name))
+            if kind is np.bool_ and given.size == 0:
+                given = np.zeros(len(self.capacity), bool)
+            if given.ndim != 1 or not np.isfinite(given).all():
+                raise InputError(f"{name} must be a flat list of finite numbers.")
+            if name != "utility" and (given < 0).any():
+                raise InputError(f"{name} holds {given.min()}; it must not be negative.")
+            if kind is np.int64 and given.dtype.kind == "f" and (given % 1).any():
+                raise InputError(f"{name} must hold whole numbers.")
+            object.__setattr__(self, name, np.require(given, kind, ["C", "W"]))
+        self._check_fit()
+
+    def _check_fit(self) -> None:
+        for names in (
+            ("capacity", "cost", "must_open", "barred"),
+            ("pair_demand", "pair_site", "minutes", "utility", "passability"),
+        ):
+            if len({len(getattr(self, name)) for name in names}) > 1:
+                raise InputError(f"{', '.join(names)} must have the same length.")
+        if len(self.people) == 0 or len(self.capacity) == 0:
+            raise InputError("A problem needs at least one demand point and one site.")
+        if self.people.max() > _MOST_PEOPLE_AT_A_POINT:
+            raise InputError(f"A point may hold {_MOST_PEOPLE_AT_A_POINT:,} people; split it.")
+        if (self.pair_demand >= len(self.people)).any():
+            raise InputError("pair_demand names a point past the end of people. Count from 0.")
+        if (self.pair_site >= len(self.capacity)).any():
+            raise InputError("pair_site names a site past the end of capacity. Count from 0.")
+        if (self.must_open & self.barred).any():
+            raise InputError("A site is both must_open and barred. Choose one.")
+
+    def values(self, weight: float) -> Floats:
+        """What one person adds on each pair, with a tie-break that never lowers it."""
+        longest = self.minutes.max(initial=0)
+        shortness = 1 - self.minutes / longest if longest else 0
+        return weight * self.utility + (1 - weight) * self.passability + _TIE_BREAK * shortness
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        named = {name: getattr(self, name) for name in _TYPES}
+        return named | {"pruned": np.array(self.pruned), "format_version": np.array(FORMAT_VERSION)}
+
+    def save(self, path: str | Path) -> None:
+        """Write problem.npz."""
+        np.savez(path, allow_pickle=False, **self.arrays())
+
+    @classmethod
+    def load(cls, path: str | Path) -> "Problem":
+        """Read problem.npz."""
+        with np.load(path) as stored:
+            if stored.get("format_version", FORMAT_VERSION) > FORMAT_VERSION:
+                raise InputError(f"{path} is from a newer geo-shelter. Upgrade to open it.")
+            arrays = {name: stored[name] for name in _TYPES if name in stored}
+            return cls(**arrays, pruned=bool(stored.get("pruned", False)))
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Open sites, and how many people use each of the problem's pairs that carries any."""
+
+    open: Flags
+    pairs: Ints
+    people: Ints
+    weight: float
+    z1: float
+    z2: float
+    z3: float
+    bound: float | None = None
+
+    @property
+    def sheltered(self) -> int:
+        return int(self.people.sum())
+
+    @property
+    def value(self) -> float:
+        return self.weight * self.z1 + (1 - self.weight) * self.z2
+
+    @property
+    def gap(self) -> float | None:
+        """No plan that costs no more and shelters as many is better by more than this share."""
+        if self.bound is None:
+            return None
+        return (self.bound - self.value) / abs(self.bound) if self.bound else 0.0
+
+
+def plan_from_allocation(problem: Problem, pairs: Ints, people: Ints, weight: float) -> Plan:
+    """A site that nobody uses stays shut, unless it must open."""
+    order = np.argsort(pairs)
+    pairs, people = pairs[order].astype(np.int64), people[order].astype(np.int64)
+    used = totals(problem.pair_site[pairs], people, len(problem.capacity)) > 0
+    is_open = used | problem.must_open
+    return Plan(
+        open=is_open,
+        pairs=pairs,
+        people=people,
+        weight=weight,
+        z1=float((people * problem.utility[pairs]).sum()),
+        z2=float((people * problem.passability[pairs]).sum()),
+        z3=float(problem.cost[is_open].sum()),
+    )
+
+
+def route_safety(problem: Problem, plan: Plan, reading: str) -> float:
+    """Z2 weighted by `people`, or as Eq. 9 has it: summed over used `pairs`, or their `log`."""
+    if reading == "people":
+        return plan.z2
+    passability = problem.passability[plan.pairs]
+    if reading == "pairs":
+        return float(passability.sum())
+    return float(np.log(np.maximum(passability, np.finfo(float).tiny)).sum())
