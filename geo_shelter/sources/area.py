@@ -67,8 +67,7 @@ def read_zones(area: Area, path: Path, log: ReadLog) -> gpd.GeoDataFrame:
             "_layer": table.layer or "",
             "_encoding": area.encoding or "",
         },
-        geometry=_in_metres(shapes, table.file).to_numpy(),
-        crs=_metric_crs(shapes),
+        geometry=_in_metres(shapes, table.file).array,
     )
     zones = _join_parts(zones, table)
     overlap = 1 - zones.union_all().area / zones.area.sum()
