@@ -10,7 +10,7 @@ from geo_shelter.arrays import Floats, Indices, Ints
 from geo_shelter.city.network import Network, network_from_links, new_search
 from geo_shelter.city.routing import points_by_node, radius_of_nearest_sites, walks_to_site
 from geo_shelter.errors import InputError
-from geo_shelter.solve.allocation import stranded_points
+from geo_shelter.solve.reach import reach_of
 from geo_shelter.solve.problem import Problem
 from geo_shelter.study import Walking
 
@@ -146,7 +146,7 @@ def problem_from_city(
         pairing.widen(narrow, wanted)
         problem = pairing.problem(pruned=True)
         could_gain = np.isfinite(pairing.point_radius) & (pairing.origin >= 0)
-        narrow = np.flatnonzero(stranded_points(problem) & could_gain)
+        narrow = np.flatnonzero(reach_of(problem).stranded & could_gain)
         if len(narrow) == 0:
             return problem
         wanted[narrow] *= _WIDENING

@@ -4,9 +4,12 @@ import numpy as np
 
 from geo_shelter.arrays import Flags, Floats, Ints
 from geo_shelter.solve import flow as flows
-from geo_shelter.solve.model import Model, build_model
+from geo_shelter.solve.model import Model, best_arcs, is_dense, restrict
 from geo_shelter.solve.problem import Plan, Problem, plan_from_allocation
 from geo_shelter.solve.rebalance import new_paths, rebalance
+
+_SHORTLIST = 5
+_SHORTLIST_ROUNDS = 6
 
 
 class Allocation:
@@ -21,12 +24,33 @@ class Allocation:
         """Start from `prices` if they are known roughly. The optimum does not depend on them."""
         if prices is None:
             prices = np.zeros(len(is_open))
+        if is_dense(self.model):
+            prices = self._shortlisted_prices(is_open, prices)
+        return self._solve_from(is_open, prices)
+
+    def _solve_from(self, is_open: Flags, prices: Floats) -> "Allocation":
         grid = self.model.penalty * 2.0**-40
         prices = np.round(np.minimum(prices, self.model.penalty) / grid) * grid
         flows.place_everyone(self.model, self.flow, np.array(is_open, bool), prices)
         rebalance(self.model, self.flow, self.paths, -np.inf)
         flows.begin(self.flow)
         return self
+
+    def _shortlisted_prices(self, is_open: Flags, guess: Floats) -> Floats:
+        """Solve on each point's few best arcs, adding others until none is missed."""
+        model, prices = self.model, guess
+        arcs = best_arcs(model, is_open, guess, _SHORTLIST)
+        for _ in range(_SHORTLIST_ROUNDS):
+            few = Allocation(restrict(model, arcs))._solve_from(is_open, guess)
+            self.flow.counts[flows.WORK] += few.work + len(arcs)
+            prices = few.prices
+            if not (best_arcs(model, is_open, prices, 1) & ~arcs).any():
+                break
+            arcs |= best_arcs(model, is_open, prices, _SHORTLIST)
+            # Prices that only reflect missing arcs would be a poor start.
+            if not few.oversubscribed.any():
+                guess = prices
+        return prices
 
     @property
     def open(self) -> Flags:
@@ -71,16 +95,3 @@ class Allocation:
 
     def plan(self, problem: Problem, weight: float) -> Plan:
         return plan_from_allocation(problem, *self.used_pairs(), weight)
-
-
-def allocate(problem: Problem, is_open: Flags, weight: float = 0.5) -> Plan:
-    """Shelter as many as these sites can, with the highest weight·Z1 + (1 − weight)·Z2."""
-    model = build_model(problem, problem.values(weight))
-    return Allocation(model).solve(is_open | problem.must_open).plan(problem, weight)
-
-
-def stranded_points(problem: Problem) -> Flags:
-    """Points with no site, and those that compete for too few places with every site open."""
-    model = build_model(problem, problem.values(0.5))
-    flow = Allocation(model).solve(~problem.barred).flow
-    return (flow.worth < -model.penalty / 2) | ((model.people == 0) & (problem.people > 0))

@@ -1,13 +1,17 @@
 """What one search is after, and when it must give up."""
 
+import os
 import signal
 import threading
+import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
+
+from geo_shelter.study import Solver
 
 Status = NDArray[np.int8]
 BARRED, FREE, FIXED_OPEN = -1, 0, 1
@@ -24,6 +28,16 @@ class Goal(NamedTuple):
     max_sites: float = np.inf
 
 
+def typed(goal: Goal) -> Goal:
+    """One set of types, so that nothing is compiled twice."""
+    return Goal(int(goal.spare), float(goal.price), float(goal.budget), float(goal.max_sites))
+
+
+def thread_count(settings: Solver) -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return settings.threads or min(cores or 1, 8)
+
+
 def affordable(budget: float) -> float:
     """The budget with room for the rounding of a sum taken in another order."""
     return budget * (1 + 1e-12)
@@ -34,6 +48,10 @@ class Stop:
 
     def __init__(self) -> None:
         self.flag = np.zeros(1, bool)
+        self.deadline = np.inf
+
+    def seconds_left(self) -> float:
+        return max(self.deadline - time.monotonic(), 0.0)
 
     def set(self) -> None:
         self.flag[0] = True
@@ -45,7 +63,7 @@ class Stop:
 def interruptibly(work: Callable[[], Outcome], stop: Stop, seconds: float | None) -> Outcome:
     """Run `work`, and set `stop` on Ctrl-C or after `seconds`. A second Ctrl-C is not caught."""
     timer = threading.Timer(seconds or threading.TIMEOUT_MAX, stop.set)
-    timer.daemon = True
+    timer.daemon, stop.deadline = True, time.monotonic() + (seconds or np.inf)
     before = signal.getsignal(signal.SIGINT)
     catches = threading.current_thread() is threading.main_thread() and before is not None
 

@@ -94,9 +94,42 @@ def _with_columns(
     return Model(people, capacity, cost, row, site, point, pair, value, *by_site, penalty, spread)
 
 
-def restrict(model: Model, sites: Flags) -> Model:
-    """The same model with the arcs of these sites only. Its rows are quicker to scan."""
-    kept = np.flatnonzero(np.append(sites, True)[model.site])
+def is_dense(model: Model) -> bool:
+    """Whether work on a selection of the arcs repays the selecting."""
+    return len(model.site) > max(12 * len(model.people), 45_000)
+
+
+@kernel
+def mark_best_arcs(model: Model, prices: Floats, top: Floats, marks: Flags) -> None:
+    """Mark each point's len(top) best arcs at these prices. A closed site's price is infinite."""
+    for point in range(len(model.people)):
+        for rank in range(len(top)):
+            top[rank] = -np.inf
+        last = model.row[point]
+        while last < model.row[point + 1] - 1 and model.value[last] > top[-1]:
+            net, rank = model.value[last] - prices[model.site[last]], len(top) - 1
+            if net > top[rank]:
+                while rank and top[rank - 1] < net:
+                    top[rank] = top[rank - 1]
+                    rank -= 1
+                top[rank] = net
+            last += 1
+        for arc in range(model.row[point], last):
+            net = model.value[arc] - prices[model.site[arc]]
+            marks[arc] |= net >= top[-1] and net > -np.inf
+
+
+def best_arcs(model: Model, is_open: Flags, prices: Floats, count: int) -> Flags:
+    marks = np.zeros(len(model.site), bool)
+    mark_best_arcs(model, np.where(is_open, prices, np.inf), np.empty(count), marks)
+    return marks
+
+
+def restrict(model: Model, arcs: Flags) -> Model:
+    """The same model with these arcs only, and those to nowhere."""
+    arcs = arcs.copy()
+    arcs[model.row[1:][model.people > 0] - 1] = True
+    kept = np.flatnonzero(arcs)
     return _with_columns(
         people=model.people,
         capacity=model.capacity,

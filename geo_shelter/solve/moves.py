@@ -50,7 +50,7 @@ class Walk(NamedTuple):
 
 
 @kernel
-def _fits(walk: Walk, cost: float, sites: int) -> bool:
+def fits(walk: Walk, cost: float, sites: int) -> bool:
     tally = walk.flow.tally
     return tally[COST] + cost <= walk.goal.budget and tally[SITES] + sites <= walk.goal.max_sites
 
@@ -73,7 +73,7 @@ def _is_better(walk: Walk, unserved: int) -> bool:
 def _settle(walk: Walk, unserved: int) -> bool:
     """Keep the moves made since `begin` if they improve the plan; else take them back."""
     if (
-        _fits(walk, 0.0, 0)
+        fits(walk, 0.0, 0)
         and walk.flow.tally[PLACES] >= walk.people - unserved
         and rebalance(walk.model, walk.flow, walk.paths, _floor(walk))
         and _is_better(walk, unserved)
@@ -88,7 +88,7 @@ def _settle(walk: Walk, unserved: int) -> bool:
 def _best_closing(walk: Walk, sites: Ints, count: int, kept: int, unserved: int) -> int:
     """Over a limit, the site that loses least for what it frees; else the one that gains most."""
     model, flow, goal = walk.model, walk.flow, walk.goal
-    best, best_score = NONE, 0.0 if _fits(walk, 0.0, 0) else -np.inf
+    best, best_score = NONE, 0.0 if fits(walk, 0.0, 0) else -np.inf
     for k in range(count):
         site = sites[k]
         if site == kept or site == len(walk.status) or not flow.is_open[site]:
@@ -114,7 +114,7 @@ def _open_then_close(walk: Walk, site: int, everywhere: Ints) -> bool:
         floor = _floor(walk) - 2 * walk.goal.price * model.cost[site]
         if not rebalance(model, flow, walk.paths, max(floor, 0.0)) or flow.load[-1] > unserved:
             break
-        if _fits(walk, 0.0, 0):
+        if fits(walk, 0.0, 0):
             if _is_better(walk, unserved):
                 begin(flow)
                 return True
@@ -155,7 +155,7 @@ def _replacements(walk: Walk, site: int, gain: Floats, extra: Floats) -> Ints:
     hope = np.full(len(others), -np.inf)
     for k, other in enumerate(others):
         is_free = walk.status[other] == FREE and not flow.is_open[other] and other != site
-        if is_free and _fits(walk, model.cost[other], 1):
+        if is_free and fits(walk, model.cost[other], 1):
             hope[k] = gain[other] + extra[other] - goal.price * model.cost[other]
         extra[other] = 0
     flow.counts[WORK] += len(others)
@@ -174,7 +174,7 @@ def _best_opening(walk: Walk, sites: Ints) -> int:
     model, flow = walk.model, walk.flow
     best, best_score = NONE, 0.0
     for site in sites:
-        if not flow.is_open[site] and _fits(walk, model.cost[site], 1):
+        if not flow.is_open[site] and fits(walk, model.cost[site], 1):
             gain = opening_gain(model, flow, site)
             if gain > 0 and gain / model.cost[site] > best_score:
                 best, best_score = site, gain / model.cost[site]
@@ -242,27 +242,6 @@ def descend(walk: Walk, stop: Flags, work: int) -> None:
 
 
 @compiled
-def shelter_the_rest(walk: Walk) -> None:
-    """Open sites, whatever the limits, until no more than the goal's spare are left out."""
-    model, flow = walk.model, walk.flow
-    while flow.load[-1] > walk.goal.spare:
-        closed = np.flatnonzero((walk.status == FREE) & ~flow.is_open[:-1])
-        helped = np.array([opening_gain(model, flow, site) for site in closed]) / model.penalty
-        helped = np.minimum(helped, flow.load[-1] - walk.goal.spare)
-        rates = helped / (model.cost[closed] + 1e-300)
-        useful = np.flatnonzero(helped > 0.5)
-        if len(useful) == 0:
-            return
-        for k in useful[np.argsort(-rates[useful])]:
-            # Each opening changes the others' use; a fresh ranking is due once many have changed.
-            still = opening_gain(model, flow, closed[k]) / model.penalty
-            if min(still, flow.load[-1] - walk.goal.spare) > 0.7 * helped[k]:
-                open_site(model, flow, closed[k])
-                rebalance(model, flow, walk.paths, -np.inf)
-                begin(flow)
-
-
-@compiled
 def shrink_to_fit(walk: Walk) -> None:
     """Close the sites that matter least until the limits hold, even if people lose their place."""
     model, flow = walk.model, walk.flow
@@ -272,7 +251,7 @@ def shrink_to_fit(walk: Walk) -> None:
         if flow.tally[COST] > walk.goal.budget:
             losses /= np.minimum(model.cost[opened], flow.tally[COST] - walk.goal.budget) + 1e-300
         for site in opened[np.argsort(losses)]:
-            if _fits(walk, 0.0, 0):
+            if fits(walk, 0.0, 0):
                 return
             floor = -model.penalty / 2 if careful else -np.inf
             if careful and flow.tally[PLACES] - model.capacity[site] < walk.people - flow.load[-1]:

@@ -1,23 +1,21 @@
-"""Good sets of sites for one goal: round the relaxation, repair, descend, and branch."""
+"""Good sets of sites for one goal: round the relaxation, repair and descend."""
 
-import heapq
 from dataclasses import dataclass
-from itertools import count
 
 import numpy as np
 
 from geo_shelter.arrays import Flags, Floats
 from geo_shelter.solve import moves
 from geo_shelter.solve.allocation import Allocation
-from geo_shelter.solve.goal import BARRED, FIXED_OPEN, FREE, Goal, Status, Stop
-from geo_shelter.solve.model import Model, restrict
+from geo_shelter.solve.goal import BARRED, FIXED_OPEN, FREE, Goal, Status, Stop, typed
+from geo_shelter.solve.model import Model, best_arcs, is_dense, restrict
+from geo_shelter.solve.reach import Reach, most_sheltered, open_enough
 from geo_shelter.solve.relaxation import Relaxed, relax
 
-# A branch is closed when it cannot beat the best plan by more than this share.
-TOLERANCE = 1e-6
-_NODE_ROUNDS = 60
-_CORE_PER_OPEN_SITE = 4
-_SMALLEST_CORE = 150
+NODE_ROUNDS = 60
+_MANY_SITES = 500
+_CORE_PER_OPEN_SITE = 3
+_OPEN_CHOICES, _CLOSED_CHOICES = 6, 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +35,9 @@ class Found:
         """Higher is better."""
         return -self.unserved, self.score(goal)
 
+    def within(self, goal: Goal) -> bool:
+        return bool(self.cost <= goal.budget and self.open.sum() <= goal.max_sites)
+
 
 class Search:
     """One thread's search on a model. It counts its work, so equal inputs give equal results."""
@@ -51,11 +52,11 @@ class Search:
     def work(self) -> int:
         return self.allocation.work + self._other_work
 
-    def _walk(self, goal: Goal) -> moves.Walk:
+    def walk(self, goal: Goal) -> moves.Walk:
         model, allocation = self.model, self.allocation
         least = 1e-10 * self.people * model.spread
         return moves.Walk(
-            model, allocation.flow, allocation.paths, _typed(goal), self.status, self.people, least
+            model, allocation.flow, allocation.paths, typed(goal), self.status, self.people, least
         )
 
     def found(self) -> Found:
@@ -70,14 +71,13 @@ class Search:
         return self.found()
 
     def repair(self, goal: Goal) -> Found:
-        """Bring the sites last allocated within the goal's limits, sheltering all that they can."""
-        moves.shelter_the_rest(self._walk(goal))
-        moves.shrink_to_fit(self._walk(goal))
+        """Bring the sites last allocated within the goal's limits."""
+        moves.shrink_to_fit(self.walk(goal))
         return self.found()
 
     def descend(self, goal: Goal, work: float) -> Found:
         """Improve the sites last allocated."""
-        moves.descend(self._walk(goal), self.stop.flag, int(work))
+        moves.descend(self.walk(goal), self.stop.flag, int(work))
         return self.found()
 
     def first_worths(self) -> Floats:
@@ -100,7 +100,7 @@ class Search:
     ) -> Relaxed:
         status = self.status if status is None else status
         relaxed = relax(
-            self.model, _typed(goal), status, fine, start, target, rounds, stride, self.stop.flag
+            self.model, typed(goal), status, fine, start, target, rounds, stride, self.stop
         )
         self._other_work += relaxed.work
         return relaxed
@@ -121,18 +121,80 @@ class Search:
                 spent, sites, short = spent + cost[site], sites + 1, short - capacity[site]
         return is_open
 
-    def core(self, relaxed: Relaxed, kept: Flags) -> "Search":
-        """A search among the sites that the relaxation likes, if those are far fewer than all."""
-        size = max(_SMALLEST_CORE, int(_CORE_PER_OPEN_SITE * relaxed.share.sum()))
-        if size > 0.6 * (self.status != BARRED).sum():
+    def afresh(self, is_open: Flags, worth: Floats | None = None) -> Found:
+        """Allocate with no prices to go on. On a dense model it pays to estimate them first."""
+        model = self.model
+        if not is_dense(model):
+            return self.allocate(is_open)
+        is_open = (is_open & (self.status != BARRED)) | (self.status == FIXED_OPEN)
+        reach = self._reach(is_open)
+        fixed = np.where(is_open, FIXED_OPEN, BARRED).astype(np.int8)
+        rounds = 100 if worth is not None and is_open.sum() < _MANY_SITES else 250
+        start = self.first_worths() if worth is None else worth
+        goal, stride = Goal(reach.left_out.sum()), 0.02 if worth is None else 0.005
+        relaxed = relax(model, typed(goal), fixed, 0.0, start, -np.inf, rounds, stride, Stop())
+        self._other_work += relaxed.work
+        prices = relaxed.prices
+        if reach.full.any():
+            # Where people compete for too few places, the last one in is no better off than outside.
+            people = model.people[reach.stranded]
+            worths = relaxed.worth[reach.stranded]
+            order = np.argsort(worths)
+            last_in = np.searchsorted(np.cumsum(people[order]), goal.spare)
+            prices[reach.full] += model.penalty + worths[order[min(last_in, len(order) - 1)]]
+        return self.allocate(is_open, prices)
+
+    def complete(self, is_open: Flags, goal: Goal, relaxed: Relaxed) -> Found:
+        """Add sites, whatever the limits, until the goal's people are sheltered, and allocate."""
+        cost, rate = self.model.cost[:-1], goal.price + relaxed.rate + 1e-200
+        price = rate * (cost + 1e-9 * cost.max()) - np.minimum(relaxed.margin, 0)
+        is_open = open_enough(self.model, is_open, self.status == FREE, goal.spare, price)
+        return self.afresh(is_open, relaxed.worth)
+
+    def try_sites(self, is_open: Flags, goal: Goal, near: Relaxed) -> Found | None:
+        """The plan of exactly these sites, unless it leaves out more than the goal allows."""
+        if not is_dense(self.model):
+            found = self.allocate(is_open, near.prices)
+        elif self._reach(is_open).left_out.sum() <= goal.spare:
+            found = self.afresh(is_open, near.worth)
+        else:
+            return None
+        return found if found.unserved <= goal.spare else None
+
+    def _reach(self, is_open: Flags) -> Reach:
+        model = self.model
+        arcs = np.flatnonzero(np.append(is_open, False)[model.site])
+        self._other_work += 30 * len(arcs)
+        return most_sheltered(model.people, model.capacity[:-1], model.point[arcs], model.site[arcs])
+
+    def improve(self, found: Found, goal: Goal, relaxed: Relaxed | None, work: float) -> Found:
+        """Descend from a plan, on a core of the model where that is quicker."""
+        core = self.core(relaxed, found)
+        core.allocate(found.open, found.prices)
+        better = core.descend(goal, work)
+        if core is not self:
+            self._other_work += core.work
+            better = self.allocate(better.open, better.prices)
+        return max(found, better, key=lambda plan: plan.rank(goal))
+
+    def core(self, relaxed: Relaxed | None, found: Found) -> "Search":
+        """A quicker search near a plan, on the sites and arcs that the relaxation likes."""
+        model = self.model
+        if not is_dense(model):
             return self
-        promise = relaxed.margin / np.maximum(self.model.cost[:-1], 1e-300)
+        if relaxed is None:
+            self.allocate(found.open, found.prices)
+            goal = Goal(found.unserved, budget=found.cost)
+            relaxed = self.relax(goal, self.allocation.flow.worth.clip(-model.spread), 0)
+        promise = relaxed.margin / np.maximum(model.cost[:-1], 1e-300)
         promise[self.status == BARRED] = -np.inf
-        core = kept | (self.status == FIXED_OPEN) | (relaxed.share > 0.02)
-        core[np.argsort(-promise, kind="stable")[:size]] = True
-        core |= _best_sites_of_the_unreached(self.model, core)
+        core = found.open | (relaxed.share > 0.02)
+        core[np.argsort(-promise, kind="stable")[: _CORE_PER_OPEN_SITE * found.open.sum()]] = True
+        core &= self.status != BARRED
+        arcs = best_arcs(model, found.open, found.prices, _OPEN_CHOICES)
+        arcs |= best_arcs(model, core & ~found.open, relaxed.prices, _CLOSED_CHOICES)
         status = np.where(core, self.status, BARRED).astype(np.int8)
-        return Search(restrict(self.model, status != BARRED), status, self.stop)
+        return Search(restrict(model, arcs), status, self.stop)
 
     def dive(self, goal: Goal, relaxed: Relaxed, steps: int, fine: float = 0.0) -> Relaxed:
         """Settle the sites a few at a time, letting the relaxation adapt to each choice."""
@@ -150,91 +212,7 @@ class Search:
             status[chosen[fits]] = FIXED_OPEN
             status[chosen[~fits][:1]] = BARRED
             relaxed = self.relax(
-                goal, relaxed.worth, _NODE_ROUNDS, status=status, stride=0.005, fine=fine
+                goal, relaxed.worth, NODE_ROUNDS, status=status, stride=0.005, fine=fine
             )
         return relaxed
 
-    def build(self, goal: Goal, relaxed: Relaxed, work: float) -> Found:
-        self.allocate(self.rounded(relaxed, goal), relaxed.prices)
-        self.repair(goal)
-        return self.descend(goal, work)
-
-    def branch(
-        self, goal: Goal, best: Found, root: Relaxed, work: float, enough: float = TOLERANCE
-    ) -> tuple[Found, float]:
-        """Best-first branch and bound from a plan that meets the goal. Returns the best and a bound.
-
-        It ends when the gap is down to `enough` or the work is spent.
-        """
-        last_work, serial = self.work + work, count()
-        waiting = [(-root.bound, next(serial), self.status, root.worth)]
-        closed, tried = -np.inf, {best.open.tobytes()}
-
-        def beaten(share: float) -> float:
-            return best.score(goal) + share * abs(best.score(goal))
-
-        while waiting and -waiting[0][0] > beaten(enough) and self.work < last_work and not self.stop:
-            above, _, status, worth = heapq.heappop(waiting)
-            if not self._could_meet(goal, status):
-                continue
-            node = self.relax(
-                goal, worth, _NODE_ROUNDS, status=status, target=beaten(TOLERANCE), stride=0.003
-            )
-            bound, free = min(node.bound, -above), status == FREE
-            if bound <= beaten(TOLERANCE):
-                closed = max(closed, bound)
-                continue
-            guess = self.rounded(node, goal) if free.any() else status == FIXED_OPEN
-            if guess.tobytes() not in tried or not free.any():
-                tried.add(guess.tobytes())
-                best = self._try(goal, guess, node, best, bound)
-            if not free.any():
-                continue
-            settled = free & (node.bound - np.abs(node.margin) <= beaten(TOLERANCE))
-            if settled.any():
-                closed = max(closed, node.bound - np.abs(node.margin[settled]).min())
-                status = np.where(settled, np.sign(node.margin), status).astype(np.int8)
-            for child in self._children(status, node):
-                heapq.heappush(waiting, (-bound, next(serial), child, node.worth))
-        return best, max(best.score(goal), closed, -waiting[0][0] if waiting else -np.inf)
-
-    def _could_meet(self, goal: Goal, status: Status) -> bool:
-        fixed = status == FIXED_OPEN
-        return bool(
-            self.model.cost[:-1][fixed].sum() <= goal.budget
-            and fixed.sum() <= goal.max_sites
-            and self.model.capacity[:-1][status != BARRED].sum() >= self.people - goal.spare
-        )
-
-    def _children(self, status: Status, node: Relaxed) -> list[Status]:
-        if not (status == FREE).any():
-            return [status]
-        doubt = np.minimum(node.share, 1 - node.share) + 1e-6
-        size = self.model.cost[:-1] + self.model.cost.mean() * 0.1 + 1e-9
-        site = np.argmax(np.where(status == FREE, doubt * size, -1))
-        children = [status.copy(), status.copy()]
-        children[0][site], children[1][site] = FIXED_OPEN, BARRED
-        return children
-
-    def _try(self, goal: Goal, is_open: Flags, node: Relaxed, best: Found, bound: float) -> Found:
-        if self.model.capacity[:-1][is_open].sum() < self.people - goal.spare:
-            return best
-        found = self.allocate(is_open, node.prices)
-        if found.unserved > goal.spare:
-            return best
-        # Only a guess as near to the best plan as that is to the bound is worth a descent.
-        if found.score(goal) > 2 * best.score(goal) - bound:
-            found = self.descend(goal, 300 * len(self.model.site))
-        return max(best, found, key=lambda plan: plan.score(goal))
-
-
-def _typed(goal: Goal) -> Goal:
-    """One set of types, so that nothing is compiled twice."""
-    return Goal(int(goal.spare), float(goal.price), float(goal.budget), float(goal.max_sites))
-
-
-def _best_sites_of_the_unreached(model: Model, sites: Flags) -> Flags:
-    reached = np.zeros(len(model.people), bool)
-    reached[model.point[np.append(sites, False)[model.site]]] = True
-    best = model.site[model.row[:-1][~reached & (model.people > 0)]]
-    return np.bincount(best, minlength=len(sites)) > 0
