@@ -1,3 +1,57 @@
-"""Plan wartime shelters: which to open, who goes to which, and by what streets."""
+"""Plan wartime shelters: which to open, who goes to which, and by what streets.
+
+The names in `__all__` here and in `geo_shelter.solve` are the public API; see docs/api.md.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from geo_shelter.errors import AuditError, DownloadError, GeoShelterError, InputError
+
+if TYPE_CHECKING:
+    from geo_shelter.city.assemble import City
+    from geo_shelter.export.geopackage import read_result
+    from geo_shelter.pipeline import build_city, export_plan, run
+    from geo_shelter.result import Result
+    from geo_shelter.stages import build_problem
+    from geo_shelter.study import Study
+    from geo_shelter.study_file import load_study
 
 __version__ = "0.1.0"
+__all__ = [
+    "AuditError",
+    "City",
+    "DownloadError",
+    "GeoShelterError",
+    "InputError",
+    "Result",
+    "Study",
+    "build_city",
+    "build_problem",
+    "export_plan",
+    "load_study",
+    "read_result",
+    "run",
+]
+# Imported on first use, so that `geo_shelter.solve` loads no GIS library.
+_HOMES = {
+    "City": "city.assemble",
+    "Result": "result",
+    "Study": "study",
+    "build_city": "pipeline",
+    "build_problem": "stages",
+    "export_plan": "pipeline",
+    "load_study": "study_file",
+    "read_result": "export.geopackage",
+    "run": "pipeline",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

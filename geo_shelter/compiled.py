@@ -4,30 +4,33 @@ numba cannot type a call assigned with := in the test of a while loop; break out
 """
 
 import hashlib
+import re
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from numba import njit
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_IMPORT = re.compile(r"^from (geo_shelter[\w.]*) import (\w*)", re.MULTILINE)
 
 
-def _compiled_source_hash() -> str:
-    digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parent.rglob("*.py")):
-        source = path.read_bytes()
-        if b"geo_shelter.compiled import" in source:
-            digest.update(source)
-    return digest.hexdigest()[:8]
-
-
-_SOURCE_HASH = _compiled_source_hash()
+@cache
+def _source_hash(module: str) -> str:
+    """A hash of a module with compiled code, and of those that it imports; else empty."""
+    path = Path(__file__).parent.parent.joinpath(*module.split(".")).with_suffix(".py")
+    source = path.read_text(encoding="utf-8") if path.is_file() else ""
+    if module == __name__ or "geo_shelter.compiled import" not in source:
+        return ""
+    for package, name in _IMPORT.findall(source):
+        source += _source_hash(package) + _source_hash(f"{package}.{name}".rstrip("."))
+    return hashlib.sha256(source.encode()).hexdigest()[:8]
 
 
 def _compile(function: Function, **options: bool) -> Function:
     # numba's cache sees a change to a function's own file, but not to a file that it calls.
-    function.__qualname__ += f"_{_SOURCE_HASH}"
+    function.__qualname__ += f"_{_source_hash(function.__module__)}"
     return cast(Function, njit(cache=True, nogil=True, error_model="numpy", **options)(function))
 
 

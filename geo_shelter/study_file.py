@@ -67,6 +67,22 @@ def load_study(source: str | Path, overrides: Sequence[str] | Mapping[str, Any] 
     return study
 
 
+def study_from_text(text: str, file: str) -> Study:
+    """The study that `study_text` wrote, which was stored in `file`."""
+    try:
+        return validate(Study, tomllib.loads(text), file)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{file}: its record of the study is damaged ({error}).") from error
+
+
+def with_overrides(study: Study, overrides: Sequence[str] | Mapping[str, Any]) -> Study:
+    """A copy of the study with changes, given as for `load_study`."""
+    settings = study.model_dump(exclude_none=True)
+    changed = validate(Study, settings, study.name, apply_overrides(settings, overrides))
+    changed._path = study.path
+    return changed
+
+
 def study_text(study: Study) -> str:
     """The study as TOML, with every default written out so that a later version repeats it."""
     return tomli_w.dumps(study.model_dump(exclude_none=True))

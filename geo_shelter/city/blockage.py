@@ -112,7 +112,9 @@ def _analyst_blockage(
         feature, link = _matched(links, own, "blockage", log)
         # A line's chance is for its whole length, so the links under it share it.
         length = links.length.to_numpy()[link] + 1e-9
-        whole = np.where(own.area.to_numpy()[feature] > 0, length, totals(feature, length, 1)[feature])
+        whole = np.where(
+            own.area.to_numpy()[feature] > 0, length, totals(feature, length, 1)[feature]
+        )
         shared = 1 - (1 - own["value"].to_numpy()[feature]) ** (length / whole)
         blockage = highest(len(links), link, shared)
     if (closed := layers.get("closed_roads")) is not None:
@@ -175,7 +177,9 @@ def assess_risk(
     per_link = np.maximum(np.bincount(stations.link, minlength=count), 1)
     unknown = totals(stations.link, chance.max(axis=1), count) / per_link
     mostly_imputed = -np.expm1(unmapped_log) > blockage / 2
-    width = pd.Series(half_widths.sum(axis=1)).where(frontage.exposed).groupby(stations.link).median()
+    width = (
+        pd.Series(half_widths.sum(axis=1)).where(frontage.exposed).groupby(stations.link).median()
+    )
     links = links.assign(
         length_m=links.length,
         width_m=width,

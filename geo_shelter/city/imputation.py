@@ -111,7 +111,9 @@ def _rates(
         return pool[name].to_numpy(float)[near]
 
     width = np.where(width_given | (not same_class), usual_width, column("width"))
-    reach = chance_of_reach(width - damage.walker_width_m, column("height"), column("depth"), damage)
+    reach = chance_of_reach(
+        width - damage.walker_width_m, column("height"), column("depth"), damage
+    )
     front = column("front_m").sum(axis=1)
     lived_front = np.maximum((column("front_m") * (column("living_m2") > 0)).sum(axis=1), 1)
     return reach.sum(axis=1) / front, column("living_m2").sum(axis=1) / lived_front

@@ -21,4 +21,8 @@ class Ruler:
         vertex = np.searchsorted(self.along, along, side="right") - 1
         step = self.xy[vertex + 1] - self.xy[vertex]
         direction = step / np.hypot(*step.T)[:, None]
-        return vertex, self.xy[vertex] + direction * (along - self.along[vertex])[:, None], direction
+        return (
+            vertex,
+            self.xy[vertex] + direction * (along - self.along[vertex])[:, None],
+            direction,
+        )

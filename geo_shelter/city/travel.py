@@ -10,8 +10,8 @@ from geo_shelter.arrays import Floats, Indices, Ints
 from geo_shelter.city.network import Network, network_from_links, new_search
 from geo_shelter.city.routing import points_by_node, radius_of_nearest_sites, walks_to_site
 from geo_shelter.errors import InputError
-from geo_shelter.solve.reach import reach_of
 from geo_shelter.solve.problem import Problem
+from geo_shelter.solve.reach import reach_of
 from geo_shelter.study import Walking
 
 # When pruning, a site keeps its nearest people up to this many times its capacity.
@@ -95,7 +95,9 @@ class _Pairing:
 
     def problem(self, *, pruned: bool) -> Problem:
         found, count = [], 0
-        audience = AUDIENCE_PER_PLACE * self.capacity if pruned else np.full(len(self.sites), np.inf)
+        audience = (
+            AUDIENCE_PER_PLACE * self.capacity if pruned else np.full(len(self.sites), np.inf)
+        )
         for site in self.allowed:
             found.append(self.walks(site, audience[site]))
             count += len(found[-1][0])

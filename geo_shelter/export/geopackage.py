@@ -101,7 +101,7 @@ def _read(folder: Path) -> Result:
         raise InputError(f"{path} is damaged ({error}). Run the study again.") from error
     if missing := [name for name in REQUIRED if name not in layers]:
         raise InputError(f"{path} lacks the layer {', '.join(missing)}. Run the study again.")
-    return Result(layers, summary)
+    return Result(layers, summary, folder)
 
 
 def _read_summary(path: Path) -> dict[str, Any]:

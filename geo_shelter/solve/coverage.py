@@ -29,7 +29,9 @@ class Quick:
     findings: dict[str, dict[str, Any]]
 
 
-def _cheapest(search: Search, limits: Goal, best: Found, wanted: int, effort: float) -> tuple[Found, float]:
+def _cheapest(
+    search: Search, limits: Goal, best: Found, wanted: int, effort: float
+) -> tuple[Found, float]:
     """Bisect on the budget. Also returns a cost below which no plan can do it."""
     dense, seeds = is_dense(search.model), [best]
     proven = low = least_cost(search, search.status, search.people - limits.spare)
@@ -57,7 +59,9 @@ def _cheapest(search: Search, limits: Goal, best: Found, wanted: int, effort: fl
     return best, min(proven, best.cost)
 
 
-def _allocated(problem: Problem, refiner: Refiner, weight: float, is_open: Flags, quick: Flags, wanted: int) -> Plan:
+def _allocated(
+    problem: Problem, refiner: Refiner, weight: float, is_open: Flags, quick: Flags, wanted: int
+) -> Plan:
     """The best allocation that keeps enough walks quick: each earns the least bonus that will do."""
     values = problem.values(weight)
     own = replace(problem, barred=~is_open)
@@ -94,7 +98,11 @@ def cheapest_quick_plan(
     reachable = min(wanted, round(best.value))
     best, least = _cheapest(search, limits, best, reachable, settings.effort)
     plan = _allocated(problem, refiner, settings.weight, best.open, quick, reachable)
-    figures = {"minutes": minutes, "wanted": wanted, "reached": int(plan.people[quick[plan.pairs]].sum())}
+    figures = {
+        "minutes": minutes,
+        "wanted": wanted,
+        "reached": int(plan.people[quick[plan.pairs]].sum()),
+    }
     if figures["reached"] >= wanted:
         return Quick(plan, True, {"quick_enough": figures | {"least_cost": min(least, plan.z3)}})
     if round(everything.value) >= wanted:
@@ -102,5 +110,8 @@ def cheapest_quick_plan(
     near = np.zeros(len(problem.people), bool)
     near[problem.pair_demand[quick & (refiner.status >= 0)[problem.pair_site]]] = True
     too_far = int(problem.people[~near].sum())
-    figures |= {"too_far": too_far, "no_room": int(problem.people.sum()) - too_far - round(everything.value)}
+    figures |= {
+        "too_far": too_far,
+        "no_room": int(problem.people.sum()) - too_far - round(everything.value),
+    }
     return Quick(plan, False, {"quick_impossible": figures})

@@ -181,7 +181,10 @@ def evolve(
     rng, sites = np.random.default_rng(settings.seed), len(choices.cost)
     size, generations = run_size(choices, settings)
     threads = min(thread_count(settings), 1 + size * len(choices.people) // _VISITS_WORTH_A_THREAD)
-    genes, archive = rng.random((size, sites)) < 0.5, Archive(np.zeros((0, sites), bool), np.zeros((0, 4)))
+    genes, archive = (
+        rng.random((size, sites)) < 0.5,
+        Archive(np.zeros((0, sites), bool), np.zeros((0, 4))),
+    )
     score = partial(evaluate, choices, goal)
     with ThreadPoolExecutor(threads) as pool:
         for generation in range(generations):

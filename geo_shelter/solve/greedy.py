@@ -75,7 +75,11 @@ def _evaluate(
             for arc in range(len(used)):
                 used[arc] = 0
             for point in range(len(choices.people)):
-                left, first, last = choices.people[point], choices.row[point], choices.row[point + 1]
+                left, first, last = (
+                    choices.people[point],
+                    choices.row[point],
+                    choices.row[point + 1],
+                )
                 for arc in range(first, last):
                     site = choices.site[arc]
                     if room[site]:
@@ -105,11 +109,15 @@ def evaluate(choices: Choices, goal: Goal, genes: Genes, used: Ints | None = Non
     One with too little room is repaired in place: those left out open their best closed site.
     """
     scores, room = np.empty((len(genes), 4)), np.empty(genes.shape[1], np.int64)
-    _evaluate(choices, typed(goal), genes, scores, room, np.zeros(0, np.int64) if used is None else used)
+    _evaluate(
+        choices, typed(goal), genes, scores, room, np.zeros(0, np.int64) if used is None else used
+    )
     return scores
 
 
-def greedy_plan(problem: Problem, choices: Choices, goal: Goal, genes: Flags, weight: float) -> Plan:
+def greedy_plan(
+    problem: Problem, choices: Choices, goal: Goal, genes: Flags, weight: float
+) -> Plan:
     """Where the greedy order strands people, others move over to make room for them."""
     is_open, used = genes[None].copy(), np.zeros(len(choices.pair), np.int64)
     sheltered = evaluate(choices, goal, is_open, used)[0, 3]

@@ -1,7 +1,9 @@
 """What the solver is given, and the plans that it gives back."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -98,8 +100,12 @@ class Problem:
         with np.load(path) as stored:
             if stored.get("format_version", FORMAT_VERSION) > FORMAT_VERSION:
                 raise InputError(f"{path} is from a newer geo-shelter. Upgrade to open it.")
-            arrays = {name: stored[name] for name in _TYPES if name in stored}
-            return cls(**arrays, pruned=bool(stored.get("pruned", False)))
+            return cls.from_arrays(stored)
+
+    @classmethod
+    def from_arrays(cls, stored: Mapping[str, Any]) -> "Problem":
+        arrays = {name: stored[name] for name in _TYPES if name in stored}
+        return cls(**arrays, pruned=bool(stored.get("pruned", False)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,7 +23,11 @@ class Reach(NamedTuple):
 
 
 def most_sheltered(
-    people: Ints, capacity: Ints, point: Ints | Indices, site: Ints | Indices, back: Ints | None = None
+    people: Ints,
+    capacity: Ints,
+    point: Ints | Indices,
+    site: Ints | Indices,
+    back: Ints | None = None,
 ) -> Reach:
     """`back` is the people already on each pair, who may be moved to make room."""
     points, sites = len(people), len(capacity)
@@ -68,7 +72,10 @@ def open_enough(model: Model, is_open: Flags, allowed: Flags, spare: int, price:
             return is_open
         # Only the stranded can be helped, and nobody else uses their sites.
         people = people * reach.stranded
-        arcs, live = arcs[reach.stranded[model.point[arcs]]], live[reach.stranded[model.point[live]]]
+        arcs, live = (
+            arcs[reach.stranded[model.point[arcs]]],
+            live[reach.stranded[model.point[live]]],
+        )
         offers = arcs[np.append(allowed & ~is_open, False)[model.site[arcs]]]
         if len(offers) == 0:
             return is_open

@@ -73,7 +73,9 @@ class Refiner:
             limits._replace(price=unit * price, budget=np.inf)
             for price in np.geomspace(*_PRICE_RANGE, steps)
         ]
-        order = np.argsort(fitness(archive.scores) if dense else archive.scores[:, 2], kind="stable")
+        order = np.argsort(
+            fitness(archive.scores) if dense else archive.scores[:, 2], kind="stable"
+        )
         picks = order[:1] if dense else order[:: max(1, len(order) // int(1 + 40 * self.effort))]
         tasks = [partial(self._near, goal, limits) for goal in priced]
         tasks += [partial(self._from_archive, genes, limits) for genes in archive.genes[picks]]
@@ -88,7 +90,9 @@ class Refiner:
     def _meeting(
         self, limits: Goal, known: list[Found], tasks: list[partial[list[Found]]]
     ) -> list[Found]:
-        found = [plan for some in in_threads(lambda task: task(), tasks, self.threads) for plan in some]
+        found = [
+            plan for some in in_threads(lambda task: task(), tasks, self.threads) for plan in some
+        ]
         return [p for p in [*known, *found] if p.unserved <= limits.spare and p.within(limits)]
 
     def plan(self, problem: Problem, found: Found, weight: float) -> Plan:
@@ -118,7 +122,9 @@ class Refiner:
                     break
                 goal = limits._replace(budget=seed.cost)
                 start = search.afresh(seed.open)
-                plans.append(search.improve(start, goal, None, descent_work(search, self.effort) / 8))
+                plans.append(
+                    search.improve(start, goal, None, descent_work(search, self.effort) / 8)
+                )
             if plans and not dense:
                 plans = explore(search, limits, plans, self.effort * _EXPLORE_WORK / 5)
             return side.plans(problem, _thinned(plans, 1e-3), other) if plans else []

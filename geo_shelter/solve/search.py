@@ -165,7 +165,9 @@ class Search:
         model = self.model
         arcs = np.flatnonzero(np.append(is_open, False)[model.site])
         self._other_work += 30 * len(arcs)
-        return most_sheltered(model.people, model.capacity[:-1], model.point[arcs], model.site[arcs])
+        return most_sheltered(
+            model.people, model.capacity[:-1], model.point[arcs], model.site[arcs]
+        )
 
     def improve(self, found: Found, goal: Goal, relaxed: Relaxed | None, work: float) -> Found:
         """Descend from a plan, on a core of the model where that is quicker."""
@@ -215,4 +217,3 @@ class Search:
                 goal, relaxed.worth, NODE_ROUNDS, status=status, stride=0.005, fine=fine
             )
         return relaxed
-

@@ -70,7 +70,9 @@ def _is_close(search: Search, goal: Goal, found: Found, bound: float) -> bool:
     return found.unserved <= goal.spare and bound - found.score(goal) <= enough * abs(bound)
 
 
-def prove(search: Search, goal: Goal, found: Found, effort: float, root: Relaxed | None = None) -> Answer:
+def prove(
+    search: Search, goal: Goal, found: Found, effort: float, root: Relaxed | None = None
+) -> Answer:
     """Bound the plans that shelter as many as this one. The search may meet a better one."""
     goal = goal._replace(spare=max(goal.spare, found.unserved))
     root = root or _tight_relaxation(search, goal)
@@ -78,7 +80,9 @@ def prove(search: Search, goal: Goal, found: Found, effort: float, root: Relaxed
     return Answer(*branch(search, goal, found, root, effort * _BRANCH_WORK, enough))
 
 
-def meet_goal(search: Search, goal: Goal, seeds: list[Found], effort: float) -> tuple[list[Found], Relaxed | None]:
+def meet_goal(
+    search: Search, goal: Goal, seeds: list[Found], effort: float
+) -> tuple[list[Found], Relaxed | None]:
     """Plans within the limits, and the relaxation; None if it shows that none can meet the goal."""
     plans = [seed for seed in seeds if seed.within(goal)]
     if not could_meet(search, goal, search.status):
@@ -123,7 +127,9 @@ def exact_plan(search: Search, goal: Goal, start: Answer) -> Answer:
     model, best, bound = search.model, start.found, start.bound
     if best.unserved > goal.spare:
         lenient = goal._replace(spare=best.unserved, price=0.0)
-        is_open = solve_milp(model, search.status, lenient, search.stop, best.open, count_people=True)[0]
+        is_open = solve_milp(
+            model, search.status, lenient, search.stop, best.open, count_people=True
+        )[0]
         if is_open is not None:
             best = _best(goal, [best, search.afresh(is_open)])
     goal = goal._replace(spare=max(goal.spare, best.unserved))

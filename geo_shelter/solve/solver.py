@@ -91,7 +91,12 @@ def limits_of(problem: Problem, settings: Solver, spare: int) -> Goal:
     spent, sites = problem.cost[problem.must_open].sum(), int(problem.must_open.sum())
     budget = spent + settings.add_budget if settings.add_budget is not None else settings.budget
     most = sites + settings.add_sites if settings.add_sites is not None else settings.max_sites
-    goal = Goal(spare, 0.0, np.inf if budget is None else affordable(budget), np.inf if most is None else most)
+    goal = Goal(
+        spare,
+        0.0,
+        np.inf if budget is None else affordable(budget),
+        np.inf if most is None else most,
+    )
     if spent > goal.budget:
         raise InputError(
             f"solver.budget is {budget:,.0f}, but the sites of sites.must_open cost {spent:,.0f}. "
@@ -106,7 +111,9 @@ def limits_of(problem: Problem, settings: Solver, spare: int) -> Goal:
 
 
 class _Run:
-    def __init__(self, problem: Problem, settings: Solver, stop: Stop, say: Callable[[str], None]) -> None:
+    def __init__(
+        self, problem: Problem, settings: Solver, stop: Stop, say: Callable[[str], None]
+    ) -> None:
         self.problem, self.settings, self.stop, self.say = problem, settings, stop, say
         self.weight, self.findings = settings.weight, Findings()
         self.search = _search(problem, self.weight, stop)
@@ -140,7 +147,11 @@ class _Run:
         """The front, less any plan that ties with or, by rounding alone, beats the chosen one."""
         scores = objectives(self.problem, [chosen, *plans], self.settings.z2) * (1, 1, -1)
         rivals = (scores[1:] >= scores[0]).all(axis=1)
-        others = [p for p, rival in zip(plans, rivals, strict=True) if p.sheltered == chosen.sheltered and not rival]
+        others = [
+            p
+            for p, rival in zip(plans, rivals, strict=True)
+            if p.sheltered == chosen.sheltered and not rival
+        ]
         front = self._front([chosen, *others])
         if chosen.sheltered < self.most and not self.settings.score_only:
             needed = self.search.people - self.limits.spare
@@ -216,7 +227,9 @@ class _Run:
             if chosen.bound is not None:
                 break
             goal = limits if self.is_limited else limits._replace(budget=affordable(chosen.z3))
-            seeds = [*found, self.search.afresh(chosen.open)] if chosen.weight != self.weight else found
+            seeds = (
+                [*found, self.search.afresh(chosen.open)] if chosen.weight != self.weight else found
+            )
             answer, chosen = self._polished(goal, seeds)
             found, polished = [*found, answer.found], [chosen, *polished]
             if self.stop or self.settings.algorithm == "exact" or is_dense(self.search.model):
@@ -242,7 +255,13 @@ def solve(
 
     def work() -> Solution:
         run = _Run(problem, settings, stop, say)
-        return run.scored() if settings.score_only else run.refined() if settings.refine else run.unrefined()
+        return (
+            run.scored()
+            if settings.score_only
+            else run.refined()
+            if settings.refine
+            else run.unrefined()
+        )
 
     usual = DEFAULT_SECONDS if settings.algorithm == "exact" else None
     return interruptibly(work, stop, settings.time_limit_s or usual)

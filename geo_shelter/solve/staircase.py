@@ -7,7 +7,17 @@ import numpy as np
 
 from geo_shelter.arrays import Floats
 from geo_shelter.compiled import kernel
-from geo_shelter.solve.flow import COST, DUAL, NONE, PLACES, VALUE, WORK, close_site, open_site, undo
+from geo_shelter.solve.flow import (
+    COST,
+    DUAL,
+    NONE,
+    PLACES,
+    VALUE,
+    WORK,
+    close_site,
+    open_site,
+    undo,
+)
 from geo_shelter.solve.goal import FREE, Goal
 from geo_shelter.solve.moves import Walk, fits
 from geo_shelter.solve.rebalance import rebalance

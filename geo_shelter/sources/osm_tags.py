@@ -10,17 +10,17 @@ STOREY_M = 3.3
 _FOOT_M = 0.3048
 
 _WALKABLE = frozenset(
-    "trunk trunk_link primary primary_link secondary secondary_link tertiary tertiary_link "
-    "residential unclassified living_street service road pedestrian footway path steps "
-    "cycleway bridleway track".split()
+    ["trunk", "trunk_link", "primary", "primary_link", "secondary", "secondary_link", "tertiary", "tertiary_link", "residential", "unclassified", "living_street", "service", "road", "pedestrian", "footway", "path", "steps", "cycleway", "bridleway", "track"]
 )
 _NOT_DWELLINGS = frozenset(
-    "school university college kindergarten hospital office industrial warehouse retail garage "
-    "garages shed carport parking church temple shrine mosque cathedral train_station "
-    "transportation government public civic stadium service toilets greenhouse hangar".split()
+    ["school", "university", "college", "kindergarten", "hospital", "office", "industrial", "warehouse", "retail", "garage", "garages", "shed", "carport", "parking", "church", "temple", "shrine", "mosque", "cathedral", "train_station", "transportation", "government", "public", "civic", "stadium", "service", "toilets", "greenhouse", "hangar"]
 )
 _LAND = {
-    "water": {"natural": "water wetland bay", "waterway": "riverbank", "landuse": "reservoir basin"},
+    "water": {
+        "natural": "water wetland bay",
+        "waterway": "riverbank",
+        "landuse": "reservoir basin",
+    },
     "green": {
         "leisure": "park garden pitch playground nature_reserve golf_course",
         "landuse": "forest grass meadow cemetery recreation_ground farmland railway",
@@ -107,10 +107,11 @@ def land_kind(tags: Tags) -> str | None:
 
 def shelter_kind(tags: Tags) -> str | None:
     amenity = tags.get("amenity")
-    if (
-        tags.get("shelter_type") in ("bomb_shelter", "air_raid_shelter", "civil_defense")
-        or tags.get("bunker_type") in ("bomb_shelter", "air_raid_shelter", "personnel_shelter")
-    ):
+    if tags.get("shelter_type") in (
+        "bomb_shelter",
+        "air_raid_shelter",
+        "civil_defense",
+    ) or tags.get("bunker_type") in ("bomb_shelter", "air_raid_shelter", "personnel_shelter"):
         return "bomb shelter"
     if amenity == "parking" and "underground" in (tags.get("parking"), tags.get("location")):
         return "underground car park"

@@ -1,0 +1,62 @@
+"""The commands that get and examine input."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from geo_shelter import terminal
+from geo_shelter.commands.options import Data, Settings, StudyName
+from geo_shelter.errors import InputError
+
+
+def fetch(
+    study: StudyName,
+    data: Data = None,
+    refresh: Annotated[bool, Option("--refresh", help="Take a new snapshot of all.")] = False,
+    settings: Settings = None,
+) -> None:
+    """Download what a study needs and its data folder lacks."""
+    from geo_shelter.sources.files import default_data_folder
+    from geo_shelter.sources.remote.fetch import fetch as fetch_files
+    from geo_shelter.study_file import load_study
+
+    root = data or default_data_folder(Path(study))
+    fetch_files(load_study(study, settings or []), root, refresh=refresh, say=terminal.say)
+    terminal.say(f"The study has all its data in {root}")
+
+
+def init(
+    place: Annotated[
+        str, Argument(help="A name, an OSM id, west,south,east,north, a polygon or OSM file.")
+    ],
+    out: Annotated[Path | None, Option(help="The study file.", show_default="PLACE.toml")] = None,
+    data: Data = None,
+    settings: Settings = None,
+) -> None:
+    """Write a commented study for any place."""
+    from geo_shelter.sources.remote.place import init_study
+
+    init_study(place, out, settings=settings or [], data=data, say=terminal.say)
+
+
+def inspect(
+    file: Annotated[Path, Argument(help="A table or a layer.", readable=False)],
+    as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
+    settings: Settings = None,
+) -> None:
+    """Show how a file is read. --set takes the keys of a study's sites section."""
+    from geo_shelter.sources.inspection import describe, inspect_file
+    from geo_shelter.study import Sites
+    from geo_shelter.study_file import apply_overrides, validate
+
+    given: dict[str, Any] = {}
+    apply_overrides(given, [f"sites.{text.removeprefix('sites.')}" for text in settings or []])
+    if not file.exists():
+        raise InputError(f"There is no file {file}. Correct the path.")
+    report = inspect_file(file, validate(Sites, given.get("sites", {}), "--set"))
+    if as_json:
+        print(json.dumps(report, indent=2))
+    else:
+        terminal.say(describe(report))

@@ -1,0 +1,18 @@
+"""The commands that make things to hand on."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from geo_shelter import terminal
+
+
+def qgis_plugin(
+    out: Annotated[Path, Option(help="The zip to write.")] = Path("geo_shelter_qgis.zip"),
+) -> None:
+    """Build the QGIS plugin as a zip."""
+    from geo_shelter.export.plugin_zip import build_plugin
+
+    build_plugin(out)
+    terminal.say(f"Wrote {out}. In QGIS: Plugins > Manage and Install Plugins > Install from ZIP.")

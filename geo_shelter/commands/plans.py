@@ -1,0 +1,60 @@
+"""The commands that make plans."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from geo_shelter import terminal
+from geo_shelter.commands.options import Data, Language, ResultFolder, Settings, StudyName
+
+
+def run(
+    study: StudyName,
+    data: Data = None,
+    out: Annotated[Path | None, Option(help="For results.", show_default="outputs/STUDY")] = None,
+    seed: Annotated[int | None, Option(help="The solver's seed.")] = None,
+    settings: Settings = None,
+    snapshot: Annotated[str | None, Option(help="Read this snapshot, not the current one.")] = None,
+    export_problem: Annotated[bool, Option("--export-problem", help="Write problem.npz.")] = False,
+    sheets: Annotated[bool, Option("--sheets", help="Draw the printable sheets too.")] = False,
+    language: Language = None,
+) -> None:
+    """Plan a study. Give a result's folder or plan.gpkg as STUDY to repeat that run."""
+    from geo_shelter import pipeline
+
+    flags = {"solver.seed": seed, "language": language}
+    result = pipeline.run(
+        study,
+        data=data,
+        out=out or _default_out(Path(study)),
+        overrides=[*(settings or []), *(f"{k}={v}" for k, v in flags.items() if v is not None)],
+        snapshot=snapshot,
+        export_problem=export_problem,
+        sheets=sheets,
+        listener=terminal.say,
+    )
+    terminal.show_plan(result)
+    terminal.finish(result.folder)
+
+
+def _default_out(study: Path) -> Path:
+    if study.suffix == ".gpkg" or (study / "plan.gpkg").is_file():
+        folder = study.resolve() if study.is_dir() else study.resolve().parent
+        return Path("outputs", f"{folder.name}-repeated")
+    return Path("outputs", study.stem)
+
+
+def export(
+    folder: ResultFolder,
+    plan: Annotated[int, Option(help="A plan_id of the table `plans`.")],
+    out: Annotated[
+        Path | None, Option(help="For this plan.", show_default="RESULT_DIR/plan-ID")
+    ] = None,
+) -> None:
+    """Certify and write another plan of the front, with no new search."""
+    from geo_shelter.pipeline import export_plan
+
+    result = export_plan(folder, plan, out=out or folder / f"plan-{plan}", listener=terminal.say)
+    terminal.show_plan(result)
+    terminal.finish(result.folder)

@@ -1,0 +1,1 @@
+"""A solved study as layers, a summary and stored arrays."""
