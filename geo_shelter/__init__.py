@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING, Any
 from geo_shelter.errors import AuditError, DownloadError, GeoShelterError, InputError
 
 if TYPE_CHECKING:
+    from geo_shelter.batch import run_batch
     from geo_shelter.city.assemble import City
     from geo_shelter.export.geopackage import read_result
     from geo_shelter.pipeline import build_city, export_plan, run
     from geo_shelter.result import Result
     from geo_shelter.stages import build_problem
+    from geo_shelter.stressing import stress_test
     from geo_shelter.study import Study
     from geo_shelter.study_file import load_study
 
@@ -32,6 +34,8 @@ __all__ = [
     "load_study",
     "read_result",
     "run",
+    "run_batch",
+    "stress_test",
 ]
 # Imported on first use, so that `geo_shelter.solve` loads no GIS library.
 _HOMES = {
@@ -44,6 +48,8 @@ _HOMES = {
     "load_study": "study_file",
     "read_result": "export.geopackage",
     "run": "pipeline",
+    "run_batch": "batch",
+    "stress_test": "stressing",
 }
 
 

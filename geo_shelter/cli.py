@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from geo_shelter import __version__, terminal
-from geo_shelter.commands import data, handouts, plans
+from geo_shelter.commands import data, handouts, plans, robustness
 from geo_shelter.errors import GeoShelterError, InputError
 
 app = typer.Typer(
@@ -18,6 +18,8 @@ app = typer.Typer(
 )
 app.command()(plans.run)
 app.command()(plans.export)
+app.command()(robustness.stress)
+app.command()(robustness.batch)
 app.command()(data.init)
 app.command()(data.fetch)
 app.command()(data.inspect)

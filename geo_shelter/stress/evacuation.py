@@ -1,0 +1,126 @@
+"""A city and a plan as the arrays that samples run on."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from geo_shelter.arrays import Flags, Floats, Ints, apportion, row_starts, totals
+from geo_shelter.city.assemble import City
+from geo_shelter.city.network import Network
+from geo_shelter.city.routing import points_by_node, trace_paths
+from geo_shelter.city.travel import walking_network
+from geo_shelter.solve.problem import Plan, Problem
+from geo_shelter.stress.damage import DamageModel, damage_model
+from geo_shelter.stress.detours import Routes
+from geo_shelter.stress.doors import door_rates
+from geo_shelter.stress.frontier import Streets
+from geo_shelter.stress.nearest import Crowd, Shelters
+from geo_shelter.study import Stress, Walking
+
+
+@dataclass(frozen=True, eq=False)
+class Evacuation:
+    """`planned` has a group for each of `routes`; `residents` and `daytime` one for each point.
+
+    `sites` are the city's rows of the `shelters`, and `used_links` those of the routes.
+    """
+
+    damage: DamageModel
+    network: Network
+    node_xy: Floats
+    sites: Ints
+    shelters: Shelters
+    routes: Routes
+    used_links: Ints
+    planned: Crowd
+    residents: Crowd
+    daytime: Crowd | None
+    zones: int
+    speed: float
+    slowdown: float
+    limit: float
+
+    def streets(self, blocked: Flags | None = None) -> Streets:
+        network = self.network
+        minutes = network.minutes if blocked is None else np.where(blocked, np.inf, network.minutes)
+        return Streets(network.first, network.head, minutes[network.link])
+
+
+def _routes(
+    network: Network, origin: Ints, site: Ints, minutes: Floats, shelters: Shelters
+) -> Routes:
+    paths = trace_paths(network, origin, shelters.node[site])
+    first = row_starts(paths.route, len(origin))
+    running = np.concatenate([[0], np.cumsum(network.minutes[paths.link])])
+    return Routes(
+        origin=origin,
+        site=site,
+        minutes=minutes,
+        site_first=row_starts(site, len(shelters.node)),
+        by_site=np.argsort(site, kind="stable"),
+        first=first,
+        link=paths.link,
+        node=network.ends[paths.link, 1 - paths.backwards],
+        walked=running[1:] - running[first[paths.route]],
+    )
+
+
+def _daytime_people(city: City, zone: Ints, settings: Stress) -> Ints | None:
+    weight = city.demand["weight"].to_numpy(float)
+    if settings.daytime_total:
+        return apportion(settings.daytime_total, weight)
+    by_zone = city.zones["daytime"].to_numpy(float)
+    if settings.daytime is None or np.isnan(by_zone[zone]).any():
+        return None
+    exact = by_zone[zone] * weight / totals(zone, weight, len(by_zone))[zone]
+    return apportion(total, exact) if (total := round(exact.sum())) else None
+
+
+def evacuation_from_plan(
+    city: City, problem: Problem, plan: Plan, walking: Walking, settings: Stress
+) -> Evacuation:
+    """`walking` is what the problem was built with."""
+    network, demand = walking_network(city.roads, walking), city.demand
+    nodes = len(network.first) - 1
+    site_node = city.sites["node"].to_numpy(np.int64)
+    sites = np.flatnonzero(plan.open)[np.argsort(site_node[plan.open], kind="stable")]
+    shelters = Shelters(
+        first=row_starts(site_node[sites], nodes),
+        node=site_node[sites],
+        last_leg=city.sites["snap_m"].to_numpy(float)[sites] / (60 * walking.speed),
+        capacity=problem.capacity[sites],
+        rate=door_rates(problem.capacity[sites], settings),
+    )
+
+    node = demand["node"].to_numpy(np.int64)
+    zone = pd.Index(city.zones["zone_id"]).get_indexer(demand["zone_id"]).astype(np.int64)
+    slowdown = max(walking.speed / settings.elderly_speed, 1.0)
+    elderly = np.nan_to_num(demand["elderly"].to_numpy(float)) * (slowdown > 1)
+    slow = np.minimum(elderly / np.maximum(problem.people, 1), 1)
+
+    def crowd(points: Ints, people: Ints, slow: Floats) -> Crowd:
+        first = points_by_node(node[points], people, nodes).first
+        return Crowd(first, people, slow[points], zone[points])
+
+    order = np.argsort(problem.pair_demand[plan.pairs], kind="stable")
+    pairs, everywhere = plan.pairs[order], np.arange(len(demand))
+    point, site = problem.pair_demand[pairs], pd.Index(sites).get_indexer(problem.pair_site[pairs])
+    routes = _routes(network, node[point], site.astype(np.int64), problem.minutes[pairs], shelters)
+    by_day = _daytime_people(city, zone, settings)
+    return Evacuation(
+        damage=damage_model(city.hazards, len(city.roads), settings.clustering, settings.cluster_m),
+        network=network,
+        node_xy=city.node_xy,
+        sites=sites,
+        shelters=shelters,
+        routes=routes,
+        used_links=np.unique(routes.link),
+        planned=crowd(point, plan.people[order], slow),
+        residents=crowd(everywhere, problem.people, slow),
+        daytime=None if by_day is None else crowd(everywhere, by_day, np.zeros(len(demand))),
+        zones=len(city.zones),
+        speed=walking.speed,
+        slowdown=slowdown,
+        limit=float(walking.max_minutes),
+    )

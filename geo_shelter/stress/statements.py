@@ -1,0 +1,51 @@
+"""What a stress test assumes, in every language. The texts are in statements.toml."""
+
+import tomllib
+from importlib.resources import files
+from typing import Any
+
+from geo_shelter.stress.evacuation import Evacuation
+from geo_shelter.stress.samples import LATE_MINUTES
+from geo_shelter.study import Study
+
+
+def statements(applies: dict[str, object], **values: Any) -> list[dict[str, str]]:
+    texts = tomllib.loads(files(__package__).joinpath("statements.toml").read_text("utf-8"))
+    return [
+        {"key": key} | {language: text.format(**values) for language, text in texts[key].items()}
+        for key, holds in applies.items()
+        if holds
+    ]
+
+
+def assumptions(study: Study, evacuation: Evacuation) -> list[dict[str, str]]:
+    settings, residents, daytime = study.stress, evacuation.residents, evacuation.daytime
+    people = residents.people.sum()
+    slow = (residents.people * residents.slow).sum() / people
+    unserved = people - evacuation.planned.people.sum()
+    applies = {
+        "independent": not settings.clustering,
+        "clustered": settings.clustering,
+        "known_damage": True,
+        "own_shelter": True,
+        "unserved": unserved,
+        "queues": settings.queues,
+        "no_queues": not settings.queues,
+        "elderly": slow,
+        "one_pace": not slow,
+        "nearest": True,
+        "daytime": daytime is not None,
+        "no_daytime": daytime is None,
+        "streets": True,
+        "losses": True,
+    }
+    return statements(
+        applies,
+        stress=settings,
+        walking=study.walking,
+        slow=slow,
+        unserved=unserved,
+        late=LATE_MINUTES,
+        by_day=daytime.people.sum() if daytime else 0,
+        places=evacuation.shelters.capacity.sum(),
+    )

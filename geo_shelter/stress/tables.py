@@ -1,0 +1,88 @@
+"""A trial as the layers and figures that docs/results.md describes."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geo_shelter.arrays import Floats, totals
+from geo_shelter.city.assemble import City
+from geo_shelter.stress.doors import MINUTES
+from geo_shelter.stress.samples import FATES
+from geo_shelter.stress.statements import assumptions
+from geo_shelter.stress.trial import Trial
+from geo_shelter.study import Study
+
+_WORST_ONE_IN = 20
+
+
+def spread(inside: Floats, people: Any) -> dict[str, Any]:
+    """mean_T, sd_T and worst_T of the share inside. Samples are the first axis, minutes the last."""
+    whole = np.where(people > 0, people, np.nan)[..., None]
+    shares = np.sort(np.minimum(inside / whole, 1), axis=0)
+    figures = {
+        "mean": shares.mean(axis=0),
+        "sd": shares.std(axis=0, ddof=int(len(shares) > 1)),
+        "worst": shares[: math.ceil(len(shares) / _WORST_ONE_IN)].mean(axis=0),
+    }
+    # Rounded, since sums of fractions of people would leave "everyone" a hair under 1.
+    return {
+        f"{name}_{minutes}": values[..., t].round(10).tolist()
+        for t, minutes in enumerate(MINUTES)
+        for name, values in figures.items()
+    }
+
+
+def _scenarios(trial: Trial) -> list[dict[str, Any]]:
+    evacuation, rows = trial.evacuation, []
+    for name, inside in {"undamaged": trial.undamaged[None], **trial.tally.inside}.items():
+        crowd = (name == "daytime" and evacuation.daytime) or evacuation.residents
+        people = int(crowd.people.sum())
+        rows.append({"scenario": name, "people": people, **spread(inside, people)})
+    return rows
+
+
+def stress_layers(city: City, trial: Trial) -> dict[str, pd.DataFrame]:
+    evacuation, tally = trial.evacuation, trial.tally
+    residents, routes, used = evacuation.residents, evacuation.routes, evacuation.used_links
+    people = totals(residents.zone, residents.people, evacuation.zones).astype(np.int64)
+    walkers = np.repeat(evacuation.planned.people, np.diff(routes.first))
+    samples, (assigned, unsheltered, extra) = len(tally.fates), trial.losses.T
+    zones = city.zones[["zone_id", "name", "geometry"]].assign(
+        people=people, **spread(tally.by_zone, people)
+    )
+    roads = city.roads.iloc[used][["name", "geometry"]].assign(
+        flow=totals(routes.link, walkers, len(city.roads))[used].astype(np.int64),
+        blockage=city.roads["blockage"].to_numpy()[used],
+        sampled_blockage=tally.blocked / samples,
+        people_lost=tally.lost / samples,
+    )
+    roads.insert(0, "link_id", used)
+    shelters = city.sites.iloc[evacuation.sites][["site_id", "name", "geometry"]].assign(
+        assigned=assigned.astype(np.int64),
+        loss_unsheltered=unsheltered.astype(np.int64),
+        loss_extra_minutes=extra,
+    )
+    return {
+        "stress_zones": zones,
+        "stress_roads": roads.reset_index(drop=True),
+        "stress_shelters": shelters.sort_index().reset_index(drop=True),
+        "stress_scenarios": pd.DataFrame(_scenarios(trial)),
+    }
+
+
+def stress_summary(study: Study, trial: Trial) -> dict[str, Any]:
+    fates, people = trial.tally.fates.mean(axis=0), trial.evacuation.residents.people.sum()
+    unplanned = people - trial.evacuation.planned.people.sum()
+    return {
+        "samples": len(trial.tally.fates),
+        "seed": trial.seed,
+        "clustering": study.stress.clustering,
+        "queues": study.stress.queues,
+        "settings": study.stress.model_dump(exclude={"daytime"}),
+        "scenarios": {row["scenario"]: row for row in _scenarios(trial)},
+        "fates": dict(zip(FATES, (fates / people).tolist(), strict=True))
+        | {"unserved": float(unplanned / people)},
+        "assumptions": assumptions(study, trial.evacuation),
+    }

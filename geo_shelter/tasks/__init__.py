@@ -1,0 +1,1 @@
+"""Independent tasks, on local cores or on Dask, with equal results."""
