@@ -23,6 +23,7 @@ app.command()(robustness.batch)
 app.command()(data.init)
 app.command()(data.fetch)
 app.command()(data.inspect)
+app.command()(handouts.sheets)
 app.command()(handouts.qgis_plugin)
 
 

@@ -6,6 +6,15 @@ from typing import Annotated
 from typer import Option
 
 from geo_shelter import terminal
+from geo_shelter.commands.options import Language, ResultFolder
+
+
+def sheets(folder: ResultFolder, language: Language = None) -> None:
+    """Draw a printable A4 sheet for each zone of a result, and an overview."""
+    from geo_shelter.export.sheets import replace_sheets
+
+    terminal.say(f"Drawing the sheets in {folder / 'sheets'}", 0)
+    terminal.finish(replace_sheets(folder, language))
 
 
 def qgis_plugin(

@@ -16,6 +16,7 @@ FLOW, SHELTER, UNSERVED = "#0072B2", "#006d2c", "#CC3399"
 WATER, GREEN, BOUNDARY = "#d7e8f3", "#e4efdc", "#54278f"
 BLOCKAGE = ("#fee391", "#fec44f", "#fe9929", "#cc4c02", "#662506")  # ColorBrewer YlOrBr
 BLOCKAGE_BREAKS = (0.01, 0.05, 0.15, 0.3)
+FLOW_BREAKS = (50, 200, 1000, 3000)
 PURPLES = ("#f2f0f7", "#cbc9e2", "#9e9ac8", "#756bb1", "#54278f")
 # From Okabe and Ito's and Tol's colour-blind-safe sets, less the hues that mean something else.
 CATEGORIES = (

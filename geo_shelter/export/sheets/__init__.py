@@ -1,0 +1,54 @@
+"""The printable evacuation sheets: an A4 PDF for each zone, and an overview."""
+
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from geo_shelter.export.geopackage import read_result
+from geo_shelter.export.publish import OWN_FILES, OWN_FOLDERS, WORK, locked, publish
+from geo_shelter.export.sheets.atlas import Atlas
+from geo_shelter.export.sheets.fonts import Fonts
+from geo_shelter.export.sheets.overview import overview
+from geo_shelter.export.sheets.page import Page, save
+from geo_shelter.export.sheets.zone_sheet import zone_sheet
+from geo_shelter.export.wording import Words
+from geo_shelter.result import Result
+
+__all__ = ["check_fonts", "replace_sheets", "write_sheets"]
+
+
+def check_fonts(language: str, names: Iterable[str] = ()) -> None:
+    """Raise InputError, naming the font to install, if `language` or `names` cannot be printed."""
+    Fonts().require([*Words(language).texts.values(), *names])
+
+
+def draw_sheets(result: Result, language: str) -> Iterator[tuple[str, list[Page]]]:
+    """The file name and the pages of each sheet, the overview first."""
+    atlas = Atlas(result, Words(language), Fonts())
+    atlas.fonts.require([*atlas.words.texts.values(), *atlas.texts()])
+    digits = max(2, len(str(len(atlas.zones))))
+    yield f"{0:0{digits}}-overview.pdf", overview(atlas)
+    for row, name in enumerate(atlas.zones["name"]):
+        stem = "-".join([f"{row + 1:0{digits}}", *re.findall(r"\w+", name[:40])])
+        yield f"{stem}.pdf", zone_sheet(atlas, row)
+
+
+def write_sheets(result: Result, folder: Path, language: str) -> None:
+    """Write sheets/*.pdf into `folder`, in `language` ("en" or "zh-TW")."""
+    for name, pages in draw_sheets(result, language):
+        (folder / "sheets").mkdir(parents=True, exist_ok=True)
+        save(pages, folder / "sheets" / name)
+
+
+def replace_sheets(folder: Path, language: str | None = None) -> Path:
+    """Draw the sheets of the result in `folder` anew, and leave the rest of it as it is.
+
+    Returns the folder that holds the result, which is a new one if an old sheet is held open.
+    """
+    if not (folder / WORK).is_dir():
+        read_result(folder)  # refuses any other folder before a lock file is left in it
+    with locked(folder):
+        result = read_result(folder)
+        chosen = Words(language or result.summary["language"]).language
+        keep = {*OWN_FILES, *OWN_FOLDERS} - {"sheets"}
+        return publish(folder, lambda staging: write_sheets(result, staging, chosen), keep=keep)
