@@ -2,7 +2,6 @@
 
 import zipfile
 from collections.abc import Sequence
-from functools import partial
 from pathlib import Path
 from xml.etree.ElementTree import Element, tostring
 
@@ -11,40 +10,36 @@ from pyproj import CRS
 
 from geo_shelter.export.qgis_style.aliases import say
 from geo_shelter.export.qgis_style.elements import DOCTYPE, QGIS_VERSION, options, tag
-from geo_shelter.export.qgis_style.layout import Box, print_layout
-from geo_shelter.export.qgis_style.looks import Look, looks
+from geo_shelter.export.qgis_style.items import Box
+from geo_shelter.export.qgis_style.layout import print_layout
+from geo_shelter.export.qgis_style.looks import looks
+from geo_shelter.export.qgis_style.pages import MAPS, Page, pages
 from geo_shelter.export.qgis_style.qml import styled
+from geo_shelter.export.qgis_style.scales import Look
 from geo_shelter.result import Result
 
 # Looks by group, from the top of the map down.
 GROUPS = {
-    ("Plan", "避難方案"): ("shelters", "unserved", "flows", "routes", "demand", "catchments"),
+    ("Plan", "避難方案"): (
+        *("shelters", "numbered", "open_shelters", "unserved"),
+        *("flows", "routes", "demand", "catchments"),
+    ),
     ("Stress test", "壓力測試"): (
         "robust_sites",
         "stress_shelters",
         "stress_roads",
         "stress_zones",
     ),
-    ("Risk and zones", "風險與分區"): ("blockage", "boundaries", "zones"),
+    ("Risk and zones", "風險與分區"): ("outside", "boundaries", "blockage", "zones"),
     ("Background", "底圖"): ("plain_streets", "buildings", "open_land"),
     ("Tables", "資料表"): ("rejected", "plans", "plan_sites", "stress_scenarios", "provenance"),
 }
-PLAN_MAP: Sequence[str] = (
-    "shelters",
-    "unserved",
-    "flows",
-    "blockage",
-    "boundaries",
-    "buildings",
-    "open_land",
-)
-STRESS_MAP = ("stress_shelters", "stress_roads", "plain_streets", "stress_zones", "open_land")
-NOT_IN_LEGEND = ("plain_streets", "buildings", "open_land")
+NOT_IN_LEGEND = ("outside", "plain_streets", "buildings", "open_land")
 
 
 def write_project(result: Result, path: Path) -> None:
     """Write a QGIS project that reads the plan.gpkg beside it."""
-    drawn = looks(result)
+    drawn, printed = looks(result), pages(result)
     zones = result.layers["zones"]
     west, south, east, north = bounds = _bounds(result)
     margin = 0.03 * max(east - west, north - south)
@@ -56,7 +51,7 @@ def write_project(result: Result, path: Path) -> None:
     }
     used = [name for names in GROUPS.values() for name in names if name in drawn]
     title = str(result.summary.get("name", ""))
-    if result.summary.get("fictional"):
+    if result.summary["fictional"] and "fictional" not in title:
         title += say(result, " (fictional)", "（虛構）")
     project = tag(
         "qgis",
@@ -71,7 +66,8 @@ def write_project(result: Result, path: Path) -> None:
             tag("PAL", tag("ShowingPartialsLabels", "false", type="bool")),
         ),
         tag("projectMetadata", tag("title", title)),
-        tag("Layouts", *_layouts(result, drawn, bounds)),
+        _themes(printed, drawn),
+        tag("Layouts", *(_layout(result, page, drawn, bounds) for page in printed)),
         tag("ProjectViewSettings", tag("DefaultViewExtent", _crs(zones.crs), **extent)),
         projectname=title,
         version=QGIS_VERSION,
@@ -138,7 +134,9 @@ def _node(name: str, look: Look, shown: bool, *children: Element) -> Element:
 def _tree(result: Result, drawn: dict[str, Look]) -> Element:
     root = tag("layer-tree-group")
     for title, names in GROUPS.items():
-        if nodes := [_node(name, drawn[name], name in PLAN_MAP) for name in names if name in drawn]:
+        if nodes := [
+            _node(name, drawn[name], name in MAPS["plan"]) for name in names if name in drawn
+        ]:
             heading = say(result, *title)
             root.append(
                 tag("layer-tree-group", *nodes, name=heading, checked="Qt::Checked", expanded=1)
@@ -146,84 +144,35 @@ def _tree(result: Result, drawn: dict[str, Look]) -> Element:
     return root
 
 
-def _legend(names: Sequence[str], drawn: dict[str, Look]) -> Element:
-    root = tag("layer-tree-group")
-    for name in names:
+def _themes(printed: Sequence[Page], drawn: dict[str, Look]) -> Element:
+    """A map theme for each page, to bring its layers to the canvas in one click."""
+    themes = tag("visibility-presets")
+    for page in printed:
+        shown = [name for name in MAPS[page.key] if name in drawn]
+        layers = (tag("layer", id=_id(name), style="default", visible=1) for name in shown)
+        themes.append(tag("visibility-preset", *layers, name=page.name))
+    return themes
+
+
+def _legends(names: Sequence[str], drawn: dict[str, Look]) -> list[Element]:
+    """Two columns. QGIS would balance them badly, and run into the table below."""
+    columns, lines = [tag("layer-tree-group"), tag("layer-tree-group")], [0, 0]
+    # Single symbols last, each under the shorter column.
+    for name in sorted(names, key=lambda name: len(drawn[name].rules) == 1):
         if name not in NOT_IN_LEGEND:
+            look, shorter = drawn[name], lines.index(min(lines))
             # A single symbol has a label of its own, and needs no heading.
-            heading = "hidden" if len(drawn[name].rules) == 1 else "subgroup"
-            settings = tag("customproperties", options({"legend/title-style": heading}))
-            root.append(_node(name, drawn[name], True, settings))
-    return root
+            heading = "hidden" if len(look.rules) == 1 else "subgroup"
+            title = drawn["shelters"].title if name == "numbered" else look.title
+            settings = options({"legend/title-style": heading, "legend/title-label": title})
+            columns[shorter].append(_node(name, look, True, tag("customproperties", settings)))
+            lines[shorter] += len(look.rules) + (heading != "hidden")
+    return columns
 
 
-def _layouts(result: Result, drawn: dict[str, Look], bounds: Box) -> list[Element]:
-    pages = [(say(result, "Shelter plan", "避難方案"), PLAN_MAP, _plan_figures(result))]
-    if "stress_zones" in drawn:
-        pages.append((say(result, "Stress test", "壓力測試"), STRESS_MAP, _stress_figures(result)))
-    layouts = []
-    for title, wanted, figures in pages:
-        names = [name for name in wanted if name in drawn]
-        ids = [_id(name) for name in names]
-        layouts.append(print_layout(result, title, figures, bounds, ids, _legend(names, drawn)))
-    return layouts
-
-
-def _share(part: float, whole: float = 1) -> str:
-    """A percentage that never rounds up to everyone."""
-    share = part / whole if whole else 0
-    return "100%" if share >= 1 else f"{min(share, 0.999):.1%}"
-
-
-def _plan_figures(result: Result) -> list[str]:
-    t, s = partial(say, result), result.summary
-    plan = t("Plan {plan_id}", "方案 {plan_id}")
-    if s["recommended"]:
-        plan += t(", recommended", "（建議方案）")
-    if s.get("stopped_early"):
-        plan += t("; search stopped early", "，搜尋提前結束")
-    lines = [
-        plan,
-        t(
-            "{sites_open:,} of {sites_total:,} sites open, for {currency} {z3:,.0f}",
-            "{sites_total:,} 處中啟用 {sites_open:,} 處，成本 {currency} {z3:,.0f}",
-        ),
-        t(
-            "{sheltered:,} of {people:,} people sheltered",
-            "{people:,} 人中 {sheltered:,} 人獲安置",
-        ),
-    ]
-    if s.get("imputed", {}).get("site_cost"):
-        lines[1] += t(" (estimated)", "（推估）")
-    if s["unserved"]:
-        lines.append(t("{unserved:,} people have no shelter", "{unserved:,} 人未獲安置"))
-    lines = [text.format_map(s) for text in lines]
-    for minutes, people in s["within"].items():
-        share = _share(people, s["people"])
-        lines.append(
-            t(f"{share} within {minutes} minutes' walk", f"{share} 步行 {minutes} 分鐘內抵達")
-        )
-    lines.append(t("Larger circles take more people.", "圓點越大，分配人數越多。"))
-    return lines
-
-
-def _stress_figures(result: Result) -> list[str]:
-    t = partial(say, result)
-    stress = result.summary.get("stress")
-    if not stress:
-        return []
-    samples, plan_id = stress["samples"], result.summary["plan_id"]
-    lines = [
-        t(
-            f"Plan {plan_id} under {samples:,} samples of damage",
-            f"方案 {plan_id}，{samples:,} 次災損模擬",
-        ),
-        t("Sheltered, on average and in the worst 5%:", "進入避難處所的比例（平均／最差 5%）："),
-    ]
-    row = stress["scenarios"]["plan"]
-    for minutes in (5, 10, 15, 30):
-        mean, worst = _share(row[f"mean_{minutes}"]), _share(row[f"worst_{minutes}"])
-        lines.append(
-            t(f"{mean} and {worst} within {minutes} minutes", f"{minutes} 分鐘內 {mean}／{worst}")
-        )
-    return lines
+def _layout(result: Result, page: Page, drawn: dict[str, Look], bounds: Box) -> Element:
+    # Names would crowd the page, so its table gives them by number.
+    names = ["numbered" if name == "shelters" else name for name in MAPS[page.key] if name in drawn]
+    if not result.summary["unserved"]:
+        names = [name for name in names if name != "unserved"]
+    return print_layout(result, page, bounds, [_id(name) for name in names], _legends(names, drawn))

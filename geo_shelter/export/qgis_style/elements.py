@@ -32,6 +32,11 @@ def uuid(name: str) -> str:
     return f"{{{uuid5(NAMESPACE_OID, name)}}}"
 
 
+def quoted(text: str) -> str:
+    """Text as a constant in an expression."""
+    return "'" + text.replace("\\", "\\\\").replace("'", "''") + "'"
+
+
 def rgba(colour: str | None) -> str:
     """#rrggbb or #rrggbbaa as QGIS writes it. None is transparent."""
     return ",".join(map(str, bytes.fromhex(f"{(colour or '#00000000')[1:]:f<8}")))
@@ -68,7 +73,7 @@ def _symbol(kind: str, computed: dict[str, str], level: int, **settings: object)
     return tag("symbol", layer, type=kind, alpha=1, clip_to_extent=1)
 
 
-def _thinned(size: float | str) -> str:
+def thinned(size: float | str) -> str:
     """A size that shrinks past 1:20,000, or a whole city would be one blot."""
     return f"({size}) * clamp(0.2, (20000 / coalesce(@map_scale, 1)) ^ 0.75, 1)"
 
@@ -76,7 +81,7 @@ def _thinned(size: float | str) -> str:
 def fill(colour: str | None, outline: str | None = None, width: float = 0.15) -> Element:
     return _symbol(
         "fill",
-        {"outlineWidth": _thinned(width)} if outline else {},
+        {"outlineWidth": thinned(width)} if outline else {},
         0,
         color=rgba(colour),
         style="solid" if colour else "no",
@@ -90,7 +95,7 @@ def fill(colour: str | None, outline: str | None = None, width: float = 0.15) ->
 def line(colour: str, width: float, *, dashes: str = "solid", level: int = 0) -> Element:
     return _symbol(
         "line",
-        {"outlineWidth": _thinned(width)},
+        {"outlineWidth": thinned(width)},
         level,
         line_color=rgba(colour),
         line_width=width,
@@ -112,7 +117,7 @@ def marker(
     """A point symbol. With `sized_by`, an expression, `size` is for the legend only."""
     return _symbol(
         "marker",
-        {"size": _thinned(sized_by or size), "outlineWidth": _thinned(0.25)},
+        {"size": thinned(sized_by or size), "outlineWidth": thinned(0.25)},
         level,
         name=shape,
         color=rgba(colour),
@@ -157,6 +162,12 @@ def text_style(points: float, colour: str, *, bold: bool = False, halo: bool = F
     )  # fmt: skip
 
 
+def obstacle() -> Element:
+    """No labels, but those of other layers keep clear."""
+    rendering = tag("rendering", drawLabels=0, obstacle=1, obstacleFactor=1)
+    return tag("labeling", tag("settings", text_style(6, "#000000"), rendering), type="simple")
+
+
 def labels(
     expression: str,
     placement: Literal["point", "line", "area"],
@@ -165,8 +176,12 @@ def labels(
     up_to_scale: int,
     priority: str = "5",
     distance: str = "0",
+    every: bool = False,
 ) -> Element:
-    """Labels that never overlap. `priority` (0 to 10) and `distance` are expressions."""
+    """Labels that keep apart. `priority` (0 to 10) and `distance` are expressions.
+
+    With `every`, one that finds no free place is drawn all the same.
+    """
     style.attrib.update(fieldName=expression, isExpression="1")
     settings = tag(
         "settings",
@@ -178,7 +193,8 @@ def labels(
             maxCurvedCharAngleOut=-25),
         tag("rendering", drawLabels=1, scaleVisibility=1, scaleMin=0, scaleMax=up_to_scale,
             mergeLines=int(placement == "line"), obstacle=int(placement == "point"),
-            obstacleFactor=1, minFeatureSize=0 if placement == "point" else 8),
+            obstacleFactor=1, displayAll=int(every),
+            minFeatureSize={"point": 0, "line": 22, "area": 8}[placement]),
         _computed("dd_properties", {"Priority": priority, "LabelDistance": distance}),
     )  # fmt: skip
     return tag("labeling", settings, type="simple")

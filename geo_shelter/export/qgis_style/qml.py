@@ -26,7 +26,10 @@ def styled(name: str, result: Result, look: Look, **attributes: object) -> Eleme
         **attributes,
     )
     if isinstance(table, gpd.GeoDataFrame):
-        element.append(renderer(look.rules, look.largest_first))
+        drawing = renderer(look.rules, look.largest_first)
+        if look.inverted:
+            drawing = tag("renderer-v2", drawing, type="invertedPolygonRenderer", preprocessing=1)
+        element.append(drawing)
         if look.labels is not None:
             element.append(look.labels)
     headings = {column: alias(result, column) for column in table}
