@@ -183,12 +183,16 @@ class Algorithm(QgsProcessingAlgorithm):
         for name, (_, label) in FIGURES.items():
             self.addOutput(QgsProcessingOutputNumber(name, label))
 
-    def run_engine(self, arguments: Sequence[object], feedback: QgsProcessingFeedback) -> Path:
+    def call(self, arguments: Sequence[object], feedback: QgsProcessingFeedback) -> Path | None:
         command = [*self.command, *map(str, arguments)]
         feedback.pushCommandInfo(" ".join(f'"{a}"' if " " in a else a for a in command))
-        folder = engine.run(command, feedback)
+        return engine.run(command, feedback)
+
+    def run_engine(self, arguments: Sequence[object], feedback: QgsProcessingFeedback) -> Path:
+        """Run a command that writes a result, and return the folder that holds it."""
+        folder = self.call(arguments, feedback)
         if folder is None:
-            raise engine.EngineError(f"{command[0]} named no result. Is it geo-shelter?")
+            raise engine.EngineError(f"{self.command[0]} named no result. Is it geo-shelter?")
         return folder.absolute()
 
     def outputs(
@@ -205,7 +209,9 @@ class Algorithm(QgsProcessingAlgorithm):
         if given.flag("LOAD"):
             title = f"{summary['name']}, plan {summary['plan_id']}"
             title += ", stress test" if self.SHOWS_STRESS else ""
-            self.to_load = folder, title + (" (fictional)" if summary["fictional"] else "")
+            if summary["fictional"] and "fictional" not in title:
+                title += " (fictional)"
+            self.to_load = folder, title
         return {
             "OUTPUT": str(folder),
             **{name: str(folder / file) for name, (file, _, _) in FILES.items()},

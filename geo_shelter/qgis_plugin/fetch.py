@@ -48,7 +48,7 @@ refresh keeps the previous snapshot, and says what changed."""
         inputs = Inputs(data, given.context, feedback)
         study = inputs.study({"area": self.area(given, inputs), "streets": {"osm": FILE}})
         refresh = ["--refresh"] if given.flag("REFRESH") else []
-        self.run_engine(["fetch", study, "--data", data, *refresh, *given.settings()], feedback)
+        self.call(["fetch", study, "--data", data, *refresh, *given.settings()], feedback)
         # The engine prefers a file of the user's own to a download.
         path = data / FILE
         if not path.is_file():

@@ -36,7 +36,7 @@ front". This writes and loads the one with the id that you give, with no new sea
 
     def initAlgorithm(self, config: Any = None) -> None:
         self.add(_result_folder())
-        self.add(QgsProcessingParameterNumber("PLAN", "Plan id", minValue=0))
+        self.add(QgsProcessingParameterNumber("PLAN", "Plan id", minValue=1))
         self.add(QgsProcessingParameterFolderDestination("OUTPUT", "Folder for this plan"))
         self.add_result_outputs()
 

@@ -29,9 +29,11 @@ def answer(value):
 """
 WITH_PLUGIN = f"""
 sys.path += [QgsApplication.pkgDataPath() + "/python/plugins", os.environ["PLUGINS"]]
-import processing, {PACKAGE}
-plugin = {PACKAGE}.classFactory(None)
-plugin.initGui()
+import processing, qgis.utils
+qgis.utils.plugin_paths = [os.environ["PLUGINS"]]
+qgis.utils.updateAvailablePlugins()
+assert qgis.utils.loadPlugin("{PACKAGE}") and qgis.utils.startProcessingPlugin("{PACKAGE}")
+plugin = qgis.utils.plugins["{PACKAGE}"]
 """
 
 
@@ -52,6 +54,7 @@ class Qgis:
             "QGIS_CUSTOM_CONFIG_PATH": str(home),
             "XDG_RUNTIME_DIR": str(home),
             "HOME": str(home),
+            "LC_ALL": "C.UTF-8",
             "PLUGINS": str(self.plugins),
             # QGIS would take a virtual environment's Python for its own.
             "PATH": os.pathsep.join([str(Path(qgis_process).parent), os.defpath]),
@@ -65,8 +68,6 @@ class Qgis:
         self.environment["GEO_SHELTER_ENGINE"] = shell_script(
             self.home / "engine", f'PYTHONPATH={guard} exec {python} -m geo_shelter "$@"'
         )
-        done = self.call([self.qgis_process, "plugins", "enable", PACKAGE])
-        assert done.returncode == 0, done.stderr
 
     def call(self, command, **variables):
         return subprocess.run(
@@ -77,14 +78,12 @@ class Qgis:
             timeout=600,
         )
 
-    def attempt(self, algorithm, variables=None, **parameters):
-        values = [f"{name}={value}" for name, value in parameters.items()]
-        command = [self.qgis_process, "--json", "run", f"geoshelter:{algorithm}", "--", *values]
-        return self.call(command, **(variables or {}))
-
     def run(self, algorithm, **parameters):
         """The outputs of an algorithm, through qgis_process."""
-        done = self.attempt(algorithm, **parameters)
+        values = [f"{name}={value}" for name, value in parameters.items()]
+        done = self.call(
+            [self.qgis_process, "--json", "run", f"geoshelter:{algorithm}", "--", *values]
+        )
         assert done.returncode == 0, done.stdout + done.stderr
         return json.loads(done.stdout)["results"]
 

@@ -2,6 +2,8 @@
 
 import json
 import shutil
+import subprocess
+import sys
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
@@ -12,6 +14,20 @@ import pandas as pd
 import pytest
 
 from geo_shelter.export.geopackage import read_result
+from geo_shelter.export.plugin_zip import PACKAGE
+
+QUICK = "solver.effort=0.2"
+
+
+@pytest.fixture(scope="module")
+def qgis(qgis):
+    """With the plugin enabled for qgis_process."""
+    started = qgis.call([qgis.qgis_process, "--version"])
+    if started.returncode:
+        pytest.skip(f"{qgis.qgis_process} does not start: {started.stderr.strip()}")
+    done = qgis.call([qgis.qgis_process, "plugins", "enable", PACKAGE])
+    assert done.returncode == 0, done.stderr
+    return qgis
 
 
 @pytest.fixture(scope="module")
@@ -78,14 +94,15 @@ def loads(result):
 
 
 def test_zhongzheng_gets_the_same_plan_as_on_the_command_line(
-    qgis, zhongzheng_layers, zhongzheng_result, tmp_path
+    qgis, zhongzheng_layers, real_data, tmp_path
 ):
-    outputs = qgis.run("plan", **zhongzheng_layers, OUTPUT=tmp_path)
-    ours, theirs = read_result(tmp_path), read_result(zhongzheng_result)
-    assert (ours.summary["people"], ours.summary["sites_total"]) == (
-        144_109,
-        theirs.summary["sites_total"],
+    outputs = qgis.run("plan", **zhongzheng_layers, SETTINGS=QUICK, OUTPUT=tmp_path / "qgis")
+    command = ["run", "zhongzheng", "--data", real_data / "taipei", "--set", QUICK]
+    subprocess.run(
+        [sys.executable, "-m", "geo_shelter", *command, "--out", tmp_path / "cli"], check=True
     )
+    ours, theirs = read_result(tmp_path / "qgis"), read_result(tmp_path / "cli")
+    assert (ours.summary["people"], ours.summary["sites_total"]) == (144_109, 152)
     for key in ("sheltered", "sites_open", "z1", "z2", "z3"):
         assert ours.summary[key] == pytest.approx(theirs.summary[key], rel=1e-9)
     assert loads(ours) == loads(theirs)
@@ -156,27 +173,3 @@ def test_fetch_takes_a_place_name_or_polygons(qgis, server, tmp_path):
     boundary = Path(named).with_name("fetched-boundary.geojson")
     drawn = qgis.run("fetch", ZONES=boundary, SETTINGS=settings, OUTPUT=tmp_path / "drawn")["OSM"]
     assert Path(named).read_bytes() == Path(drawn).read_bytes()
-
-
-def test_a_missing_engine_says_how_to_install_it(qgis, tmp_path):
-    done = qgis.attempt("stress", {"GEO_SHELTER_ENGINE": "/no/engine"}, RESULT=tmp_path)
-    assert done.returncode == 1
-    assert "is not at /no/engine" in done.stderr
-    assert "pip install ." in done.stderr
-
-
-def test_bad_input_shows_the_engines_message_and_no_traceback(qgis, tmp_path):
-    done = qgis.attempt("stress", RESULT=tmp_path)
-    assert done.returncode == 1
-    assert "summary.json" in done.stderr
-    assert "Traceback" not in done.stdout + done.stderr
-
-
-def test_every_algorithm_has_help(qgis):
-    listing = json.loads(qgis.call([qgis.qgis_process, "--json", "list"]).stdout)
-    names = {name.split(":")[1] for name in listing["providers"]["geoshelter"]["algorithms"]}
-    assert names == {"fetch", "plan", "score", "loadplan", "stress", "sheets"}
-    script = """
-        answer([len(a.shortHelpString()) for a in plugin.provider.algorithms()])
-    """
-    assert min(qgis.script(script, plugin=True)) > 100

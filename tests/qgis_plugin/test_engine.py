@@ -75,7 +75,7 @@ def test_the_python_that_built_the_zip_is_the_last_resort(tmp_path, monkeypatch)
     with zipfile.ZipFile(build_plugin(tmp_path)) as archive:
         archive.extractall(tmp_path)
     monkeypatch.setattr(engine, "BUILT_WITH", tmp_path / PACKAGE / "built_with.txt")
-    assert "stress" in subprocess.check_output([*engine.find(), "--help"], text=True)
+    assert __version__ in subprocess.check_output([*engine.find(), "--version"], text=True)
 
 
 def test_progress_warnings_and_the_result_are_relayed(tmp_path):

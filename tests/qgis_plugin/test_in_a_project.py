@@ -61,7 +61,7 @@ def planned(qgis, sample_result, tmp_path_factory):
             CLOSED_ROADS=selection(roads, "link_id = {closed}".format(**asked)),
             SITE_ID="site_id", COST_FIELD="cost", BUDGET=asked["budget"], MAX_MINUTES=12,
             MUST_OPEN=must_open, BARRED="site_id = '{barred}'".format(**asked),
-            STREETS=None, OSM=arguments[3], NAME="Trial",
+            STREETS=None, OSM=arguments[3], NAME="Trial", SETTINGS="solver.effort=0.1",
         )
         progress = []
         feedback.progressChanged.connect(progress.append)
@@ -94,8 +94,10 @@ def test_budget_walking_limit_damage_and_closed_roads_reach_the_plan(planned):
     result = read_result(out)
     assert result.summary["z3"] <= asked["budget"]
     assert result.summary["longest_minutes"] <= result.summary["max_minutes"] == 12
-    closed = result.layers["roads"].set_index("link_id").loc[asked["closed"]]
-    assert (closed["closed"], closed["flow"]) == (True, 0)
+    street = sample["roads"].set_index("link_id").geometry[asked["closed"]]
+    closed = result.layers["roads"].query("closed")
+    assert closed.union_all().buffer(0.1).contains(street)
+    assert closed["flow"].tolist() == [0]
     zone = sample["zones"].set_index("zone_id").geometry[asked["damaged"]]
     buildings = result.layers["buildings"]
     assert set(buildings[buildings.within(zone)]["collapse_probability"]) == {0.6}
@@ -125,6 +127,7 @@ def test_the_run_can_be_repeated_from_its_moved_folder(planned, tmp_path):
     moved = shutil.copytree(planned[0], tmp_path / "moved")
     (study,) = (moved / "inputs").glob("study-*.toml")
     command = ["-m", "geo_shelter", "run", study, "--data", moved, "--out", tmp_path / "again"]
+    command += ["--set", "solver.effort=0.1"]
     subprocess.run([sys.executable, *command], check=True, capture_output=True)
     first, second = read_result(moved), read_result(tmp_path / "again")
     assert first.layers["routes"].equals(second.layers["routes"])
@@ -192,3 +195,58 @@ def test_cancelling_ends_the_engine_and_keeps_the_earlier_result(qgis, sample_re
         assert not status.exists() or "zombie" in status.read_text()
     for name in ("summary.json", "plan.gpkg"):
         assert (out / name).read_bytes() == (sample_result / name).read_bytes()
+
+
+def test_a_result_that_is_open_is_replaced_whole_on_the_map(qgis, sample_result, tmp_path):
+    script = """
+        project, (source, out) = QgsProject.instance(), arguments[:2]
+        def open_sites(layer):
+            return sum(site["open"] for site in layer.getFeatures())
+        def state():
+            groups = project.layerTreeRoot().findGroups()
+            shown = [node.layer() for node in groups[0].findLayers() if node.isVisible()]
+            names = [layer.source().split("=")[-1] for layer in shown]
+            counts = [len(list(layer.getFeatures())) for layer in shown]
+            return {"groups": [g.name() for g in groups], "rows": dict(zip(names, counts))}, shown
+        processing.run("geoshelter:loadplan", dict(RESULT=source, PLAN=1, OUTPUT=out))
+        mine = project.addMapLayer(QgsVectorLayer(out + "/plan.gpkg|layername=shelters", "mine"))
+        opened = [open_sites(state()[1][0]), open_sites(mine)]
+        processing.run("geoshelter:loadplan", dict(RESULT=source, PLAN=arguments[2], OUTPUT=out))
+        opened += [open_sites(state()[1][0]), open_sites(mine)]
+        processing.run("geoshelter:stress", dict(RESULT=out, SAMPLES=5))
+        answer({**state()[0], "opened": opened})
+    """
+    source, out = shutil.copytree(sample_result, tmp_path / "source"), tmp_path / "out"
+    sample = read_result(source)
+    first, second = sample.layers["plans"]["sites"].iloc[0], sample.summary["sites_open"]
+    seen = qgis.script(script, source, out, sample.summary["plan_id"], plugin=True)
+    assert first != second
+    assert seen["opened"] == [first, first, second, second]
+    title = f"{sample.summary['name']}, plan {sample.summary['plan_id']}, stress test"
+    assert seen["groups"] == [title]
+    layers = read_result(out).layers
+    assert seen["rows"] == {name: len(layers[name]) for name in seen["rows"]}
+    assert {"stress_zones", "stress_roads", "stress_shelters"} < seen["rows"].keys()
+    assert "shelters" not in seen["rows"]
+
+
+def test_faults_are_explained_and_every_algorithm_has_help(qgis, tmp_path):
+    script = """
+        here = arguments[0]
+        def fault():
+            try:
+                processing.run("geoshelter:loadplan", dict(RESULT=here, PLAN=1, OUTPUT=here))
+            except QgsProcessingException as error:
+                return str(error)
+        no_result = fault()
+        os.environ["GEO_SHELTER_ENGINE"] = "/no/engine"
+        helps = {a.name(): len(a.shortHelpString()) for a in plugin.provider.algorithms()}
+        answer([no_result, fault(), helps])
+    """
+    no_result, no_engine, helps = qgis.script(script, tmp_path, plugin=True)
+    assert "has no summary.json" in no_result
+    assert "Traceback" not in no_result + no_engine
+    assert "is not at /no/engine" in no_engine
+    assert "pip install ." in no_engine
+    assert helps.keys() == {"fetch", "plan", "score", "loadplan", "stress", "sheets"}
+    assert min(helps.values()) > 100
