@@ -8,13 +8,24 @@ from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+import shapely
 
-from geo_shelter.export.cartography import shelter_numbers
-from geo_shelter.export.wording import NOTHING, Words, gap_percent, names, number, percent, texts
+from geo_shelter.export.cartography import shapes, shelter_numbers
+from geo_shelter.export.wording import (
+    NOTHING,
+    Words,
+    gap_percent,
+    names,
+    number,
+    percent,
+    texts,
+    zone_names,
+)
 from geo_shelter.result import Result
 
 Kind = Literal["text", "id", "count", "decimal", "exact", "share", "gap", "flag"]
 STRESS_MINUTES = (5, 10, 15, 30)
+NEAR_M = 300
 
 
 @dataclass(frozen=True)
@@ -88,7 +99,7 @@ class Tables:
     def __init__(self, result: Result, words: Words) -> None:
         self.layers, self.summary, self.words = result.layers, result.summary, words
         zones = self.layers["zones"]
-        self.zones = zones.assign(name=names(zones, "zone_id"))
+        self.zones = zones.assign(name=zone_names(zones))
         self.zone_names = dict(zip(zones["zone_id"], self.zones["name"], strict=True))
 
     def all(self) -> dict[str, Table]:
@@ -125,7 +136,7 @@ class Tables:
     def named_zones(self, rows: pd.DataFrame) -> list[Column]:
         return [
             self.column("zone_id", "text", rows["zone_id"], page=False),
-            self.column("zone", "text", names(rows, "zone_id")),
+            self.column("zone", "text", rows["zone_id"].map(self.zone_names)),
             self.column("people", "count", rows["people"]),
         ]
 
@@ -226,20 +237,38 @@ class Tables:
     def stress_roads(self) -> list[Column]:
         rows = self.layers["stress_roads"]
         rows = rows[rows["people_lost"] > 0].sort_values("people_lost", ascending=False)
-        streets = [name or self.words("report.unnamed") for name in texts(rows["name"])]
         zone_ids = rows["link_id"].map(self.layers["roads"].set_index("link_id")["zone_id"])
         return [
-            self.column("street", "text", streets),
+            self.column("street", "text", self.street_names(rows)),
             self.column("zone", "text", zone_ids.map(self.zone_names)),
             *self.columns(rows, link_id="id", flow="count", blockage="share"),
             *self.columns(rows, people_lost="decimal"),
         ]
 
+    def street_names(self, links: pd.DataFrame) -> list[str]:
+        """A link without a name is known by the nearest named street or site."""
+        places = pd.concat(
+            [self.layers[key][["name", "geometry"]] for key in ("roads", "shelters")]
+        )
+        places = places[[bool(name) for name in texts(places["name"])]]
+        streets = np.array(texts(links["name"]), dtype=object)
+        unnamed = np.flatnonzero(streets == "")
+        streets[unnamed] = self.words("report.unnamed")
+        link, place = shapely.STRtree(shapes(places)).query_nearest(
+            shapes(links)[unnamed], NEAR_M, all_matches=False
+        )
+        near = places["name"].iloc[place]
+        streets[unnamed[link]] = [self.words("report.unnamed_near", place=name) for name in near]
+        return list(streets)
+
     def stress_shelters(self) -> list[Column]:
         rows = self.layers["stress_shelters"]
         rows = rows.assign(delay=rows["loss_extra_minutes"].astype(float) * rows["assigned"])
         rows = rows.sort_values(["loss_unsheltered", "delay"], ascending=False, kind="stable")
+        sites = self.layers["shelters"]
+        numbers = dict(zip(sites["site_id"], shelter_numbers(sites), strict=True))
         return [
+            self.column("number", "id", rows["site_id"].map(numbers)),
             *self.named_sites(rows),
             *self.columns(rows, assigned="count", loss_unsheltered="count"),
             *self.columns(rows, loss_extra_minutes="decimal"),
@@ -255,15 +284,13 @@ class Tables:
         ]
 
     def sweep_cases(self) -> list[Column]:
-        rows = pd.json_normalize(self.summary["sweep"]["cases"])
-        columns = []
-        for path, values in rows.select_dtypes("number").items():
-            last = str(path).rsplit(".", 1)[-1]
-            key = {"z3": "cost", "share": "population_share", "sites_open": "sites"}.get(last, last)
-            kinds: dict[str, Kind] = {"mean_minutes": "decimal", "mean_passability": "share"}
-            kind = kinds.get(key, "gap" if key == "gap" else "exact")
-            if f"column.{key}" in self.words.texts:
-                columns.append(self.column(key, kind, values, key not in ("z1", "z2", "bound")))
-            else:
-                columns.append(Column(key, kind, list(values)))
-        return columns
+        rows = pd.DataFrame(self.summary["sweep"]["cases"])
+        rows = rows.rename(columns={"z3": "cost", "sites_open": "sites"})
+        return [
+            *self.columns(rows, collapse_probability="exact", population_share="share"),
+            *self.columns(rows, sensitivity="exact", people="count", sheltered="count"),
+            *self.columns(rows, sites="count", cost="count", mean_minutes="decimal"),
+            *self.columns(rows, mean_passability="share", gap="gap"),
+            *self.columns(rows, bool(rows["stopped_early"].any()), stopped_early="flag"),
+            *self.columns(rows, not rows["request_met"].all(), request_met="flag"),
+        ]

@@ -39,7 +39,8 @@ def _folium_parts() -> dict[str, Markup]:
     base.options.update(max_zoom=20)
     base.default_js, base.default_css = [], []
     base._id = "plan"  # in place of a random one, so that one result gives one file
-    figure = folium.Figure().add_child(base)
+    figure = folium.Figure()
+    figure.add_child(base)
     base.render()
     return {
         "map_element": Markup(figure.html.render()),

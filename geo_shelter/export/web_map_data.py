@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from geo_shelter.export import cartography as look
 from geo_shelter.export.cartography import positions, shapes
 from geo_shelter.export.pages import GRID_M, ShapePacker, pack
-from geo_shelter.export.wording import Words, names, texts
+from geo_shelter.export.wording import Words, names, texts, zone_names
 from geo_shelter.result import Result
 
 Data = dict[str, Any]
@@ -36,6 +36,7 @@ def map_data(result: Result, words: Words) -> Data:
             "boundary": look.BOUNDARY,
             "blockage": look.BLOCKAGE,
             "breaks": look.BLOCKAGE_BREAKS,
+            "flowBreaks": look.FLOW_BREAKS,
             "purples": look.PURPLES,
             "categories": look.CATEGORIES,
         },
@@ -51,7 +52,7 @@ def map_data(result: Result, words: Words) -> Data:
             "rank": pack(streets["rank"]),
             "names": list(street_names),
         },
-        "zones": {**packed(shapes(zones), 1), "names": names(zones, "zone_id")},
+        "zones": {**packed(shapes(zones), 1), "names": zone_names(zones)},
         "zoneCentres": packed(shapely.point_on_surface(shapes(zones))),
         "catchments": _catchments(layers, packed),
         "sites": {

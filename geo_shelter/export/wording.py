@@ -2,6 +2,7 @@
 
 import math
 import tomllib
+from collections import Counter
 from functools import cache
 from importlib.resources import files
 from typing import Any
@@ -84,3 +85,10 @@ def names(table: pd.DataFrame, id_column: str) -> list[str]:
     """Each row's name, or its id where it has none."""
     pairs = zip(texts(table["name"]), texts(table[id_column]), strict=True)
     return [name.strip() or key for name, key in pairs]
+
+
+def zone_names(zones: pd.DataFrame) -> list[str]:
+    """Each zone's name, with its id if another zone has that name too."""
+    plain = names(zones, "zone_id")
+    uses, pairs = Counter(plain), zip(plain, texts(zones["zone_id"]), strict=True)
+    return [name if uses[name] == 1 else f"{name} ({key})" for name, key in pairs]

@@ -43,13 +43,15 @@ class Evacuation:
         )
         lines = shapes(routes)
         starts = shapely.get_coordinates(shapely.get_point(lines, 0))
-        shades = look.contrasting_colours(starts, site, len(used))
+        self._steps = _steps(lines, site)
+        # Neighbouring homes should differ in colour, and so should routes along one street.
+        xy, group = np.vstack([starts, self._steps[::3, :2]]), np.append(site, self._steps[::3, 4])
+        shades = look.contrasting_colours(xy, group.astype(np.int64), len(used))
         self.colours = [look.CATEGORIES[shade] for shade in shades]
         self.patches = self._patches()
         homes = [patch.ground for patch in self.patches] or [self.outline]
         self.home_extent = shapely.total_bounds([*homes, *shapes(self.demand)])
         self.full_extent = shapely.total_bounds([shapely.box(*self.home_extent), *lines])
-        self._steps = _steps(lines, site)
         walked = shapely.multilinestrings(shapely.linestrings(self._steps[:, :4].reshape(-1, 2, 2)))
         walked = shapely.get_parts(shapely.line_merge(walked))
         roads = atlas.near("roads", np.array([self.outline, *walked]), _ROADSIDE_M)

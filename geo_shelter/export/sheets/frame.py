@@ -44,6 +44,7 @@ class Frame:
         corner = self._bar * self.scale + 30
         self._corner = shapely.box(box[0], box[3] - 26, box[0] + corner, box[3])
         self.labels.reserve(self._corner)
+        self._badges: list[tuple[str, float, float, str, float]] = []
 
     def xy(self, metres: Floats) -> Floats:
         return (metres - self._centre) * (self.scale, -self.scale) + self._middle
@@ -59,12 +60,15 @@ class Frame:
     def land(self, lighter: Any = ()) -> None:
         self.page.areas(shapely.box(*self.box), _PAPER)
         self.page.areas(np.asarray(lighter, dtype=object), "#fdfdfb")
+        self._open_land("green", look.GREEN)
+
+    def _open_land(self, kind: str, colour: str) -> None:
         land = self.atlas.near("open_land", self.ground)
-        for kind, colour in (("green", look.GREEN), ("water", look.WATER)):
-            self.page.areas(self.place(shapes(land[land["kind"] == kind])), colour)
+        self.page.areas(self.place(shapes(land[land["kind"] == kind])), colour)
 
     def streets(self) -> None:
-        """Buildings and streets, with less of them as the scale shrinks."""
+        """Water, buildings and streets, with less of them as the scale shrinks."""
+        self._open_land("water", look.WATER)
         page, roads = self.page, self.atlas.near("roads", self.ground)
         if self.scale > 0.3:
             page.areas(self.place(shapes(self.atlas.near("buildings", self.ground))), _BUILDING)
@@ -81,10 +85,10 @@ class Frame:
             for group, width in zip(lines, widths, strict=False):
                 page.lines(group, colour, width + edge)
 
-    def name_streets(self, ranks: Collection[int], first: Collection[str] = ()) -> None:
-        """Name the streets of `ranks`, and before them those in `first`."""
+    def name_streets(self, column: str, values: Collection[object], reach: float = 0) -> None:
+        """Name the streets with those values, or with `reach` only those that near a route."""
         streets = self.atlas.near("streets", self.ground)
-        streets = streets[streets["rank"].isin(ranks) | streets["name"].isin(first)]
+        streets = streets[streets[column].isin(values)]
         lines = shapely.simplify(self.place(shapes(streets)), 2.5, preserve_topology=False)
         parts, row = shapely.get_parts(shapely.clip_by_rect(lines, *self.box), return_index=True)
         xy, part = shapely.get_coordinates(parts, return_index=True)
@@ -92,9 +96,11 @@ class Frame:
         runs, row = np.stack([xy[:-1], xy[1:]], axis=1)[joined], row[part[1:][joined]]
         lengths = np.hypot(*(runs[:, 1] - runs[:, 0]).T)
         name, rank = streets["name"].to_numpy()[row], streets["rank"].to_numpy()[row]
-        later = ~streets["name"].isin(first).to_numpy()[row]
-        for i in np.lexsort((-lengths, rank > 1, later)):
-            if lengths[i] > 14:
+        wanted = lengths > 14
+        if reach:
+            wanted &= ~self.labels.clear(runs.mean(axis=1), reach)
+        for i in np.lexsort((-lengths, rank > 1)):
+            if wanted[i]:
                 self.labels.along(name[i], Type(6.8 if rank[i] < 2 else 5.8, "#333333"), runs[i])
 
     def shelters(
@@ -122,13 +128,14 @@ class Frame:
                 page.rule((xy[i, 0], xy[i, 1], *spot), INK, 0.7)
                 self.labels.reserve(shapely.linestrings([xy[i], spot]))
         symbols.dots(page, xy[moved], 1.9, INK)
-        for i, spot in spots.items():
-            symbols.badge(page, str(numbers[i]), *spot, colours[i], height)
+        self._badges = [(str(numbers[i]), *at, colours[i], height) for i, at in spots.items()]
         return spots
 
     def finish(self) -> None:
-        """The north arrow, the scale bar and the border."""
+        """What goes over all else: the shelters, the north arrow, the scale bar and the border."""
         page, words, (left, _, _, bottom) = self.page, self.atlas.words, self.box
+        for badge in self._badges:
+            symbols.badge(page, *badge)
         page.areas(self._corner, "#ffffff", "#999999", 0.4)
         up = self.atlas.north(self._centre)
         side, foot = np.array([-up[1], up[0]]), np.array([left + 11, bottom - 4])

@@ -1,12 +1,13 @@
 """Place labels on a map. The first to claim a spot keeps it, so none overlap."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 import shapely
 from numpy.typing import NDArray
+from scipy.spatial import KDTree
 
 from geo_shelter.export.cartography import Floats
 from geo_shelter.export.sheets.page import Box, Page, Type, rectangle
@@ -17,7 +18,7 @@ _HALO = "#ffffffc4"
 _TURNS = np.radians([0, 180, 270, 90, 315, 135, 225, 45, 338, 158, 202, 22, 292, 112, 248, 68])
 
 
-def around(x: float, y: float, radii: Sequence[float]) -> Iterator[tuple[float, float]]:
+def around(x: float, y: float, radii: Iterable[float]) -> Iterator[tuple[float, float]]:
     """A point, then rings of points about it."""
     yield x, y
     for radius in radii:
@@ -32,17 +33,16 @@ class Labels:
         self.page, self.box = page, box
         self._taken: list[Any] = []
         self._bounds = np.empty((0, 4))
-        self._shunned = shapely.STRtree([])
+        self._shunned, self._nearest = shapely.STRtree([]), KDTree(np.empty((0, 2)))
         self._named: dict[str, list[tuple[float, float]]] = {}
 
     def shun(self, lines: Any) -> None:
-        xy = shapely.get_coordinates(shapely.segmentize(lines, 2))
-        self._shunned = shapely.STRtree(shapely.points(np.unique(np.rint(xy / 2) * 2, axis=0)))
+        xy = np.unique(np.rint(shapely.get_coordinates(shapely.segmentize(lines, 2)) / 2), axis=0)
+        self._shunned, self._nearest = shapely.STRtree(shapely.points(2 * xy)), KDTree(2 * xy)
 
     def clear(self, spots: Floats, radius: float) -> NDArray[np.bool_]:
         """Whether each spot is further than `radius` from the shunned lines."""
-        near = self._shunned.query(shapely.points(spots), "dwithin", radius)[0]
-        return np.bincount(near, minlength=len(spots)) == 0
+        return self._nearest.query(spots, distance_upper_bound=radius)[0] > radius
 
     def reserve(self, ground: Any) -> None:
         self._taken.append(ground)

@@ -72,21 +72,28 @@ def footer(page: Page, atlas: Atlas) -> float:
     return top - 3
 
 
-def legend(page: Page, atlas: Atlas, keys: Sequence[str], top: float, sample: str = "1") -> None:
-    """One row of marks with their meanings; `sample` is the number that the marks show."""
+def legend(
+    page: Page,
+    atlas: Atlas,
+    keys: Sequence[str],
+    top: float,
+    sample: str = "1",
+    colour: str = look.FLOW,
+) -> None:
+    """One row of marks with their meanings; `sample` is the shelter that the marks show."""
     texts = [atlas.words(f"sheet.key_{key}") for key in keys]
     mark = max(16, symbols.width_of(page, sample, symbols.BADGE) + 2)
     wanted = sum(page.width(text, Type(1)) for text in texts)
     style = Type(min(7.5, (ROOM - len(keys) * (mark + 13)) / wanted))
     x, y = LEFT + mark / 2, top + LEGEND_HEIGHT / 2
     for key, text in zip(keys, texts, strict=True):
-        _mark(page, key, x, y, sample)
+        _mark(page, key, x, y, sample, colour)
         page.text(text, x + mark / 2 + 3, y, style)
         x += mark + 13 + page.width(text, style)
 
 
-def _mark(page: Page, key: str, x: float, y: float, sample: str) -> None:
-    colour, at = look.CATEGORIES[0], np.array([[x, y]])
+def _mark(page: Page, key: str, x: float, y: float, sample: str, colour: str) -> None:
+    at = np.array([[x, y]])
     line = shapely.linestrings([(x - 7, y), (x + 7, y)])
     match key:
         case "shelter":

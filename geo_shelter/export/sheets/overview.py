@@ -70,7 +70,7 @@ def _index(page: Page, sites: Any, bottom: float) -> float:
 
 def _map(frame: Frame, numbered: bool) -> None:
     page, atlas = frame.page, frame.atlas
-    zones, fine = frame.place(shapes(atlas.zones)), min(1, math.sqrt(frame.scale / 0.1))
+    zones, fine = frame.place(shapes(atlas.zones)), min(1.5, math.sqrt(frame.scale / 0.1))
     with page.clipped(frame.box):
         frame.land(lighter=zones)
         frame.streets()
@@ -99,5 +99,5 @@ def _map(frame: Frame, numbered: bool) -> None:
         text, style = page.fitted(atlas.zones["name"][row], Type(size, look.BOUNDARY, True), 90, 6)
         spots = [at for at in around(x, y, (4, 8, 12, 17, 24)) if shapely.contains_xy(zone, *at)]
         frame.labels.write(text, style, [(*at, 0) for at in spots])
-    frame.name_streets((0,) if frame.scale < 0.15 else (0, 1))
+    frame.name_streets("rank", (0,) if frame.scale < 0.15 else (0, 1))
     frame.finish()

@@ -12,7 +12,7 @@ from geo_shelter.export.sheets.atlas import Atlas
 from geo_shelter.export.sheets.evacuation import Evacuation, Patch, street_names
 from geo_shelter.export.sheets.frame import Frame, scale_of
 from geo_shelter.export.sheets.labels import around
-from geo_shelter.export.sheets.page import INK, Box, Page, Type
+from geo_shelter.export.sheets.page import INK, Box, Page, Type, rectangle
 
 _WORTH_A_SECOND_MAP = 1.25  # times larger that the homes must then be shown
 _LEGIBLE = 0.5  # points to a metre at which every lane can be told apart
@@ -41,28 +41,34 @@ def draw_maps(page: Page, atlas: Atlas, plan: Evacuation, box: Box) -> None:
 
 def _draw(frame: Frame, plan: Evacuation, homes: bool) -> None:
     page, labels = frame.page, frame.labels
+    left_out = frame.points(plan.demand[plan.demand["unserved"] > 0])
     with page.clipped(frame.box):
-        frame.land()
+        frame.land(lighter=[frame.place(plan.outline)])
         for patch in plan.patches:
-            colour = plan.colours[patch.sites[0]] if patch.sites else look.UNSERVED
-            page.areas(frame.place(patch.ground), symbols.tint(colour, 0.25), "#ffffff", 0.7)
+            if patch.sites:
+                tint = symbols.tint(plan.colours[patch.sites[0]], 0.25)
+                page.areas(frame.place(patch.ground), tint, "#ffffff", 0.7)
         frame.streets()
         page.lines(frame.place(plan.outline.boundary), look.BOUNDARY, 1.2 if homes else 0.8, (4, 2))
         _routes(frame, plan, 1.35 if homes else 1.0)
         _hazards(frame, plan, homes)
         if homes:
-            symbols.triangles(page, frame.points(plan.demand[plan.demand["unserved"] > 0]))
+            symbols.triangles(page, left_out)
     spots = frame.shelters(plan.sites, plan.colours)
     if homes:
         _number_homes(frame, plan)
+        for x, y in left_out:
+            labels.reserve(rectangle(x, y, 2, 2))
     walked = plan.walked[plan.walked["rank"] <= (3 if homes else 1)]
-    frame.name_streets((), street_names(walked) + (street_names(plan.avoid) if homes else []))
+    first = street_names(walked) + (street_names(plan.avoid) if homes else [])
+    frame.name_streets("name", first, reach=30)
     for i, spot in spots.items() if len(spots) <= 25 else ():
         site = plan.sites.iloc[i]
         text, style = page.fitted(site["name"], Type(6.8, bold=True), 105, 6.2)
         half = symbols.width_of(page, str(site["number"]), symbols.BADGE) / 2
         labels.beside(text, style, *spot, half)
-    frame.name_streets(range(4 if frame.scale > 0.3 else 2))
+    reach = 0 if plan.sites.empty or plan.zone["unserved"] else 90 if homes else 45
+    frame.name_streets("rank", range(4 if frame.scale > 0.3 else 2), reach)
     frame.finish()
 
 

@@ -58,8 +58,10 @@ def zone_sheet(atlas: Atlas, row: int) -> list[Page]:
 
     bottom -= margins.LEGEND_HEIGHT
     keys = ["shelter", "homes", "route"] if count else []
-    keys += ["avoid", "boundary", *(["unserved"] if zone["unserved"] else [])]
-    margins.legend(page, atlas, keys, bottom, str(plan.sites["number"].min()))
+    keys += [] if plan.avoid.empty else ["avoid"]
+    keys += ["boundary", "unserved"] if zone["unserved"] else ["boundary"]
+    sample = (str(plan.sites["number"].iloc[0]), plan.colours[0]) if count else ()
+    margins.legend(page, atlas, keys, bottom, *sample)
     draw_maps(page, atlas, plan, (LEFT, top + 4, RIGHT, bottom))
     return pages
 

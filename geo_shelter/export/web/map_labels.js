@@ -3,6 +3,7 @@
 function drawLabels(pen, view) {
   const c = pen.context, CELL = 6, taken = new Set();
   const family = getComputedStyle(document.body).fontFamily;
+  const oneWalk = selection.demand.length > 0;
   view.labels = [];
 
   function cells(x, y, width, height, angle) {
@@ -28,7 +29,7 @@ function drawLabels(pen, view) {
     c.strokeText(text, 0, 0);
     c.fillText(text, 0, 0);
     c.restore();
-    view.labels.push(text);
+    view.labels.push({ text, x, y, width: c.measureText(text).width, height: size, angle });
     return true;
   }
 
@@ -39,18 +40,23 @@ function drawLabels(pen, view) {
     [[side, 0], [-side, 0], [0, -rise], [0, rise]].some(([dx, dy]) => write(text, x + dx, y + dy, 12, "#00441b"));
   }
 
+  // Calls `visit` with the ends of each straight part of a line that is in view.
+  function eachRun(table, i, visit) {
+    const points = [], add = (x, y) => points.push(L.point(x, y));
+    table.trace({ moveTo: add, lineTo: add }, i, view);
+    const screen = L.bounds([0, 0], [view.width, view.height]);
+    for (let p = 1; p < points.length; p++) {
+      const run = L.LineUtil.clipSegment(points[p - 1], points[p], screen, false, false);
+      if (run) visit(...run);
+    }
+  }
+
   function nameStreets(ranks) {
     c.font = `11px ${family}`;
     const runs = [], written = new Map();
     for (const i of view.rows(streets)) {
       if (!ranks.includes(streets.rank[i])) continue;
-      const points = [], add = (x, y) => points.push(L.point(x, y));
-      streets.trace({ moveTo: add, lineTo: add }, i, view);
-      const screen = L.bounds([0, 0], [view.width, view.height]);
-      for (let p = 1; p < points.length; p++) {
-        const run = L.LineUtil.clipSegment(points[p - 1], points[p], screen, false, false);
-        if (run && run[0].distanceTo(run[1]) > 30) runs.push([run[0].distanceTo(run[1]), streets.name[i], ...run]);
-      }
+      eachRun(streets, i, (a, b) => a.distanceTo(b) > 30 && runs.push([a.distanceTo(b), streets.name[i], a, b]));
     }
     for (const [length, name, a, b] of runs.sort((one, other) => other[0] - one[0])) {
       const text = streets.names[name], earlier = written.get(name) || [];
@@ -59,8 +65,9 @@ function drawLabels(pen, view) {
       for (const share of [0.5, 0.3, 0.7]) {
         const at = a.add(b.subtract(a).multiplyBy(share));
         if (earlier.some((other) => other.distanceTo(at) < 320)) continue;
-        if (write(text, at.x, at.y, 11, "#444", angle)) written.set(name, [...earlier, at]);
-        else continue;
+        const fits = (aside) => write(text, at.x + aside * Math.sin(angle), at.y - aside * Math.cos(angle), 11, "#444", angle);
+        if (!(oneWalk ? [0, 15, -15] : [0]).some(fits)) continue;
+        written.set(name, [...earlier, at]);
         break;
       }
     }
@@ -73,15 +80,23 @@ function drawLabels(pen, view) {
   for (const i of selection.demand) claim(demand, i, 8);
   c.font = `bold 12px ${family}`;
   for (const i of selection.sites) nameSite(i, 11);
+  // No other name may hide the route that the user asked for.
+  for (const i of oneWalk ? selection.routes : []) {
+    eachRun(routes, i, (a, b) => cells((a.x + b.x) / 2, (a.y + b.y) / 2, a.distanceTo(b) + 1, 1, Math.atan2(b.y - a.y, b.x - a.x))
+      .forEach((key) => taken.add(key)));
+  }
   if (view.radius > 4) for (const i of open) claim(sites, i, view.radius - 1);
 
   c.font = `bold 9px ${family}`;
   c.fillStyle = "#fff";
-  for (const i of view.radius >= 8.5 && !isOn("stress_shelters") ? open : []) {
+  const numbered = view.radius >= 8.5 && !isOn("stress_shelters") ? open : [];
+  // In drawing order: a marker shows its number unless a later one lies over it.
+  const stack = [...numbered.filter((i) => !selection.sites.includes(i)), ...selection.sites.filter((i) => sites.number[i])];
+  stack.forEach((i, k) => {
     const [x, y] = pen.at(sites, i);
-    const crowded = open.some((j) => j !== i && Math.hypot(sites.x(i) - sites.x(j), sites.y(i) - sites.y(j)) * view.scale < 14);
-    if (sites.number[i] < 1000 && !crowded) c.fillText(sites.number[i], x, y + 0.5, 15);
-  }
+    const covered = stack.slice(k + 1).some((j) => Math.hypot(sites.x(i) - sites.x(j), sites.y(i) - sites.y(j)) * view.scale < 16);
+    if (sites.number[i] < 1000 && !covered) c.fillText(sites.number[i], x, y + 0.5, 15);
+  });
 
   c.font = `bold 12px ${family}`;
   if (isOn("zones")) {

@@ -37,9 +37,9 @@ function siteRadius(view) {
   return clamp(0.11 * Math.sqrt((view.width * view.height) / (shown + 1)), 1.2, clamp(2.5 * (view.zoom - 12), 3, 9));
 }
 
-const FLOW_BREAKS = [50, 200, 1000, 3000], FLOW_WIDTHS = [0.8, 1.4, 2.4, 3.8, 5.5];
+const FLOW_BREAKS = LOOK.flowBreaks, FLOW_WIDTHS = [0.6, 1.2, 2.4, 3.8, 5.5];
 const STRESS_BREAKS = [50, 70, 85, 95], LOST_BREAKS = [1, 5, 20, 100], LOSS_BREAKS = [1, 2, 5, 10];
-const LOST_COLOURS = ["#bdbdbd", "#9e9ac8", "#756bb1", "#54278f", "#1a0040"];
+const LOST_COLOURS = LOOK.blockage, STRESS_COLOURS = LOOK.purples.map((colour) => colour + "b0").reverse();
 
 // In drawing order. A layer without a key is background, and one with `needs` depends on that table.
 const LAYERS = [
@@ -60,11 +60,11 @@ const LAYERS = [
   },
   {
     key: "stress_zones", needs: "stressZones", hides: ["catchments"],
-    legend: legendOf("area", [...LOOK.purples].reverse(), classNames(STRESS_BREAKS, "%")),
+    legend: legendOf("area", STRESS_COLOURS, classNames(STRESS_BREAKS, "%")),
     draw(pen, view) {
       const mean = PLAN.stressZones.mean;
       eachClass(view.rows(zones).filter((i) => mean[i] >= 0), (i) => classOf(mean[i] / 10, STRESS_BREAKS),
-        (rows, k) => pen.areas(zones, rows, LOOK.purples[4 - k]));
+        (rows, k) => pen.areas(zones, rows, STRESS_COLOURS[k]));
     },
   },
   {
@@ -76,7 +76,7 @@ const LAYERS = [
     },
   },
   {
-    key: "risk", hides: ["catchments"],
+    key: "risk", hides: ["catchments", "flows", "stress_roads"],
     legend: [
       ...legendOf("line", LOOK.blockage, classNames(LOOK.breaks.map((share) => 100 * share), "%")),
       ["dashed", LOOK.blockage[2], say("layer.imputed")],
@@ -91,25 +91,28 @@ const LAYERS = [
     },
   },
   {
-    key: "zones", on: true, icon: ["line", LOOK.boundary + "70"],
-    draw: (pen, view) => pen.lines(zones, view.rows(zones), LOOK.boundary + "50", clamp(view.weight * 1.2, 0.7, 2)),
+    key: "zones", on: true, icon: ["dashed", LOOK.boundary],
+    draw: (pen, view) => pen.lines(zones, view.rows(zones), LOOK.boundary + "99", clamp(view.weight * 1.2, 0.6, 2),
+      view.zoom >= 14 ? [5, 4] : []),
   },
   {
     key: "flows", on: true,
     legend: classNames(FLOW_BREAKS).map((label, k) => ["line", LOOK.flow, label, FLOW_WIDTHS[k]]),
     draw(pen, view) {
       const colour = selection.routes.length ? "#94c1db" : LOOK.flow;
-      eachClass(view.rows(roads).filter((i) => roads.flow[i]), (i) => classOf(roads.flow[i], FLOW_BREAKS),
+      // Seen from afar, the quietest streets would run together into one blue stain.
+      const least = view.zoom < 13 ? FLOW_BREAKS[1] : view.zoom < 14 ? FLOW_BREAKS[0] : 1;
+      eachClass(view.rows(roads).filter((i) => roads.flow[i] >= least), (i) => classOf(roads.flow[i], FLOW_BREAKS),
         (rows, k) => pen.lines(roads, rows, colour, FLOW_WIDTHS[k] * Math.min(view.weight * 0.85, 1.2)));
     },
   },
   {
-    key: "stress_roads", needs: "stressRoads", hides: ["flows", "catchments"],
-    legend: classNames(LOST_BREAKS).map((label, k) => ["line", LOST_COLOURS[k], label, 1 + k]),
+    key: "stress_roads", needs: "stressRoads", hides: ["flows", "catchments", "risk"],
+    legend: classNames(LOST_BREAKS).map((label, k) => ["line", LOST_COLOURS[k], label, 1 + 1.5 * k]),
     draw(pen, view) {
       const table = PLAN.stressRoads;
       eachClass(view.rows(table), (i) => classOf(table.tenths[i] / 10, LOST_BREAKS),
-        (rows, k) => pen.lines(table, rows, LOST_COLOURS[k], (1 + k) * Math.min(view.weight, 1.4)));
+        (rows, k) => pen.lines(table, rows, LOST_COLOURS[k], (1 + 1.5 * k) * clamp(view.weight, 0.7, 1.4)));
     },
   },
   {
@@ -128,7 +131,8 @@ const LAYERS = [
       { radius: clamp(view.zoom - 12, 1, 5), fill: "#fff", stroke: "#555" }),
   },
   {
-    key: "unserved", on: true, icon: ["triangle", LOOK.unserved],
+    key: "unserved", on: true, label: demand.unserved.some(Boolean) ? "unserved" : "nobody_unserved",
+    icon: ["triangle", LOOK.unserved],
     draw: (pen, view) => pen.marks(demand, view.rows(demand).filter((i) => demand.unserved[i]), {
       shape: "triangle", fill: LOOK.unserved, stroke: view.zoom >= 14 && "#fff", width: 0.6,
       radius: (i) => clamp(view.weight * (1.5 + Math.sqrt(demand.unserved[i]) / 5), 1, 11),

@@ -2,6 +2,7 @@
 
 const map = map_plan;
 const canvas = new PlanCanvas({ padding: 0.1 });
+const STREET_ZOOM = 16.5;
 const narrow = () => window.matchMedia("(max-width: 700px)").matches;
 const permille = (value) => `${number(value / 10, value === 1000 ? 0 : 1)}%`;
 const note = (key, values) => element("p", "note", say(key, values));
@@ -18,14 +19,16 @@ function showCard(title, ...content) {
   if (narrow()) byId("layers").open = false;
 }
 
-// Brings a box into the part of the map that no panel covers.
+// Brings a box into the part of the map that no panel covers, near enough to read its streets.
 function reveal(box, always) {
   const card = byId("card"), size = map.getSize(), bounds = toBounds(box);
   const low = L.point(24, narrow() ? 70 : 24);
   const high = L.point(24, 24 + (narrow() && !card.hidden ? card.offsetHeight : 0));
   const corners = [bounds.getNorthWest(), bounds.getSouthEast()].map((corner) => map.latLngToContainerPoint(corner));
-  if (!always && L.bounds(low, size.subtract(high)).contains(L.bounds(corners))) return;
-  map.fitBounds(bounds, { paddingTopLeft: low, paddingBottomRight: high, maxZoom: always ? 17.5 : map.getZoom(), animate: false });
+  const readable = map.getZoom() >= STREET_ZOOM - 2;
+  if (!always && readable && L.bounds(low, size.subtract(high)).contains(L.bounds(corners))) return;
+  const maxZoom = always ? STREET_ZOOM + 1 : readable ? map.getZoom() : STREET_ZOOM;
+  map.fitBounds(bounds, { paddingTopLeft: low, paddingBottomRight: high, maxZoom, animate: false });
 }
 
 function siteHeading(i) {
@@ -36,6 +39,8 @@ function siteHeading(i) {
 function showSite(i) {
   const rows = routes.where((r) => routes.site[r] === i), { stressSites: loss, robustSites: sweep } = PLAN;
   const figures = { assigned: number(sites.assigned[i]), capacity: number(sites.capacity[i]) };
+  // One campus often lists several shelters at one point, and only the top one can be clicked.
+  const beneath = sites.where((j) => j !== i && sites.number[j] && Math.hypot(sites.x(i) - sites.x(j), sites.y(i) - sites.y(j)) < 10);
   showCard(siteHeading(i),
     element("p", "", sites.addresses[i]),
     sites.number[i] ? null : element("p", "alert", say("map.site_closed")),
@@ -44,7 +49,10 @@ function showSite(i) {
     rows.length && note("map.longest", { minutes: number(rows.reduce((most, r) => Math.max(most, routes.tenths[r]), 0) / 10, 1) }),
     loss && loss.unsheltered[i] >= 0 && note(loss.known[i] ? "map.loss" : "map.loss_all",
       { people: number(loss.unsheltered[i]), minutes: number(loss.tenths[i] / 10, 1) }),
-    sweep && sweep.cases[i] > 0 && note("map.chosen", { chosen: sweep.chosen[i], cases: sweep.cases[i] }));
+    sweep && sweep.cases[i] > 0 && note("map.chosen", { chosen: sweep.chosen[i], cases: sweep.cases[i] }),
+    beneath.length && note("map.also_here"),
+    ...beneath.slice(0, 30).map((j) =>
+      Object.assign(element("button", "link", `${sites.number[j]} ${sites.names[j]}`), { type: "button", onclick: () => showSite(j) })));
   select({ sites: [i], routes: rows });
   return rows.length ? routes.extent(rows) : sites.extent([i]);
 }
@@ -65,7 +73,7 @@ function showPlace(i, metres, outside) {
     ...rows.map((r) => {
       const walk = { minutes: number(routes.tenths[r] / 10, 1), people: number(routes.people[r]), passability: permille(routes.permille[r]) };
       const item = element("div", "route", siteHeading(routes.site[r]),
-        element("p", "", sites.addresses[routes.site[r]]), element("p", "walk", say("map.walk", walk)));
+        element("p", "", sites.addresses[routes.site[r]]), element("p", "walk", say("map.walk", walk)), note("map.walkers", walk));
       item.dataset.site = sites.ids[routes.site[r]];
       return item;
     }),
@@ -160,12 +168,12 @@ function listLayers() {
     const box = Object.assign(element("input"), { type: "checkbox", checked: !!layer.on, id: `layer-${layer.key}` });
     box.onchange = () => {
       // Layers that would muddy this one's colours step aside, and can be ticked again.
-      for (const key of box.checked ? layer.hides || [] : []) byId(`layer-${key}`).checked = false;
+      for (const one of rows) if (box.checked && layer.hides?.includes(one.key)) byId(`layer-${one.key}`).checked = false;
       for (const one of rows) one.on = byId(`layer-${one.key}`).checked;
       canvas.redraw();
     };
     byId("layer-list").append(element("div", "layer", box,
-      Object.assign(element("label", "", say(`layer.${layer.key}`), layer.icon ? swatch(layer.icon) : null), { htmlFor: box.id }),
+      Object.assign(element("label", "", say(`layer.${layer.label || layer.key}`), layer.icon ? swatch(layer.icon) : null), { htmlFor: box.id }),
       layer.legend ? element("div", "legend", ...layer.legend.map(swatch)) : null));
   }
 }

@@ -67,6 +67,11 @@ function drawFront() {
     say("column.cost", DATA), MEASURES[measure], /passability|within/.test(measure) ? "percent" : "decimal");
   const at = (i) => `translate(${x(plans.z3[i])} ${y(values[i])})`;
   const look = (k) => [SHAPES[k % SHAPES.length], DATA.colours[k % DATA.colours.length]];
+  WEIGHTS.forEach((weight, k) => {
+    const series = rows.filter((i) => plans.weight[i] === weight).sort((a, b) => plans.z3[a] - plans.z3[b]);
+    const points = series.map((i) => `${x(plans.z3[i])},${y(values[i])}`).join(" ");
+    draw(svg, "polyline", { points, fill: "none", stroke: look(k)[1], opacity: 0.35 });
+  });
   for (const i of rows) {
     const [[, d], fill] = look(WEIGHTS.indexOf(plans.weight[i]));
     draw(svg, "path", { d, fill, opacity: 0.8, transform: at(i), "data-plan": plans.id[i] });
