@@ -80,7 +80,8 @@ def run_batch(
     progress, where, out = Progress(listener), Workers(scheduler, workers), Path(out).resolve()
     variants = _variants([studies] if isinstance(studies, str | Path) else studies, vary or {})
     apply_overrides({}, overrides)
-    _check_folder(out)
+    # The results go one level down, so `out` itself may hold anything.
+    check_writable(out / WORK)
     runs: dict[str, BatchRun] = {}
 
     def done(outcome: BatchRun) -> None:
@@ -106,11 +107,6 @@ def run_batch(
         failed=lambda job, error: BatchRun(job.name, error=error),
     )
     return [runs[name] for name in variants]
-
-
-def _check_folder(out: Path) -> None:
-    # The results go one level down, so this folder may hold anything.
-    check_writable(out / WORK)
 
 
 def _variants(

@@ -23,6 +23,7 @@ _SCENARIOS = {
     "undamaged": "No damage",
     "plan": "Damage, following the plan",
     "nearest": "Damage, nearest shelter only",
+    "nearest_with_room": "Damage, nearest with room",
     "daytime": "Damage, daytime population",
 }
 _HARDEST_HIT = 3
@@ -69,12 +70,13 @@ def _show_stress(result: "Result") -> None:
     from geo_shelter.stress.doors import MINUTES
 
     summary, found = result.summary, result.summary["stress"]
+    scenarios = found["scenarios"] | {"nearest_with_room": found["nearest_with_room"]}
 
     def shares(label: str, scenario: str, figure: str) -> list[str]:
-        return [label, *(percent(found["scenarios"][scenario][f"{figure}_{t}"]) for t in MINUTES)]
+        return [label, *(percent(scenarios[scenario][f"{figure}_{t}"]) for t in MINUTES)]
 
     rows = [["Sheltered within", *(f"{t} min" for t in MINUTES)]]
-    for scenario in found["scenarios"]:
+    for scenario in filter(scenarios.get, _SCENARIOS):
         rows.append(shares(_SCENARIOS[scenario], scenario, "mean"))
         if scenario == "plan":
             rows += [shares("  standard deviation", "plan", "sd")]

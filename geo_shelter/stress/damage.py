@@ -44,7 +44,7 @@ class DamageModel:
 
 
 def _field(xy: Floats, cluster_m: float) -> csr_array:
-    """Weights of unit length on a lattice. Points d apart correlate by about exp(−d²/cluster_m²)."""
+    """Unit-length weights on a lattice. Points d apart correlate by about exp(−(d/cluster_m)²)."""
     at = (xy - xy.min(axis=0)) / (_KNOT_SPACING * max(cluster_m, _SMALLEST_CLUSTER_M))
     offsets = np.indices((_KNOTS_A_SIDE, _KNOTS_A_SIDE)).reshape(2, -1).T
     knots = at.astype(np.int64)[:, None] + offsets

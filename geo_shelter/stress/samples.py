@@ -14,6 +14,8 @@ from geo_shelter.stress.frontier import Streets
 from geo_shelter.stress.nearest import Arrivals, Crowd, to_nearest
 
 LATE_MINUTES = 15
+# The best case for having no plan, without which `nearest` would flatter the plan.
+WITH_ROOM = "nearest_with_room"
 FATES = ("route_open", "detour", "other_shelter", "no_room", "cut_off")
 
 
@@ -87,6 +89,7 @@ def evacuate(evacuation: Evacuation, blocked: Flags) -> Tally:
     inside = {
         "plan": by_zone.sum(axis=0),
         "nearest": _unplanned(evacuation, streets, evacuation.residents, knows_room=False),
+        WITH_ROOM: _unplanned(evacuation, streets, evacuation.residents, knows_room=True),
     }
     if evacuation.daytime is not None:
         inside["daytime"] = _unplanned(evacuation, streets, evacuation.daytime, knows_room=True)

@@ -18,7 +18,9 @@ def statements(applies: dict[str, object], **values: Any) -> list[dict[str, str]
     ]
 
 
-def assumptions(study: Study, evacuation: Evacuation) -> list[dict[str, str]]:
+def assumptions(
+    study: Study, evacuation: Evacuation, with_room: dict[str, Any]
+) -> list[dict[str, str]]:
     settings, residents, daytime = study.stress, evacuation.residents, evacuation.daytime
     people = residents.people.sum()
     slow = (residents.people * residents.slow).sum() / people
@@ -45,6 +47,7 @@ def assumptions(study: Study, evacuation: Evacuation) -> list[dict[str, str]]:
         walking=study.walking,
         slow=slow,
         unserved=unserved,
+        with_room=with_room,
         late=LATE_MINUTES,
         by_day=daytime.people.sum() if daytime else 0,
         places=evacuation.shelters.capacity.sum(),

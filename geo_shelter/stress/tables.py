@@ -9,7 +9,7 @@ import pandas as pd
 from geo_shelter.arrays import Floats, totals
 from geo_shelter.city.assemble import City
 from geo_shelter.stress.doors import MINUTES
-from geo_shelter.stress.samples import FATES
+from geo_shelter.stress.samples import FATES, WITH_ROOM
 from geo_shelter.stress.statements import assumptions
 from geo_shelter.stress.trial import Trial
 from geo_shelter.study import Study
@@ -18,7 +18,7 @@ _WORST_ONE_IN = 20
 
 
 def spread(inside: Floats, people: Any) -> dict[str, Any]:
-    """mean_T, sd_T and worst_T of the share inside. Samples are the first axis, minutes the last."""
+    """mean_T, sd_T and worst_T of the share inside. Samples are the first axis, T the last."""
     whole = np.where(people > 0, people, np.nan)[..., None]
     shares = np.sort(np.minimum(inside / whole, 1), axis=0)
     figures = {
@@ -34,12 +34,12 @@ def spread(inside: Floats, people: Any) -> dict[str, Any]:
     }
 
 
-def _scenarios(trial: Trial) -> list[dict[str, Any]]:
-    evacuation, rows = trial.evacuation, []
+def _scenarios(trial: Trial) -> dict[str, dict[str, Any]]:
+    evacuation, rows = trial.evacuation, {}
     for name, inside in {"undamaged": trial.undamaged[None], **trial.tally.inside}.items():
         crowd = (name == "daytime" and evacuation.daytime) or evacuation.residents
         people = int(crowd.people.sum())
-        rows.append({"scenario": name, "people": people, **spread(inside, people)})
+        rows[name] = {"scenario": name, "people": people, **spread(inside, people)}
     return rows
 
 
@@ -64,25 +64,29 @@ def stress_layers(city: City, trial: Trial) -> dict[str, pd.DataFrame]:
         loss_unsheltered=unsheltered.astype(np.int64),
         loss_extra_minutes=extra,
     )
+    scenarios = [row for name, row in _scenarios(trial).items() if name != WITH_ROOM]
     return {
         "stress_zones": zones,
         "stress_roads": roads.reset_index(drop=True),
         "stress_shelters": shelters.sort_index().reset_index(drop=True),
-        "stress_scenarios": pd.DataFrame(_scenarios(trial)),
+        "stress_scenarios": pd.DataFrame(scenarios),
     }
 
 
 def stress_summary(study: Study, trial: Trial) -> dict[str, Any]:
     fates, people = trial.tally.fates.mean(axis=0), trial.evacuation.residents.people.sum()
     unplanned = people - trial.evacuation.planned.people.sum()
+    scenarios = _scenarios(trial)
+    with_room = scenarios.pop(WITH_ROOM)
     return {
         "samples": len(trial.tally.fates),
         "seed": trial.seed,
         "clustering": study.stress.clustering,
         "queues": study.stress.queues,
         "settings": study.stress.model_dump(exclude={"daytime"}),
-        "scenarios": {row["scenario"]: row for row in _scenarios(trial)},
+        "scenarios": scenarios,
+        WITH_ROOM: with_room,
         "fates": dict(zip(FATES, (fates / people).tolist(), strict=True))
         | {"unserved": float(unplanned / people)},
-        "assumptions": assumptions(study, trial.evacuation),
+        "assumptions": assumptions(study, trial.evacuation, with_room),
     }
