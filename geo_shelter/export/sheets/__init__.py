@@ -22,15 +22,17 @@ def check_fonts(language: str, names: Iterable[str] = ()) -> None:
     Fonts().require([*Words(language).texts.values(), *names])
 
 
-def draw_sheets(result: Result, language: str) -> Iterator[tuple[str, list[Page]]]:
-    """The file name and the pages of each sheet, the overview first."""
+def draw_sheets(
+    result: Result, language: str, only: Iterable[int] = ()
+) -> Iterator[tuple[str, list[Page]]]:
+    """The file name and pages of each sheet, or `only` of those numbers. The overview is 0."""
     atlas = Atlas(result, Words(language), Fonts())
     atlas.fonts.require([*atlas.words.texts.values(), *atlas.texts()])
     digits = max(2, len(str(len(atlas.zones))))
-    yield f"{0:0{digits}}-overview.pdf", overview(atlas)
-    for row, name in enumerate(atlas.zones["name"]):
-        stem = "-".join([f"{row + 1:0{digits}}", *re.findall(r"\w+", name[:40])])
-        yield f"{stem}.pdf", zone_sheet(atlas, row)
+    names = ["overview", *atlas.zones["name"]]
+    for number in only or range(len(names)):
+        stem = "-".join([f"{number:0{digits}}", *re.findall(r"\w+", names[number][:40])])
+        yield f"{stem}.pdf", zone_sheet(atlas, number - 1) if number else overview(atlas)
 
 
 def write_sheets(result: Result, folder: Path, language: str) -> None:

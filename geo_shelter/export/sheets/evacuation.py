@@ -76,7 +76,9 @@ class Evacuation:
             sites[index].update(dict.fromkeys(choices[point]))
         points = shapely.points(xy)
         cells = shapely.get_parts(
-            shapely.voronoi_polygons(shapely.multipoints(points), 0, self.outline, ordered=True)
+            shapely.voronoi_polygons(
+                shapely.multipoints(points), extend_to=self.outline, ordered=True
+            )
         )
         # Where people were merged into a few points, each point stands for more ground.
         reach = max(_HOME_REACH_M, 1.5 * np.sqrt(self.outline.area / len(xy)))

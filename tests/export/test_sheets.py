@@ -1,0 +1,261 @@
+import math
+import os
+import shutil
+import subprocess
+import sys
+from collections import Counter
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+from pypdf import PdfReader
+
+from geo_shelter.errors import InputError
+from geo_shelter.export import sheets
+from geo_shelter.export.sheets import fonts, symbols
+from geo_shelter.export.sheets.atlas import Atlas
+from geo_shelter.export.sheets.evacuation import Evacuation
+from geo_shelter.export.sheets.frame import Frame
+from geo_shelter.export.sheets.page import HEIGHT, WIDTH, Page, save
+from geo_shelter.export.sheets.zone_sheet import zone_sheet
+from geo_shelter.export.wording import Words
+from tests.export.handouts import FORMULA, MARKUP, MONEY, collisions, copy_of
+
+
+@pytest.fixture
+def chinese_font():
+    try:
+        sheets.check_fonts("zh-TW")
+    except InputError:
+        pytest.skip("no Chinese font is installed")
+
+
+@pytest.fixture
+def no_system_fonts(monkeypatch):
+    monkeypatch.setattr(fonts, "findSystemFonts", list)
+
+
+def atlas_of(result, language="en"):
+    return Atlas(result, Words(language), fonts.Fonts())
+
+
+def words_on(page):
+    return [text for text, _ in page.written]
+
+
+def check_tidy(page):
+    assert collisions(page.written) == []
+    printable = shapely.box(20, 20, WIDTH - 20, HEIGHT - 20)
+    assert [text for text, ground in page.written if not ground.within(printable)] == []
+
+
+def text_of(path):
+    return "".join("".join(page.extract_text() for page in PdfReader(path).pages).split())
+
+
+def test_each_village_of_zhongzheng_has_one_tidy_and_complete_page(
+    district, chinese_font, monkeypatch
+):
+    chips, draw = [], symbols.chip
+    monkeypatch.setattr(symbols, "chip", lambda *args: (chips.append(args[1]), draw(*args)))
+    drawn = sheets.draw_sheets(district, "zh-TW")
+    name, (overview,) = next(drawn)
+    zones, sites = district.layers["zones"].sort_values("zone_id"), district.layers["shelters"]
+    assert name == "00-overview.pdf"
+    check_tidy(overview)
+    assert len(set(zones["name"]) & set(words_on(overview))) >= 29
+
+    streets, routes = set(district.layers["roads"]["name"]), district.layers["routes"]
+    numbers = atlas_of(district).sites.set_index("site_id")["number"]
+    for zone, (name, (page,)) in zip(zones.itertuples(), drawn, strict=True):
+        words = words_on(page)
+        check_tidy(page)
+        assert name.endswith(f"-{zone.name}.pdf")
+        assert {f"{zone.name} 疏散避難圖", "北"} <= set(words)
+        assert any("OpenStreetMap" in text for text in words)
+        assert any(district.summary["created"][:10] in text for text in words)
+        assert len(streets.intersection(words)) >= 8
+        for site_id, walks in routes[routes["zone_id"] == zone.zone_id].groupby("site_id"):
+            site = sites[sites["site_id"] == site_id].iloc[0]
+            at = words.index(f"{walks['people'].sum():,} 人")
+            assert site["address"] in words[at:]
+            assert any(text.endswith(f"{math.ceil(walks['minutes'].max())} 分鐘") for text in words)
+            assert str(numbers[site_id]) in "/".join(chips).split("/")
+            # In the table, on a map, and not counting the rings on homes.
+            assert words.count(str(numbers[site_id])) - chips.count(str(numbers[site_id])) >= 2
+        chips.clear()
+
+
+def test_every_home_lies_on_a_patch_that_is_numbered_with_its_shelters(town, monkeypatch):
+    chips, atlas = [], atlas_of(town)
+    monkeypatch.setattr(symbols, "chip", lambda page, text, *rest: chips.append(text))
+    planned = town.layers["routes"].groupby("demand_id")["site_id"].agg(set)
+    for row in range(len(atlas.zones)):
+        plan = Evacuation(atlas, row)
+        for home in plan.demand.itertuples():
+            patch = min(plan.patches, key=lambda patch: patch.ground.distance(home.geometry))
+            assert patch.ground.distance(home.geometry) < 0.02
+            assert set(plan.sites["site_id"].iloc[list(patch.sites)]) == planned[home.demand_id]
+        chips.clear()
+        check_tidy(zone_sheet(atlas, row)[0])
+        numbers = plan.sites["number"].astype(str)
+        wanted = Counter("/".join(numbers.iloc[list(patch.sites)]) for patch in plan.patches)
+        assert wanted <= Counter(chips)
+
+
+def test_streets_to_avoid_are_closed_or_risky_and_on_no_route(town):
+    result = copy_of(town)
+    roads, atlas = result.layers["roads"], atlas_of(town)
+    here = roads["zone_id"] == atlas.zones["zone_id"][0]
+    closed, risky, safe = roads.index[here & (roads["flow"] == 0)][:3]
+    walked = Evacuation(atlas, 0).walked.index[0]
+    roads["blockage"] = 0.0
+    roads.loc[[closed, risky, safe, walked], "name"] = ["Shut St", "Bad St", "Fair St", "Used St"]
+    roads.loc[[risky, safe, walked], "blockage"] = [0.3, 0.29, 0.9]
+    roads.loc[closed, "closed"] = True
+    words = words_on(zone_sheet(atlas_of(result), 0)[0])
+    avoid = next(text for text in words if text.startswith("Avoid"))
+    assert set(avoid.split(": ")[1].rstrip(".").split(", ")) == {"Shut St", "Bad St"}
+    assert "On the routes, take most care in: Used St." in words
+
+
+def test_a_zone_without_shelter_says_so(left_out):
+    zone, pages = left_out.layers["zones"].iloc[0], dict(sheets.draw_sheets(left_out, "en"))
+    told = f"People with no shelter in this plan: {zone['people']:,} (no room within reach)."
+    telling = [words_on(page) for (page,) in pages.values() if told in words_on(page)]
+    assert len(telling) == 2
+    assert f"{zone['name']}: where to shelter" in telling[1]
+    assert "Shelter and address" not in telling[1]
+
+
+def test_a_zone_with_nobody_or_with_one_home_has_a_sheet(town):
+    result, atlas = copy_of(town), atlas_of(town)
+    demand, routes, zones = (result.layers[key] for key in ("demand", "routes", "zones"))
+    empty, single = atlas.zones["zone_id"][:2]
+    gone = demand["zone_id"].isin([empty, single])
+    gone[(demand["zone_id"] == single).idxmax()] = False
+    result.layers["demand"] = demand[~gone]
+    result.layers["routes"] = routes[routes["demand_id"].isin(demand["demand_id"][~gone])]
+    zones.loc[zones["zone_id"] == empty, "people"] = 0
+    atlas = atlas_of(result)
+    assert "The plan places no residents here." in words_on(zone_sheet(atlas, 0)[0])
+    assert len(Evacuation(atlas, 1).patches) == 1
+    check_tidy(zone_sheet(atlas, 1)[0])
+
+
+def test_a_table_too_long_for_the_map_page_goes_overleaf_whole(town):
+    result = copy_of(town)
+    routes = result.layers["routes"].head(130).assign(zone_id=min(town.layers["zones"]["zone_id"]))
+    ids = [f"Cellar {i}" for i in range(130)]
+    ends = shapely.get_point(routes.geometry.to_numpy(), 0)
+    result.layers["routes"] = routes.assign(site_id=ids)
+    result.layers["demand"]["zone_id"] = routes["zone_id"].iloc[0]
+    result.layers["shelters"] = gpd.GeoDataFrame(
+        pd.DataFrame({"site_id": ids, "name": None, "address": "Long Road " * 30, "open": True}),
+        geometry=ends,
+    )
+    pages = zone_sheet(atlas_of(result), 0)
+    assert "The table of shelters is on the next page." in words_on(pages[0])
+    assert set(ids) <= {*words_on(pages[1]), *words_on(pages[2])}
+    for page in pages:
+        check_tidy(page)
+
+
+def test_the_scale_bar_is_as_long_as_it_says(town):
+    atlas = atlas_of(town)
+    page, (x, y) = Page(atlas.fonts), town.layers["zones"].total_bounds[:2]
+    frame = Frame(page, atlas, (0, 0, 532, 532), (x, y, x + 1000, y + 1000))
+    frame.finish()
+    assert frame.xy(np.array([[x, y], [x + 100, y + 100]])) == pytest.approx(
+        np.array([[16, 516], [66, 466]])
+    )
+    # The label is centred on a bar of 50 points that starts 23 from the edge.
+    assert dict(page.written)["100 m"].centroid.x == pytest.approx(23 + 25)
+    assert atlas.north(np.array([x, y])) == pytest.approx([0, -1], abs=0.06)
+
+
+def test_names_that_look_like_code_print_as_text(oddly_named, chinese_font, tmp_path):
+    number = int(oddly_named.layers["zones"]["zone_id"].rank()[0])
+    drawn = dict(sheets.draw_sheets(oddly_named, "en", only=[0, number]))
+    assert list(drawn) == ["00-overview.pdf", f"{number:02}-x-i.pdf"]
+    save(drawn["00-overview.pdf"], tmp_path / "sheet.pdf")
+    text = text_of(tmp_path / "sheet.pdf")
+    for name in (MONEY, MARKUP, FORMULA, "臺北市糖廍里", "@home 2nd floor", "FICTIONAL TOWN"):
+        assert name.replace(" ", "") in text
+
+
+def test_without_a_chinese_font_the_error_names_one(oddly_named, no_system_fonts, tmp_path):
+    sheets.check_fonts("en")
+    for attempt in (
+        lambda: sheets.check_fonts("zh-TW"),
+        lambda: sheets.check_fonts("en", ["水源里"]),
+        lambda: sheets.write_sheets(oddly_named, tmp_path, "en"),
+    ):
+        with pytest.raises(InputError, match=r"Noto Sans CJK TC.*fonts-noto-cjk"):
+            attempt()
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_a_script_without_a_font_is_refused_but_a_stray_sign_is_not(no_system_fonts, caplog):
+    with pytest.raises(InputError, match="DEVANAGARI"):
+        sheets.check_fonts("en", ["कखगघचछजझटठडढ"])
+    sheets.check_fonts("en", ["Hall \ue000"])
+    assert "U+E000" in caplog.text
+    assert [run for _, run in fonts.Fonts().runs("Hall \ue000", False)] == ["Hall ?"]
+
+
+def command(*arguments, **environment):
+    return subprocess.run(
+        [sys.executable, "-m", "geo_shelter", "sheets", *map(str, arguments)],
+        capture_output=True,
+        encoding="utf-8",
+        env=os.environ | environment,
+        check=False,
+    )
+
+
+def contents(folder):
+    files = (p for p in folder.rglob("*") if p.is_file() and ".geo-shelter" not in p.parts)
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
+
+
+@pytest.fixture
+def folder(sample_result, tmp_path):
+    folder = shutil.copytree(sample_result, tmp_path / "out")
+    (folder / "sheets").mkdir()
+    (folder / "sheets" / "99-old.pdf").write_text("old")
+    (folder / "sheets" / "notes.txt").write_text("mine")
+    return folder
+
+
+def test_the_command_replaces_the_sheets_and_nothing_else(town, folder, chinese_font):
+    before = contents(folder)
+    done = command(folder, "--lang", "zh-TW")
+    assert (done.returncode, done.stderr) == (0, "")
+    assert done.stdout.endswith(f"Written to {folder}\n")
+    del before["sheets/99-old.pdf"]
+    assert {k: v for k, v in contents(folder).items() if not k.endswith(".pdf")} == before
+    made = sorted((folder / "sheets").glob("*.pdf"))
+    assert len(made) == len(town.layers["zones"]) + 1
+    for path in made:
+        (page,) = PdfReader(path).pages
+        assert [round(side * 25.4 / 72) for side in page.mediabox[2:]] == [210, 297]
+    assert "疏散避難圖" in text_of(made[1])
+
+
+def test_a_refusal_exits_2_and_keeps_the_old_sheets(folder):
+    before = contents(folder)
+    done = command(folder, "--lang", "zh-TW", MPL_IGNORE_SYSTEM_FONTS="1")
+    assert done.returncode == 2
+    assert "fonts-noto-cjk" in done.stderr
+    with pytest.raises(InputError, match="use en or zh-TW"):
+        sheets.replace_sheets(folder, "fr")
+    assert contents(folder) == before
+
+
+def test_a_folder_with_no_result_is_left_untouched(tmp_path):
+    with pytest.raises(InputError, match=r"has no summary\.json"):
+        sheets.replace_sheets(tmp_path)
+    assert list(tmp_path.iterdir()) == []
