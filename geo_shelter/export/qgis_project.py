@@ -21,12 +21,13 @@ from geo_shelter.result import Result
 # Looks by group, from the top of the map down.
 GROUPS = {
     ("Plan", "避難方案"): (
-        *("shelters", "numbered", "open_shelters", "unserved"),
+        *("shelters", "shelters_printed", "open_shelters", "unserved"),
         *("flows", "routes", "demand", "catchments"),
     ),
     ("Stress test", "壓力測試"): (
         "robust_sites",
         "stress_shelters",
+        "stress_shelters_printed",
         "stress_roads",
         "stress_zones",
     ),
@@ -34,6 +35,7 @@ GROUPS = {
     ("Background", "底圖"): ("plain_streets", "buildings", "open_land"),
     ("Tables", "資料表"): ("rejected", "plans", "plan_sites", "stress_scenarios", "provenance"),
 }
+PRINTED = "_printed"
 NOT_IN_LEGEND = ("outside", "plain_streets", "buildings", "open_land")
 
 
@@ -163,7 +165,7 @@ def _legends(names: Sequence[str], drawn: dict[str, Look]) -> list[Element]:
             look, shorter = drawn[name], lines.index(min(lines))
             # A single symbol has a label of its own, and needs no heading.
             heading = "hidden" if len(look.rules) == 1 else "subgroup"
-            title = drawn["shelters"].title if name == "numbered" else look.title
+            title = drawn[name.removesuffix(PRINTED)].title
             settings = options({"legend/title-style": heading, "legend/title-label": title})
             columns[shorter].append(_node(name, look, True, tag("customproperties", settings)))
             lines[shorter] += len(look.rules) + (heading != "hidden")
@@ -171,8 +173,11 @@ def _legends(names: Sequence[str], drawn: dict[str, Look]) -> list[Element]:
 
 
 def _layout(result: Result, page: Page, drawn: dict[str, Look], bounds: Box) -> Element:
-    # Names would crowd the page, so its table gives them by number.
-    names = ["numbered" if name == "shelters" else name for name in MAPS[page.key] if name in drawn]
+    names = [
+        name + PRINTED if name + PRINTED in drawn else name
+        for name in MAPS[page.key]
+        if name in drawn
+    ]
     if not result.summary["unserved"]:
         names = [name for name in names if name != "unserved"]
     return print_layout(result, page, bounds, [_id(name) for name in names], _legends(names, drawn))

@@ -6,7 +6,7 @@ from qgis.core import QgsLayerTreeGroup, QgsMapLayer, QgsProcessingException, Qg
 
 # Marks a group with the folder that it was loaded from.
 FOLDER_PROPERTY = "geo-shelter/folder"
-STRESS_LAYER = "geo_shelter_stress_zones"
+STRESS_LAYER = "geo_shelter_stress_roads"
 
 
 def load_result(folder: Path, title: str, project: QgsProject, *, stress: bool = False) -> None:

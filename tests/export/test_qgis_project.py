@@ -1,18 +1,21 @@
 """plan.qgz and the stored styles, as a real QGIS reads them."""
 
+import re
 import shutil
-import subprocess
-import sys
 
 import matplotlib.image
 import numpy as np
 import pytest
 
+import geo_shelter
+from geo_shelter.export.cartography import BLOCKAGE, FLOW, UNSERVED, shelter_numbers
 from geo_shelter.export.geopackage import read_result, write_geopackage
 from geo_shelter.export.qgis_project import write_project
 from geo_shelter.export.qgis_style.aliases import alias
-from geo_shelter.export.qgis_style.looks import BLOCKAGE, FLOW, OCCUPANCY
+from geo_shelter.export.qgis_style.looks import FLOWS
+from geo_shelter.export.qgis_style.scales import OCCUPANCY
 from geo_shelter.result import Result
+from geo_shelter.stressing import stress_test
 from tests.qgis_plugin.harness import Qgis
 
 OPEN_PROJECT = """
@@ -22,22 +25,46 @@ OPEN_PROJECT = """
     for layout in project.layoutManager().printLayouts():
         settings = QgsLayoutExporter.ImageExportSettings()
         settings.dpi = 100
-        picture = f"{arguments[0]}/page{len(pages)}.png"
-        assert QgsLayoutExporter(layout).exportToImage(picture, settings) == 0
-        items = [item for item in layout.items() if isinstance(item, QgsLayoutItem)]
-        pages[layout.name()] = {
-            item.id(): item.currentText() if isinstance(item, QgsLayoutItemLabel) else None
-            for item in items
-        }
+        if layout.name() in arguments:
+            picture = f"{arguments[0]}/{layout.name()}.png"
+            assert QgsLayoutExporter(layout).exportToImage(picture, settings) == 0
+        items = [item for item in layout.items() if isinstance(item, QgsLayoutItemLabel)]
+        pages[layout.name()] = page = {item.id(): item.currentText() for item in items}
+        tables = sorted(layout.multiFrames(), key=lambda table: table.frame(0).id())
+        page["rows"] = [
+            [cell.content().strip() for cell in row]
+            for table in tables for row in table.tableContents()[1:]
+        ]
+        for table in tables:
+            assert table.totalSize().height() <= table.frame(0).rect().height()
+        page["legend"] = [
+            node.layerId()
+            for column in ("legend 1", "legend 2")
+            for node in layout.itemById(column).model().rootGroup().findLayers()
+        ]
+        for layer in layout.referenceMap().layers():
+            if layer.labelsEnabled() and layer.labeling().settings().drawLabels:
+                assert not QgsExpression(layer.labeling().settings().fieldName).hasParserError()
         assert layout.itemById("north arrow").linkedMap() == layout.referenceMap()
         assert layout.itemById("scale bar").linkedMap() == layout.referenceMap()
         assert not layout.itemById("north arrow").isMissingImage()
+        bar = layout.itemById("scale bar")
+        page["scale"] = [layout.referenceMap().scale(), bar.unitsPerSegment()]
+    sites = project.mapLayer("geo_shelter_shelters_printed")
+    caption, scope = QgsExpression(sites.labeling().settings().fieldName), QgsExpressionContext()
+    captions = {}
+    for site in sites.getFeatures():
+        scope.setFeature(site)
+        if text := caption.evaluate(scope):
+            captions[site["site_id"]] = text
     answer({
         "crs": project.crs().authid(),
         "groups": [group.name() for group in project.layerTreeRoot().findGroups()],
+        "themes": project.mapThemeCollection().mapThemes(),
         "sources": [layer.source() for layer in project.mapLayers().values()],
         "invalid": [layer.name() for layer in project.mapLayers().values() if not layer.isValid()],
         "pages": pages,
+        "captions": captions,
         "complaints": complaints,
     })
 """
@@ -53,7 +80,8 @@ DRAG_IN = """
             renderer.startRender(context, fields)
             for feature in layer.getFeatures():
                 context.expressionContext().setFeature(feature)
-                counts.append([s.color().name() for s in renderer.symbolsForFeature(feature, context)])
+                symbols = renderer.symbolsForFeature(feature, context)
+                counts.append([symbol.color().name() for symbol in symbols])
             renderer.stopRender(context)
         found[name] = {"colours": counts, "aliases": layer.attributeAliases()}
     answer(found)
@@ -69,8 +97,7 @@ def qgis(qgis_process, tmp_path_factory):
 def stressed(sample_result, tmp_path_factory):
     """The sample with every optional layer."""
     folder = shutil.copytree(sample_result, tmp_path_factory.mktemp("stressed") / "out")
-    command = [sys.executable, "-m", "geo_shelter", "stress", folder, "--samples", "20"]
-    subprocess.run(command, check=True, capture_output=True)
+    stress_test(folder, samples=20, workers=1)
     result = read_result(folder)
     sites = result.layers["shelters"][["site_id", "name", "geometry"]]
     chosen = np.arange(len(sites)) % 5
@@ -89,46 +116,105 @@ def dragged_in(qgis, stressed):
 def pixels(path, colour):
     """How many pixels of the map, left of the legend, have a colour."""
     picture = matplotlib.image.imread(path)[..., :3] * 255
-    area = picture[:, : picture.shape[1] * 310 // 420]
+    area = picture[:, : picture.shape[1] * 278 // 420]
     return (abs(area - list(bytes.fromhex(colour[1:]))).max(axis=2) < 6).sum()
 
 
-def test_zhongzheng_opens_and_renders_after_its_folder_is_moved(qgis, zhongzheng_result, tmp_path):
-    moved = shutil.copytree(zhongzheng_result, tmp_path / "移動 folder")
-    seen = qgis.script(OPEN_PROJECT, moved)
+def open_changed(qgis, result, folder, *printed):
+    write_geopackage(result, folder / "plan.gpkg")
+    write_project(result, folder / "plan.qgz")
+    seen = qgis.script(OPEN_PROJECT, folder, *printed)
+    assert (seen["invalid"], seen["complaints"]) == ([], [])
+    return seen
+
+
+@pytest.fixture(scope="module")
+def moved(qgis, zhongzheng_result, tmp_path_factory):
+    folder = shutil.copytree(zhongzheng_result, tmp_path_factory.mktemp("moved") / "移動 folder")
+    return read_result(folder), qgis.script(OPEN_PROJECT, folder, "Shelter plan", "Street risk")
+
+
+def test_zhongzheng_opens_and_renders_after_its_folder_is_moved(moved):
+    result, seen = moved
     assert (seen["invalid"], seen["complaints"], seen["crs"]) == ([], [], "EPSG:3826")
-    result = read_result(moved)
-    assert set(seen["sources"]) == {f"{moved}/plan.gpkg|layername={n}" for n in result.layers}
+    sources = {f"{result.folder}/plan.gpkg|layername={name}" for name in result.layers}
+    assert set(seen["sources"]) == sources
     assert seen["groups"] == ["Plan", "Risk and zones", "Background", "Tables"]
+    assert {*seen["themes"]} == {*seen["pages"]} == {"Shelter plan", "Walking time", "Street risk"}
+    for colour in (FLOW, OCCUPANCY[-1]):
+        assert pixels(result.folder / "Shelter plan.png", colour) > 500
+    assert pixels(result.folder / "Street risk.png", BLOCKAGE[3]) > 500
+
+
+def test_the_pages_give_the_figures_of_the_result(moved):
+    result, seen = moved
     page = seen["pages"]["Shelter plan"]
     assert page["title"] == "Zhongzheng"
     assert f"{result.summary['sheltered']:,} of 144,109 people sheltered" in page["figures"]
+    assert "(assumed prices)" in page["figures"]
     assert "OpenStreetMap" in page["credits"]
-    assert "legend" in page
     assert "fictional" not in page
-    for colour in (FLOW, BLOCKAGE[3], OCCUPANCY[-1]):
-        assert pixels(moved / "page0.png", colour) > 500
+    assert page["scale"] == [pytest.approx(18_000), 500]
+    assert page["legend"][0] == "geo_shelter_shelters_printed"
+    assert sum(int(row[2].replace(",", "")) for row in page["rows"]) == result.summary["sheltered"]
+    worst = result.layers["zones"].nlargest(1, "mean_blockage").iloc[0]
+    rows = seen["pages"]["Street risk"]["rows"]
+    assert len(rows) == 31
+    assert rows[0][:3] == [worst["name"], f"{worst['people']:,}", f"{worst['mean_blockage']:.1%}"]
 
 
-def test_a_stressed_fictional_result_has_two_marked_pages(qgis, stressed):
-    seen = qgis.script(OPEN_PROJECT, stressed)
+def test_each_number_in_the_table_is_on_the_map_at_its_shelter(moved):
+    result, seen = moved
+    shelters = result.layers["shelters"].set_index("site_id", drop=False)
+    by_number = shelters.set_index(shelter_numbers(shelters))
+    found = []
+    for site, caption in seen["captions"].items():
+        here = [int(n) for n in re.split("–|, ", caption)]
+        here = range(here[0], here[1] + 1) if "–" in caption else here
+        assert by_number.loc[here].distance(shelters.geometry[site]).max() < 2
+        found += here
+    rows = seen["pages"]["Shelter plan"]["rows"]
+    assert sorted(found) == [int(row[0]) for row in rows]
+    assert len(found) == result.summary["sites_open"] > len(seen["captions"])
+    assert all(by_number["name"][int(n)].startswith(name.rstrip("…")) for n, name, _ in rows)
+
+
+def test_a_stressed_fictional_result_has_five_marked_pages(qgis, stressed):
+    seen = qgis.script(OPEN_PROJECT, stressed, "Weak points")
     assert (seen["invalid"], seen["complaints"]) == ([], [])
-    assert list(seen["pages"]) == ["Shelter plan", "Stress test"]
-    assert all("FICTIONAL" in page["fictional"] for page in seen["pages"].values())
-    assert "under 20 samples" in seen["pages"]["Stress test"]["figures"]
+    assert ["FICTIONAL" in page["fictional"] for page in seen["pages"].values()] == [True] * 5
+    result, figures = read_result(stressed), seen["pages"]["Stress test"]["figures"]
+    assert "under 20 samples" in figures
+    share = result.summary["stress"]["scenarios"]["plan"]["mean_10"]
+    assert f"{share:.1%} sheltered in 10 minutes" in figures
+    lost = result.layers["stress_shelters"]["loss_unsheltered"].max()
+    assert seen["pages"]["Weak points"]["rows"][0][3] == f"{lost:,.0f}"
+    assert pixels(stressed / "Weak points.png", UNSERVED) > 100
 
 
 def test_the_users_text_stays_text(qgis, sample_result, tmp_path):
     text = "</title>&{x} [% 1+1 %] [[%% env('HOME') %%]] $CURRENT_DATE(yyyy) 臺北"
     sample = read_result(sample_result)
+    shelters = sample.layers["shelters"]
+    shelters["site_id"] += "'\\"
+    shelters["name"] = "<b>[% 1+1 %]"
     changes = {"name": text + "\x0b", "credits": [text], "currency": text, "language": "zh-TW"}
-    result = Result(sample.layers, {**sample.summary, **changes})
-    write_geopackage(result, tmp_path / "plan.gpkg")
-    write_project(result, tmp_path / "plan.qgz")
-    page = qgis.script(OPEN_PROJECT, tmp_path)["pages"]["避難方案"]
+    seen = open_changed(qgis, Result(sample.layers, {**sample.summary, **changes}), tmp_path)
+    page = seen["pages"]["避難方案"]
     assert page["title"].strip() == text
     assert text in page["credits"]
     assert text in page["figures"]
+    assert {row[1] for row in page["rows"]} == {"<b>[% 1+1 %]"}
+    assert seen["captions"].keys() == set(shelters.query("open")["site_id"])
+
+
+def test_a_plan_that_shelters_nobody_is_drawn_and_says_so(qgis, tmp_path):
+    result = geo_shelter.run("sample", data=tmp_path / "data", overrides=["solver.budget=0"])
+    page = open_changed(qgis, result, tmp_path, "Shelter plan")["pages"]["Shelter plan"]
+    assert f"{result.summary['people']:,} have no shelter" in page["figures"]
+    assert page["rows"] == []
+    assert "geo_shelter_unserved" in page["legend"]
+    assert pixels(tmp_path / "Shelter plan.png", UNSERVED) > 500
 
 
 def test_a_layer_dragged_in_draws_every_feature(dragged_in):
@@ -139,7 +225,11 @@ def test_a_layer_dragged_in_draws_every_feature(dragged_in):
 def test_colours_follow_the_values(dragged_in):
     layers, found = dragged_in
     roads = layers["roads"].assign(colours=found["roads"]["colours"]).query("not closed")
-    assert [FLOW in colours for colours in roads["colours"]] == (roads["flow"] > 0).tolist()
+    blues = [colour.lower() for colour, _ in FLOWS]
+    used = roads.query("flow > 0").sort_values("flow")
+    assert (roads["colours"].map(len) == 1 + (roads["flow"] > 0)).all()
+    ranks = [blues.index(colours[1]) for colours in used["colours"]]
+    assert (ranks, set(ranks)) == (sorted(ranks), {0, 1, 2, 3})
     ranks = [BLOCKAGE.index(colours[0]) for colours in roads.sort_values("blockage")["colours"]]
     assert ranks == sorted(ranks)
     assert len(set(ranks)) >= 4

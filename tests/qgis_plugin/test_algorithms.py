@@ -1,6 +1,5 @@
 """Each algorithm through qgis_process, from the zip installed in a clean profile."""
 
-import json
 import shutil
 import subprocess
 import sys

@@ -226,7 +226,7 @@ def test_a_result_that_is_open_is_replaced_whole_on_the_map(qgis, sample_result,
     assert seen["groups"] == [title]
     layers = read_result(out).layers
     assert seen["rows"] == {name: len(layers[name]) for name in seen["rows"]}
-    assert {"stress_zones", "stress_roads", "stress_shelters"} < seen["rows"].keys()
+    assert {"stress_roads", "stress_shelters"} < seen["rows"].keys()
     assert "shelters" not in seen["rows"]
 
 

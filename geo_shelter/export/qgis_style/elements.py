@@ -164,7 +164,7 @@ def text_style(points: float, colour: str, *, bold: bool = False, halo: bool = F
 
 def obstacle() -> Element:
     """No labels, but those of other layers keep clear."""
-    rendering = tag("rendering", drawLabels=0, obstacle=1, obstacleFactor=1)
+    rendering = tag("rendering", drawLabels=0, obstacle=1, obstacleFactor=1.4)
     return tag("labeling", tag("settings", text_style(6, "#000000"), rendering), type="simple")
 
 
@@ -193,7 +193,7 @@ def labels(
             maxCurvedCharAngleOut=-25),
         tag("rendering", drawLabels=1, scaleVisibility=1, scaleMin=0, scaleMax=up_to_scale,
             mergeLines=int(placement == "line"), obstacle=int(placement == "point"),
-            obstacleFactor=1, displayAll=int(every),
+            obstacleFactor=1.4, displayAll=int(every),
             minFeatureSize={"point": 0, "line": 22, "area": 8}[placement]),
         _computed("dd_properties", {"Priority": priority, "LabelDistance": distance}),
     )  # fmt: skip

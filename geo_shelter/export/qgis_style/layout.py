@@ -101,7 +101,7 @@ def _map(bounds: Box, metres_per_mm: float, layer_ids: Sequence[str]) -> Element
 
 
 def _legend(tree: Element, column: int) -> Element:
-    box = (PANEL_LEFT + column * PANEL_WIDTH / 2, 61, PANEL_WIDTH / 2, 50)
+    box = (PANEL_LEFT + column * 65, 61, 61, 50)
     styles = [
         tag("style", font("styleFont", 9, True), name="subgroup", marginTop=3, marginBottom=0.8),
         tag("style", font("styleFont", 8, False), name="symbol", marginTop=1.1),

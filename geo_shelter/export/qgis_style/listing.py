@@ -35,7 +35,7 @@ def tables(listing: Listing, box: Box) -> list[Element]:
     pitch = min(5.2, (height - 1) / (each + 1))
     points = min(9 if blocks == 1 else 7, round(pitch * 2.2, 1))
     em = points * MM_PER_POINT
-    padding = 3 if blocks == 1 else 0.8
+    padding = 1.5 if blocks == 1 else 0.8
     widths = [(max(map(ems, column)) + padding) * em for column in zip(*listing.rows, strict=True)]
     widths[listing.names] += width - sum(widths)
     elements = []

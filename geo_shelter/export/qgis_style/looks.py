@@ -3,8 +3,6 @@
 from dataclasses import replace
 from functools import partial
 
-import shapely
-
 from geo_shelter.export.cartography import (
     BLOCKAGE,
     BLOCKAGE_BREAKS,
@@ -13,8 +11,6 @@ from geo_shelter.export.cartography import (
     PURPLES,
     UNSERVED,
     WATER,
-    shapes,
-    shelter_numbers,
 )
 from geo_shelter.export.qgis_style.aliases import say
 from geo_shelter.export.qgis_style.elements import (
@@ -24,10 +20,10 @@ from geo_shelter.export.qgis_style.elements import (
     line,
     marker,
     obstacle,
-    quoted,
     text_style,
     thinned,
 )
+from geo_shelter.export.qgis_style.numbering import numbered
 from geo_shelter.export.qgis_style.scales import (
     GREY,
     OCCUPANCY,
@@ -44,9 +40,7 @@ from geo_shelter.export.qgis_style.scales import (
 from geo_shelter.export.qgis_style.stress_looks import stress_looks
 from geo_shelter.result import Result
 
-# As many as a printed page can list.
-MOST_NUMBERED = 104
-MAIN_ROAD = "\"highway\" IN ('trunk', 'primary', 'secondary', 'tertiary')"
+MAIN_ROAD = "\"highway\" IN ('trunk', 'primary', 'secondary')"
 FLOWS = (("#8fc1e0", 0.2), ("#5ba5d1", 0.45), ("#2b8ac2", 0.85), (FLOW, 1.5))
 WALKS = (5, 10, 15, 20)
 
@@ -62,28 +56,6 @@ def looks(result: Result) -> dict[str, Look]:
         **_tables(result),
     }
     return {name: look for name, look in every.items() if look.layer in result.layers}
-
-
-def listed_shelters(result: Result) -> dict[str, int]:
-    """Each open site's number, as in the report and the sheets; empty if there are too many."""
-    shelters = result.layers["shelters"]
-    pairs = zip(shelters["site_id"], shelter_numbers(shelters).tolist(), strict=True)
-    numbers = {site: number for site, number in pairs if number}
-    return numbers if len(numbers) <= MOST_NUMBERED else {}
-
-
-def _captions(result: Result) -> dict[str, str]:
-    """The numbers to print by a site. Buildings that are listed at one spot share a label."""
-    numbers, shelters = listed_shelters(result), result.layers["shelters"]
-    listed = shelters[shelters["site_id"].isin(numbers)].sort_values("assigned", kind="stable")
-    spots = shapely.get_coordinates(shapes(listed)).round().T
-    captions = {}
-    for _, sites in listed["site_id"].groupby(list(spots)):
-        here = sorted(numbers[site] for site in sites)
-        in_a_row = len(here) > 2 and here[-1] - here[0] == len(here) - 1
-        text = f"{here[0]}–{here[-1]}" if in_a_row else ", ".join(map(str, here))
-        captions[sites.iloc[-1]] = text
-    return captions
 
 
 def _ground(result: Result) -> dict[str, Look]:
@@ -187,7 +159,7 @@ def _streets(result: Result) -> dict[str, Look]:
         '"flow" > 0',
     )
     names = labels(
-        f'CASE WHEN @map_scale <= 6000 OR {MAIN_ROAD} THEN "name" END',
+        f'CASE WHEN @map_scale <= 6000 OR ({MAIN_ROAD} AND "zone_id" IS NOT NULL) THEN "name" END',
         "line",
         text_style(6, "#555555", halo=True),
         up_to_scale=22_000,
@@ -241,27 +213,10 @@ def _sites(result: Result) -> dict[str, Look]:
     ]
     title = t("Shelters, by share of places used", "避難處所使用率")
     shelters = Look("shelters", title, [*opened, shut], names, largest_first='"assigned"')
-    numbered = replace(shelters, title=t("Shelters, numbered", "避難處所（編號）"))
-    if captions := _captions(result):
-        pairs = ", ".join(f"{quoted(site)}, '{text}'" for site, text in captions.items())
-        figures = labels(
-            f'map_get(map({pairs}), "site_id")',
-            "point",
-            text_style(7.5, "#003c1a", bold=True, halo=True),
-            up_to_scale=10_000_000,
-            priority="10",
-            distance=f"{thinned(size)} / 2",
-            every=True,
-        )
-        numbered = replace(numbered, labels=figures)
-    else:
-        numbered = replace(
-            numbered, title=t("Shelters, unlabelled", "避難處所（無標籤）"), labels=None
-        )
     dots = [Rule(t("Open shelter", "啟用的避難處所"), marker(OCCUPANCY[-1], 2.4), '"open"')]
     return {
         "shelters": shelters,
-        "numbered": numbered,
+        "shelters_printed": numbered(result, shelters, size),
         "open_shelters": Look("shelters", t("Open shelters", "啟用的避難處所"), dots, obstacle()),
         "rejected": Look("rejected", t("Rejected rows", "未採用的資料列"), faults, name_labels()),
     }

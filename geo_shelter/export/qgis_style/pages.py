@@ -9,7 +9,7 @@ import pandas as pd
 
 from geo_shelter.export.qgis_style.aliases import say
 from geo_shelter.export.qgis_style.listing import ONE_BLOCK, Listing
-from geo_shelter.export.qgis_style.looks import listed_shelters
+from geo_shelter.export.qgis_style.numbering import listed_shelters
 from geo_shelter.export.wording import names, number, percent
 from geo_shelter.result import Result
 
@@ -20,10 +20,8 @@ MAPS = {
     "plan": ("shelters", "unserved", "flows", *GROUND),
     "walks": ("open_shelters", "unserved", "outside", "zones", "plain_streets", "open_land"),
     "risk": ("open_shelters", "outside", "boundaries", "blockage", "buildings", "open_land"),
-    "stress": (
-        *("stress_shelters", "stress_roads", "outside"),
-        *("stress_zones", "plain_streets", "open_land"),
-    ),
+    "stress": ("open_shelters", "outside", "stress_zones", "plain_streets", "open_land"),
+    "weak points": ("stress_shelters", "stress_roads", *GROUND),
 }
 
 
@@ -41,7 +39,7 @@ def pages(result: Result) -> list[Page]:
     """The pages that the layers of `result` allow."""
     made = [_plan(result), _walks(result), _risk(result)]
     if "stress_zones" in result.layers and "stress" in result.summary:
-        made.append(_stress(result))
+        made += [_stress(result), _weak_points(result)]
     return made
 
 
@@ -192,3 +190,29 @@ def _stress(result: Result) -> Page:
     title = t("Share sheltered, the lowest first", "進入避難處所的比例，最低者在前")
     listing = _ranking(result, title, zones, "zone_id", columns)
     return Page("stress", t("Stress test", "壓力測試"), figures, listing)
+
+
+def _weak_points(result: Result) -> Page:
+    t = partial(say, result)
+    figures = [
+        _which_plan(result),
+        t(
+            "Darker streets are the ones most worth keeping open.",
+            "顏色越深的道路，越值得優先保持暢通。",
+        ),
+        t("Each shelter shows what its loss alone would cost.", "各避難處所標示其單獨失效的影響。"),
+    ]
+    columns: list[Column] = [
+        (t("People", "人數"), "assigned", number),
+        (t("Left out", "無處避難"), "loss_unsheltered", number),
+        (t("Extra min", "增加分鐘"), "loss_extra_minutes", partial(number, decimals=1)),
+    ]
+    sites = result.layers["stress_shelters"]
+    sites = sites.sort_values(["loss_unsheltered", "loss_extra_minutes"], ascending=False)
+    title = t("Shelters, the costliest to lose first", "避難處所，失效影響最大者在前")
+    listing = _ranking(result, title, sites, "site_id", columns)
+    if numbers := listed_shelters(result):
+        first = [t("No.", "編號"), *(str(numbers[site]) for site in sites["site_id"])]
+        rows = [(n, *row) for n, row in zip(first, listing.rows, strict=False)]
+        listing = Listing(listing.title, rows, names=1)
+    return Page("weak points", t("Weak points", "脆弱環節"), figures, listing)

@@ -6,6 +6,7 @@ from functools import partial
 from geo_shelter.export.cartography import BLOCKAGE, PURPLES, UNSERVED
 from geo_shelter.export.qgis_style.aliases import say
 from geo_shelter.export.qgis_style.elements import Rule, fill, line, marker
+from geo_shelter.export.qgis_style.numbering import numbered
 from geo_shelter.export.qgis_style.scales import (
     OCCUPANCY,
     Look,
@@ -25,10 +26,10 @@ def stress_looks(result: Result) -> dict[str, Look]:
     t = partial(say, result)
     shares = [fill(f"{c}b0", "#555555", 0.3) for c in reversed(PURPLES)]
     nobody = Rule(t("No residents", "無居民"), fill("#dddddd", "#555555"), '"mean_15" IS NULL')
-    lost = [
-        line(c, w, level=n)
-        for n, (c, w) in enumerate(zip(BLOCKAGE[1:], (0.25, 0.7, 1.1, 1.7), strict=True))
-    ]
+    grades = zip(("#fedd9e", *BLOCKAGE[2:]), (0.2, 0.6, 1.1, 1.8), strict=True)
+    lost = [line(colour, width, level=n) for n, (colour, width) in enumerate(grades)]
+    # Every other step, since a few streets matter a hundred times more than most.
+    lost_breaks = steps(greatest(result, "stress_roads", "people_lost") / 4, 5)[::2]
     size = by_area("assigned", greatest(result, "stress_shelters", "assigned"), 2.0, 6.5)
     stranding = by_area(
         "loss_unsheltered", greatest(result, "stress_shelters", "loss_unsheltered"), 3.0, 7.0
@@ -36,12 +37,12 @@ def stress_looks(result: Result) -> dict[str, Look]:
     safe = 'coalesce("loss_unsheltered", 0) = 0'
     detours = classes(
         "loss_extra_minutes",
-        (2, 5, 10),
+        (5, 10, 20),
         [marker(colour, 3.6, sized_by=size) for colour in OCCUPANCY],
         as_count,
         safe,
     )
-    detours[0] = replace(detours[0], where=f'{safe} AND coalesce("loss_extra_minutes", 0) < 2')
+    detours[0] = replace(detours[0], where=f'{safe} AND coalesce("loss_extra_minutes", 0) < 5')
     stranded = Rule(
         t("Some find no other shelter", "部分居民無處可去"),
         marker(UNSERVED, 4, shape="diamond", sized_by=stranding, level=1),
@@ -54,6 +55,13 @@ def stress_looks(result: Result) -> dict[str, Look]:
         as_percent,
     )
     chosen[-1] = replace(chosen[-1], label=t("Every case", "所有情境"))
+    losses = Look(
+        "stress_shelters",
+        t("Extra minutes if a shelter is lost", "避難處所失效時增加的分鐘數"),
+        [*detours, stranded],
+        name_labels(),
+        largest_first='"assigned"',
+    )
     return {
         "stress_zones": Look(
             "stress_zones",
@@ -64,20 +72,10 @@ def stress_looks(result: Result) -> dict[str, Look]:
         "stress_roads": Look(
             "stress_roads",
             t("People a street makes late or cuts off", "因道路阻斷而延誤或受阻的人數"),
-            classes(
-                "people_lost",
-                steps(greatest(result, "stress_roads", "people_lost"), 3),
-                lost,
-                as_count,
-            ),
+            classes("people_lost", lost_breaks, lost, as_count),
         ),
-        "stress_shelters": Look(
-            "stress_shelters",
-            t("Extra minutes if a shelter is lost", "避難處所失效時增加的分鐘數"),
-            [*detours, stranded],
-            name_labels(),
-            largest_first='"assigned"',
-        ),
+        "stress_shelters": losses,
+        "stress_shelters_printed": numbered(result, losses, f"if({safe}, {size}, {stranding})"),
         "robust_sites": Look(
             "robust_sites",
             t("How often a site is chosen", "處所獲選比例"),
