@@ -31,10 +31,12 @@ def program(name: str) -> str:
 def keep(png: bytes, path: Path) -> None:
     """Store a picture with as many colours as its size allows."""
     picture = Image.open(io.BytesIO(png)).convert("RGB")
+    picture.save(path, optimize=True)
     for colours in (256, 128, 64, 32):
-        picture.quantize(colours, Image.Quantize.FASTOCTREE).save(path, optimize=True)
-        if path.stat().st_size < LARGEST_BYTES:
-            break
+        if path.stat().st_size >= LARGEST_BYTES:
+            picture.quantize(colours, Image.Quantize.MAXCOVERAGE, kmeans=3).save(
+                path, optimize=True
+            )
     print(f"{path}: {path.stat().st_size:,} bytes")
 
 
@@ -60,7 +62,7 @@ def draw_pages(result: Result, scratch: Path, out: Path) -> None:
         for name, file, width, height, scale in (
             ("zhongzheng", "map.html", 1280, 900, 1),
             ("map-phone", "map.html", 390, 780, 2),
-            ("report", "report.html", 1000, 1480, 1),
+            ("report", "report.html", 1000, 900, 1),
         ):
             size = {"width": width, "height": height}
             page = browser.new_page(viewport=size, device_scale_factor=scale, offline=True)
@@ -68,6 +70,12 @@ def draw_pages(result: Result, scratch: Path, out: Path) -> None:
             page.wait_for_selector("body[data-ready]")
             if name == "map-phone":
                 page.evaluate("(at) => { map.fire('click', {latlng: L.latLng(at)}); }", [lat, lon])
+            if name == "report":
+                # Down to the credit under its map.
+                end = page.evaluate(
+                    "document.querySelector('.chosen').getBoundingClientRect().bottom"
+                )
+                page.set_viewport_size({"width": width, "height": round(end) + 4})
             keep(page.screenshot(), out / f"{name}.png")
 
 

@@ -18,6 +18,7 @@ from geo_shelter.export.sheets import fonts, symbols
 from geo_shelter.export.sheets.atlas import Atlas
 from geo_shelter.export.sheets.evacuation import Evacuation
 from geo_shelter.export.sheets.frame import Frame
+from geo_shelter.export.sheets.labels import Labels
 from geo_shelter.export.sheets.page import HEIGHT, WIDTH, Page, save
 from geo_shelter.export.sheets.zone_sheet import zone_sheet
 from geo_shelter.export.wording import Words
@@ -76,6 +77,7 @@ def test_each_village_of_zhongzheng_has_one_tidy_and_complete_page(
         assert {f"{zone.name} 疏散避難圖", "北"} <= set(words)
         assert any("OpenStreetMap" in text for text in words)
         assert any(district.summary["created"][:10] in text for text in words)
+        assert not any("空間不足" in text for text in words)
         assert len(streets.intersection(words)) >= 8
         for site_id, walks in routes[routes["zone_id"] == zone.zone_id].groupby("site_id"):
             site = sites[sites["site_id"] == site_id].iloc[0]
@@ -161,6 +163,13 @@ def test_a_table_too_long_for_the_map_page_goes_overleaf_whole(town):
     assert set(ids) <= {*words_on(pages[1]), *words_on(pages[2])}
     for page in pages:
         check_tidy(page)
+
+
+def test_a_sheet_with_no_room_for_a_number_says_so(town, monkeypatch):
+    monkeypatch.setattr(Labels, "free", lambda *_: False)
+    assert "too crowded to show every number" in " ".join(
+        words_on(zone_sheet(atlas_of(town), 0)[0])
+    )
 
 
 def test_the_scale_bar_is_as_long_as_it_says(town):

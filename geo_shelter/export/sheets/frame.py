@@ -44,6 +44,7 @@ class Frame:
         corner = self._bar * self.scale + 30
         self._corner = shapely.box(box[0], box[3] - 26, box[0] + corner, box[3])
         self.labels.reserve(self._corner)
+        self.crowded = False  # whether a number had to be left out
         self._badges: list[tuple[str, float, float, str, float]] = []
 
     def xy(self, metres: Floats) -> Floats:
@@ -127,6 +128,7 @@ class Frame:
                 spots[i] = spot
                 page.rule((xy[i, 0], xy[i, 1], *spot), INK, 0.7)
                 self.labels.reserve(shapely.linestrings([xy[i], spot]))
+        self.crowded |= len(spots) < len(inside)
         symbols.dots(page, xy[moved], 1.9, INK)
         self._badges = [(str(numbers[i]), *at, colours[i], height) for i, at in spots.items()]
         return spots

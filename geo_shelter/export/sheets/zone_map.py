@@ -28,15 +28,19 @@ def _splits(box: Box) -> Iterator[tuple[Box, Box]]:
         yield (left, top + _CAPTION, right, y), (left, y + _CAPTION + 3, right, bottom)
 
 
-def draw_maps(page: Page, atlas: Atlas, plan: Evacuation, box: Box) -> None:
+def draw_maps(page: Page, atlas: Atlas, plan: Evacuation, box: Box) -> bool:
+    """Returns whether every shelter and every patch of homes found room for its number."""
     home, full = plan.home_extent.tolist(), plan.full_extent.tolist()
     near, far = max(_splits(box), key=lambda b: scale_of(home, b[0]) ** 1.5 * scale_of(full, b[1]))
     if scale_of(full, box) > min(_LEGIBLE, scale_of(home, near) / _WORTH_A_SECOND_MAP):
-        _draw(Frame(page, atlas, box, full), plan, homes=True)
-        return
-    for key, part, extent in (("home", near, home), ("way", far, full)):
-        page.text(atlas.words(f"sheet.{key}"), part[0], part[1] - 7.5, Type(9, bold=True))
-        _draw(Frame(page, atlas, part, extent), plan, homes=key == "home")
+        frames = [Frame(page, atlas, box, full)]
+    else:
+        frames = [Frame(page, atlas, near, home), Frame(page, atlas, far, full)]
+        for key, part in (("sheet.home", near), ("sheet.way", far)):
+            page.text(atlas.words(key), part[0], part[1] - 7.5, Type(9, bold=True))
+    for frame in frames:
+        _draw(frame, plan, homes=frame is frames[0])
+    return not any(frame.crowded for frame in frames)
 
 
 def _draw(frame: Frame, plan: Evacuation, homes: bool) -> None:
@@ -69,6 +73,8 @@ def _draw(frame: Frame, plan: Evacuation, homes: bool) -> None:
         labels.beside(text, style, *spot, half)
     reach = 0 if plan.sites.empty or plan.zone["unserved"] else 90 if homes else 45
     frame.name_streets("rank", range(4 if frame.scale > 0.3 else 2), reach)
+    if homes:
+        frame.name_streets("rank", (0,))
     frame.finish()
 
 
@@ -110,6 +116,8 @@ def _number_homes(frame: Frame, plan: Evacuation) -> None:
             chips.append((text, *spot, colour))
             page.rule((centre[0], centre[1], *spot), INK, 0.5)
             symbols.dots(page, centre[None], 1.1, INK, 0)
+        else:
+            frame.crowded = True
         if ground.area > 2 * _AREA_PER_CHIP:
             for x, y in _lattice(ground.buffer(-8)).tolist():
                 far = spot is None or np.hypot(x - spot[0], y - spot[1]) > 50

@@ -15,8 +15,11 @@ _MOST_STREETS = 8
 
 def zone_sheet(atlas: Atlas, row: int) -> list[Page]:
     """One page, and more only for a zone whose shelters are too many to list under the map."""
-    plan, words = Evacuation(atlas, row), atlas.words
-    count, zone = len(plan.sites), plan.zone
+    return _pages(atlas, Evacuation(atlas, row), row, crowded=False)
+
+
+def _pages(atlas: Atlas, plan: Evacuation, row: int, crowded: bool) -> list[Page]:
+    words, count, zone = atlas.words, len(plan.sites), plan.zone
     title = words("sheet.title", name=zone["name"])
     corner = words("sheet.number", name=atlas.summary["name"], n=row + 1, of=len(atlas.zones))
 
@@ -43,6 +46,9 @@ def zone_sheet(atlas: Atlas, row: int) -> list[Page]:
         page, atlas, plan.demand.groupby("reason")["unserved"].sum().to_dict(), top
     )
 
+    if crowded:
+        top = paragraph(page, words("sheet.crowded"), margins.ALERT, top)
+
     for text, style in reversed(_cautions(plan, words)):
         bottom = paragraph_above(page, text, style, bottom)
     pages = [page]
@@ -62,8 +68,9 @@ def zone_sheet(atlas: Atlas, row: int) -> list[Page]:
     keys += ["boundary", "unserved"] if zone["unserved"] else ["boundary"]
     sample = (str(plan.sites["number"].iloc[0]), plan.colours[0]) if count else ()
     margins.legend(page, atlas, keys, bottom, *sample)
-    draw_maps(page, atlas, plan, (LEFT, top + 4, RIGHT, bottom))
-    return pages
+    complete = draw_maps(page, atlas, plan, (LEFT, top + 4, RIGHT, bottom))
+    # The warning takes room from the map, so the sheet is drawn again.
+    return pages if complete or crowded else _pages(atlas, plan, row, crowded=True)
 
 
 def _cautions(plan: Evacuation, words: Words) -> list[tuple[str, Type]]:

@@ -46,8 +46,7 @@ const LAYERS = [
   {
     draw(pen, view) {
       pen.areas(zones, view.rows(zones), "#fbfaf7");
-      eachClass(view.rows(PLAN.land), (i) => PLAN.land.water[i], (rows, water) =>
-        pen.areas(PLAN.land, rows, water ? LOOK.water : LOOK.green));
+      pen.areas(PLAN.land, view.rows(PLAN.land).filter((i) => !PLAN.land.water[i]), LOOK.green);
       if (view.zoom >= 15.5) pen.areas(PLAN.buildings, view.rows(PLAN.buildings), "#e4e1db");
     },
   },
@@ -69,6 +68,7 @@ const LAYERS = [
   },
   {
     draw(pen, view) {
+      pen.areas(PLAN.land, view.rows(PLAN.land).filter((i) => PLAN.land.water[i]), LOOK.water);
       const finest = view.zoom < 13 ? 1 : view.zoom < 15 ? 2 : 3;
       const rows = view.rows(roads).filter((i) => roads.rank[i] <= finest);
       eachClass(rows, (i) => 3 - roads.rank[i], (group, k) =>
