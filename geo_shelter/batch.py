@@ -1,6 +1,7 @@
 """Plan many studies, each into a folder of its own."""
 
 import json
+import math
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -117,8 +118,10 @@ def _variants(
         if isinstance(values, str) or len(values) == 0:
             raise InputError(f"--vary {key}: give a list of values, as in solver.seed=1,2,3.")
         apply_overrides({}, [f"{key}="])
+    if len(studies) * math.prod(map(len, vary.values())) > MOST_STUDIES:
+        raise InputError(f"The batch has over {MOST_STUDIES:,} studies. Vary fewer values.")
     variants, taken = {}, set()
-    for source, *chosen in product(studies, *vary.values()):
+    for source, chosen in product(studies, product(*vary.values())):
         texts = [str(value) for value in chosen]
         name = re.sub(r"[^\w.+-]+", "_", "-".join([Path(source).stem, *texts])).strip(".") or "_"
         if name.casefold() in taken:
@@ -128,8 +131,6 @@ def _variants(
             )
         taken.add(name.casefold())
         variants[name] = source, dict(zip(vary, texts, strict=True))
-        if len(variants) > MOST_STUDIES:
-            raise InputError(f"The batch has over {MOST_STUDIES:,} studies. Vary fewer values.")
     if not variants:
         raise InputError("The batch has no study. Give a study file or a bundled name.")
     return variants

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from geo_shelter.arrays import Flags, Floats, Ints, apportion, row_starts, totals
+from geo_shelter.arrays import Flags, Floats, Ints, apportion, row_starts
 from geo_shelter.city.assemble import City
 from geo_shelter.city.network import Network
 from geo_shelter.city.routing import points_by_node, trace_paths
@@ -73,8 +73,11 @@ def _daytime_people(city: City, zone: Ints, settings: Stress) -> Ints | None:
     by_zone = city.zones["daytime"].to_numpy(float)
     if settings.daytime is None or np.isnan(by_zone[zone]).any():
         return None
-    exact = by_zone[zone] * weight / totals(zone, weight, len(by_zone))[zone]
-    return apportion(total, exact) if (total := round(exact.sum())) else None
+    lived_in, people = np.unique(zone), np.zeros(len(zone), np.int64)
+    counts = apportion(round(by_zone[lived_in].sum()), by_zone[lived_in])
+    for k, count in zip(lived_in, counts, strict=True):
+        people[zone == k] = apportion(count, weight[zone == k])
+    return people if people.any() else None
 
 
 def evacuation_from_plan(

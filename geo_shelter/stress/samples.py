@@ -46,7 +46,7 @@ def follow_plan(
     room = shelters.capacity - totals(own.site, own.people, len(shelters.node)).astype(np.int64)
     waiting = crowd.people * ~(reached | walks.cut_off)
     others = to_nearest(streets, shelters, crowd, waiting, room, evacuation.limit)
-    return Arrivals(*map(np.concatenate, zip(own, others, strict=True))), walks
+    return Arrivals._make(map(np.concatenate, zip(own, others, strict=True))), walks
 
 
 def _inside(evacuation: Evacuation, arrivals: Arrivals, crowd: Crowd) -> Floats:

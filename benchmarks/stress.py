@@ -1,0 +1,105 @@
+"""Time 1,000 damage samples, and compare three plans under the same samples. Prints Markdown.
+
+python benchmarks/stress.py DATA_DIR [RESULT_DIR]
+"""
+
+import argparse
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from geo_shelter.outcome.planning import Planning
+from geo_shelter.pipeline import reopen, run
+from geo_shelter.stress.doors import MINUTES
+from geo_shelter.stress.evacuation import evacuation_from_plan
+from geo_shelter.stress.rivals import Rival, rival_plans
+from geo_shelter.stress.samples import FATES
+from geo_shelter.stress.tables import spread
+from geo_shelter.stress.trial import run_trial
+from geo_shelter.tasks.running import Workers
+
+NAMES = {"recommended": "Recommended", "greedy": "Greedy RRWM", "distance": "Distance only"}
+CLUSTERING = 0.5
+
+
+def table(heading: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    rule = ["---", *["---:"] * (len(heading) - 1)]
+    print("\n".join(f"| {' | '.join(row)} |" for row in (heading, rule, *rows)), end="\n\n")
+    sys.stdout.flush()
+
+
+def time_command(folder: Path, samples: int) -> None:
+    """The whole command, from start-up to the written folder, once it has been compiled."""
+    command = [sys.executable, "-m", "geo_shelter", "stress", str(folder), "--samples"]
+    subprocess.run([*command, "1"], check=True, stdout=subprocess.DEVNULL)
+    with tempfile.TemporaryDirectory() as empty:
+        environment = os.environ | {"GEO_SHELTER_CACHE": empty}
+        before, start = os.times(), time.perf_counter()
+        subprocess.run(
+            [*command, str(samples)], check=True, stdout=subprocess.DEVNULL, env=environment
+        )
+        wall, cpu = time.perf_counter() - start, sum(os.times()[2:4]) - sum(before[2:4])
+    row = [f"`geo-shelter stress`, {samples:,} samples", f"{wall:.1f}", f"{cpu:.1f}"]
+    table(["Command", "Seconds", "CPU seconds"], [row])
+
+
+def describe(rivals: dict[str, Rival], currency: str) -> None:
+    rows = []
+    for name, (problem, plan, _) in rivals.items():
+        minutes = plan.people @ problem.minutes[plan.pairs] / plan.sheltered
+        counts = (f"{count:,.0f}" for count in (plan.z3, plan.open.sum(), plan.sheltered))
+        rows.append([NAMES[name], *counts, f"{minutes:.2f}", f"{plan.z2 / plan.sheltered:.3f}"])
+    heading = ["Plan", f"Cost ({currency})", "Sites", "Sheltered", "Mean minutes", "Passability"]
+    table(heading, rows)
+
+
+def compare(planning: Planning, rivals: dict[str, Rival], samples: int, clustering: float) -> None:
+    settings = planning.study.stress.model_copy(update={"clustering": clustering, "daytime": None})
+    people, rows, inside = planning.problem.people.sum(), [], {}
+    for name, rival in rivals.items():
+        evacuation = evacuation_from_plan(planning.city, *rival, settings)
+        tally = run_trial(evacuation, samples, 0, Workers()).tally
+        inside[name] = tally.inside["plan"]
+        figures = spread(inside[name], people)
+        shares = [f"{figures[f'mean_{t}']:.1%} ({figures[f'worst_{t}']:.1%})" for t in MINUTES]
+        route_open = tally.fates[:, FATES.index("route_open")].mean() / people
+        rows.append([NAMES[name], *shares, f"{route_open:.1%}"])
+    for name in list(rivals)[1:]:
+        points = 100 * (inside["recommended"] - inside[name]) / people
+        errors = 1.96 * points.std(axis=0) / np.sqrt(max(samples - 1, 1))
+        leads = [f"{m:+.2f} ± {e:.2f}" for m, e in zip(points.mean(axis=0), errors, strict=True)]
+        rows.append([f"Recommended less {name}, points (95%)", *leads, ""])
+    print(f"Share inside with clustering {clustering:g}: mean (worst 5% of samples)\n")
+    table(["Plan", *(f"{t} min" for t in MINUTES), "Planned route open"], rows)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path, help="the study's data folder")
+    parser.add_argument("result", type=Path, nargs="?", help="a result to copy, in place of a run")
+    parser.add_argument("--study", default="zhongzheng")
+    parser.add_argument("--samples", type=int, default=1000)
+    given = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch, "result")
+        if given.result:
+            shutil.copytree(given.result, folder)
+        else:
+            run(given.study, data=given.data, out=folder)
+        time_command(folder, given.samples)
+        planning, _ = reopen(folder)
+    rivals = rival_plans(planning.study, planning.city, planning.problem, planning.solution.plan)
+    describe(rivals, planning.study.sites.currency)
+    for clustering in (0, CLUSTERING):
+        compare(planning, rivals, given.samples, clustering)
+
+
+if __name__ == "__main__":
+    main()
