@@ -8,7 +8,7 @@ import pickle
 import sys
 import tempfile
 from collections.abc import Callable
-from importlib.metadata import version
+from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -18,16 +18,24 @@ from geo_shelter.sources.snapshots import checksum
 
 Value = TypeVar("Value")
 MOST_BYTES = 4 * 1024**3
+# Those that can change how a file is read or what is planned. Some are optional.
 LIBRARIES = (
-    *("geopandas", "networkx", "numba", "numpy", "osmium", "osmnx"),
-    *("pandas", "pyogrio", "pyproj", "scipy", "shapely"),
+    *("charset-normalizer", "fiona", "geopandas", "highspy", "moocore", "networkx", "numba"),
+    *("numpy", "osmium", "osmnx", "pandas", "pyogrio", "pyproj", "python-calamine", "rasterio"),
+    *("scipy", "shapely"),
 )
-# Files that change how their namesake is read.
-_COMPANIONS = {".dbf", ".shx", ".prj", ".cpg", ".gpkg-wal", ".tfw", ".xml", ".csvt"}
 
 
 def cache_folder() -> Path:
     return Path(os.environ.get("GEO_SHELTER_CACHE") or platformdirs.user_cache_dir("geo-shelter"))
+
+
+def library_versions() -> dict[str, str]:
+    versions = {}
+    for name in LIBRARIES:
+        with contextlib.suppress(PackageNotFoundError):
+            versions[name] = version(name)
+    return versions
 
 
 @functools.cache
@@ -36,19 +44,7 @@ def _code() -> list[str]:
     sources = [*package.glob("*.py")]
     for folder in ("sources", "city", "solve"):
         sources += (package / folder).rglob("*.py")
-    return [sys.version, *map(version, LIBRARIES), *map(checksum, sorted(sources))]
-
-
-def file_identity(path: Path) -> list[str]:
-    """The file's name and content, with those of its companions, such as a shapefile's .dbf."""
-    companions = sorted(
-        other
-        for other in path.parent.iterdir()
-        if other.suffix.lower() in _COMPANIONS
-        and other.name.lower().startswith(f"{path.stem.lower()}.")
-        and other.is_file()
-    )
-    return [f"{file.name} {checksum(file)}" for file in dict.fromkeys([path, *companions])]
+    return [sys.version, str(library_versions()), *map(checksum, sorted(sources))]
 
 
 def stage_key(*depends_on: Any) -> str:

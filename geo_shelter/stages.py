@@ -7,10 +7,12 @@ from geo_shelter.errors import InputError
 from geo_shelter.outcome.provenance import checksums
 from geo_shelter.progress import Progress
 from geo_shelter.solve.problem import Problem
+from geo_shelter.sources.estimates import estimate_warnings
 from geo_shelter.sources.files import DataFolder
-from geo_shelter.sources.inputs import read_inputs
+from geo_shelter.sources.inputs import check_street_cover, read_inputs
 from geo_shelter.sources.osm import OsmMap, read_osm
 from geo_shelter.study import Study
+from geo_shelter.study_file import with_overrides
 
 _CITY_SETTINGS = {"name", "area", "streets", "population", "sites", "damage"}
 
@@ -19,8 +21,10 @@ class Stages:
     def __init__(self, folder: DataFolder, progress: Progress) -> None:
         self.folder, self.study, self.progress = folder, folder.study, progress
         self.checksums = checksums(folder)
+        # Validating again turns a default of 30 into 30.0, as a recorded run has it.
+        self._settings = study = with_overrides(self.study, ())
         # repr keeps the order of a table's keys, which can matter in a filter's messages.
-        settings = self.study.model_dump(include=_CITY_SETTINGS), self.study.stress.daytime
+        settings = study.model_dump(include=_CITY_SETTINGS), study.stress.daytime
         self._key = stage_key("city", settings, self.checksums)
 
     def city(self) -> City:
@@ -28,12 +32,13 @@ class Stages:
         city, was_cached = cached(self._key, self._build_city)
         if was_cached:
             self._skipped("inputs", "streets", "city")
-        city.log.warnings.extend(self.folder.warnings())
+        # These hang on more than the key covers, so they are never cached.
+        city.log.warnings[:0] = [*estimate_warnings(self.study), *self.folder.warnings()]
         return city
 
     def problem(self, city: City) -> Problem:
         self.progress.begin("travel", "Finding routes", 35)
-        key = stage_key("travel", self._key, self.study.walking, self.study.solver.score_only)
+        key = stage_key("travel", self._key, self._settings.walking, self.study.solver.score_only)
         problem, was_cached = cached(key, lambda: build_problem(city, self.study))
         if was_cached:
             self._skipped("travel")
@@ -59,6 +64,7 @@ class Stages:
         if was_cached:
             self._skipped("streets")
         self._refuse_changes()
+        check_street_cover(inputs, osm.links, study)
         self.progress.begin("city", "Placing people and sites, and estimating blockage", 25)
         return city_from_inputs(inputs, osm, study)
 

@@ -1,6 +1,7 @@
 """The commands that get and examine input."""
 
 import json
+import re
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -22,8 +23,9 @@ def fetch(
     from geo_shelter.sources.remote.fetch import fetch as fetch_files
     from geo_shelter.study_file import load_study
 
-    root = data or default_data_folder(Path(study))
-    fetch_files(load_study(study, settings or []), root, refresh=refresh, say=terminal.say)
+    loaded = load_study(study, settings or [])
+    root = data or default_data_folder(loaded.path or Path(study))
+    fetch_files(loaded, root, refresh=refresh, say=terminal.say)
     terminal.say(f"The study has all its data in {root}")
 
 
@@ -38,7 +40,14 @@ def init(
     """Write a commented study for any place."""
     from geo_shelter.sources.remote.place import init_study
 
-    init_study(place, out, settings=settings or [], data=data, say=terminal.say)
+    path = init_study(place, out, settings=settings or [], data=data, say=terminal.say)
+    command = ["geo-shelter", "run", path, *(["--data", data] if data else [])]
+    terminal.say(f"Wrote {path}. To plan it: {' '.join(map(_quoted, command))}")
+
+
+def _quoted(word: object) -> str:
+    """Double quotes suit every shell."""
+    return str(word) if re.fullmatch(r"[\w./\\:-]+", str(word)) else f'"{word}"'
 
 
 def inspect(
@@ -48,11 +57,18 @@ def inspect(
 ) -> None:
     """Show how a file is read. --set takes the keys of a study's sites section."""
     from geo_shelter.sources.inspection import describe, inspect_file
-    from geo_shelter.study import Sites
+    from geo_shelter.study import Sites, Study
     from geo_shelter.study_file import apply_overrides, validate
 
     given: dict[str, Any] = {}
-    apply_overrides(given, [f"sites.{text.removeprefix('sites.')}" for text in settings or []])
+    keys = [text.removeprefix("sites.") for text in settings or []]
+    for text in keys:
+        if (section := text.partition(".")[0]) in Study.model_fields:
+            raise InputError(
+                f"--set {text}: inspect takes the keys of [sites], not of [{section}]. "
+                "Give one such as encoding=cp950, layer=2024 or crs=EPSG:3826."
+            )
+    apply_overrides(given, [f"sites.{text}" for text in keys])
     if not file.exists():
         raise InputError(f"There is no file {file}. Correct the path.")
     report = inspect_file(file, validate(Sites, given.get("sites", {}), "--set"))

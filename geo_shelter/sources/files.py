@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from geo_shelter.errors import InputError
+from geo_shelter.sources.identity import input_checksum
 from geo_shelter.sources.snapshots import (
     Record,
     Snapshot,
@@ -149,10 +150,11 @@ class DataFolder:
         if (area.zones, area.place, area.osm_id, area.box) == (None,) * 4 or name == area.zones:
             return None
         key = area.model_dump(mode="json", include=_EXTENT_KEYS)
+        key["margin_m"] = self.study.sites.margin_m or None
         if area.box is None:
             # The same name may come to hold other polygons.
             outline = self.locate(area.zones) if area.zones else self.downloaded(BOUNDARY)
-            key["outline_sha256"] = outline and checksum(outline)
+            key["outline_sha256"] = outline and input_checksum(outline, "area.zones")
         return {field: value for field, value in key.items() if value not in (None, {})}
 
     def _other_folders(self) -> list[Path]:

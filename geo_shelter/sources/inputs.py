@@ -24,6 +24,8 @@ _RANGES = {
     "zones": _PROBABILITY,
     "blockage": _PROBABILITY,
 }
+_STREET_REACH_M = 300
+_MOST_BEYOND_STREETS = 0.2
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,11 @@ def _layer(
         )
     if len(layer) and not np.any(layer.intersects(shapely.box(*zones.total_bounds))):
         log.warnings.append(f"{spec.file} (damage.{key}) lies wholly outside the area.")
+    if key == "heights":
+        # Its outlines become buildings, and a whole city's would swell every output.
+        study = folder.study
+        around = zones.union_all().buffer(study.area.buffer_m + study.sites.margin_m)
+        return layer.iloc[np.sort(layer.sindex.query(around, "intersects"))].reset_index(drop=True)
     return layer
 
 
@@ -86,6 +93,23 @@ def _daytime(
     except InputError as error:
         log.warnings.append(f"Stress tests will have no daytime population. {error}")
         return {}
+
+
+def check_street_cover(inputs: Inputs, links: gpd.GeoDataFrame, study: Study) -> None:
+    """Warn if the streets end inside the area: people are placed only where there are some."""
+    streets = links if inputs.lines is None else inputs.lines
+    if streets.empty:
+        return
+    hull = shapely.linestrings(streets.get_coordinates().to_numpy()).convex_hull
+    area = inputs.zones.union_all()
+    beyond = area.difference(hull.buffer(_STREET_REACH_M)).area / area.area
+    if beyond > _MOST_BEYOND_STREETS:
+        key = "osm" if inputs.lines is None else "lines"
+        inputs.log.warnings.append(
+            f"{beyond:.0%} of the area lies beyond the streets of {getattr(study.streets, key)} "
+            f"(streets.{key}). If people live there, the plan misplaces them: give a file that "
+            "covers the area."
+        )
 
 
 def read_inputs(study: Study, folder: DataFolder) -> Inputs:

@@ -108,7 +108,8 @@ def describe(report: dict[str, Any]) -> str:
             lines.append(f"  {label:<16} {f'{value:,}' if isinstance(value, int) else value}")
     worst_first = sorted(report["rejected"], key=lambda item: item["status"] != "dropped")
     for item in worst_first[:_SHOWN]:
-        lines.append(f"    row {item['row']} {item['name']}: {item['status']}, {item['reason']}")
+        which = f"row {item['row']} {item['name']}".rstrip()
+        lines.append(f"    {which}: {item['status']}, {item['reason']}")
     if len(worst_first) > _SHOWN:
         lines.append(f"    and {len(worst_first) - _SHOWN:,} more; --json lists them all")
     for label, key in (("Note", "notes"), ("Warning", "warnings")):

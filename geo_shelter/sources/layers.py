@@ -23,7 +23,9 @@ _SUFFIXES = {"GeoPackage": ".gpkg", "shapefile": ".shp", "FlatGeobuf": ".fgb"}
 
 def read_layer(path: Path, request: Request, format_name: str) -> Table:
     suffix = _SUFFIXES[format_name]
-    if path.suffix.lower() == suffix and not re.search("[!;?]", str(path)):
+    # GDAL would merge a GeoPackage's pending edits into it, and an input must stay as it is.
+    pending = (edits := _beside(path, f"{suffix}-wal")) and edits.stat().st_size
+    if path.suffix.lower() == suffix and not re.search("[!;?]", str(path)) and not pending:
         return _read_layer(path, request, format_name)
     # GDAL goes by the ending, and pyogrio takes these signs for parts of a URL.
     with tempfile.TemporaryDirectory() as folder:

@@ -20,6 +20,10 @@ from geo_shelter.study import Overlay, Reading, Streets
 
 Find = Callable[[str, str], Path]
 _ROLES = {"road_widths": "width", "heights": "height"}
+# The dimensions of the shapes that a layer can use, where not all.
+_SHAPES: dict[str, tuple[tuple[int, ...], str]] = {"zones": ((2,), "a polygon")}
+_SHAPES |= dict.fromkeys(("heights", "collapse"), ((0, 2), "a polygon or a point"))
+_NOT_FOR_WALKING = {"motorway", "motorway_link", "busway", "raceway", "construction", "proposed"}
 
 
 def read_overlay(
@@ -39,7 +43,10 @@ def read_overlay(
     positions = require_positions(table, spec)
     values = _values(table, spec) if needs_value else np.ones(len(table))
     no_value = dict.fromkeys(table.rows[np.isnan(values)].tolist(), "its value is not a number")
-    keep = _without(table, no_value | positions.faults)
+    usable, wanted = _SHAPES.get(key.rpartition(".")[2], ((0, 1, 2), "a shape"))
+    other = ~np.isin(shapely.get_dimensions(positions.shapes.to_numpy()), usable)
+    wrong_shape = dict.fromkeys(table.rows[other].tolist(), f"it is not {wanted}")
+    keep = _without(table, no_value | wrong_shape | positions.faults)
     shapes = _projected(positions.shapes[keep], crs)
     layer = gpd.GeoDataFrame({"value": values[keep]}, geometry=shapes.to_numpy(), crs=crs)
     return layer[layer.geometry.notna()].reset_index(drop=True)
@@ -67,10 +74,13 @@ def read_street_lines(spec: Streets, crs: Any, find: Find, log: ReadLog) -> gpd.
         geometry=_projected(positions.shapes, crs).to_numpy(),
         crs=crs,
     )
-    streets = streets[_without(table, faults)].explode().explode()  # collections nest
-    return streets[(streets.geom_type == "LineString") & (streets.length > 0)].reset_index(
-        drop=True
-    )
+    sound, barred = _without(table, faults), streets["highway"].isin(_NOT_FOR_WALKING).to_numpy()
+    if barred.any():
+        classes = sorted(set(streets["highway"][barred]))
+        table.note(f"left out {barred.sum():,} lines that are not for walking: {listing(classes)}.")
+    streets = streets[sound & ~barred].explode().explode()  # collections nest
+    length = shapely.length(streets.geometry.to_numpy())  # geopandas would warn of degrees
+    return streets[(streets.geom_type == "LineString") & (length > 0)].reset_index(drop=True)
 
 
 def _values(table: Table, spec: Overlay) -> NDArray[np.float64]:

@@ -45,6 +45,8 @@ def describe_changes(before: DataFolder, after: DataFolder, names: list[str]) ->
 def _boundary(folder: DataFolder, old: Path, new: Path) -> list[str]:
     was, now = (contents.zones(folder, path).to_crs(4326) for path in (old, new))
     sizes = [f"{extent.square_km(zones.union_all()):,.2f}" for zones in (was, now)]
+    if len(was) == len(now) and was.geom_equals_exact(now, 1e-7).all():
+        return [f"Area: {sizes[1]} km², no change."]
     return [f"Area: {len(was):,} -> {len(now):,} zones, {sizes[0]} -> {sizes[1]} km²."]
 
 

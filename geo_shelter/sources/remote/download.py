@@ -85,7 +85,9 @@ class _Draft:
     def add_osm(self, name: str) -> None:
         outline = contents.outline(self.folder)
         extent.check_size(outline, "[area]")
-        ground = extent.buffered(outline, self.study.area.buffer_m)
+        # Sites in the margin need streets too.
+        around_m = self.study.area.buffer_m + self.study.sites.margin_m
+        ground = extent.buffered(outline, around_m)
         if not self.refresh:
             for old in self._holding(name):
                 if extent.covers(old.files[name].details.get("tiles", []), ground):
@@ -95,7 +97,7 @@ class _Draft:
                 self.say(f"The stored {name} is gone, or does not cover this area.")
         self.say(
             f"Downloading {name} from Overpass: streets and buildings of "
-            f"{extent.square_km(outline):,.1f} km², and {self.study.area.buffer_m:g} m around it."
+            f"{extent.square_km(outline):,.1f} km², and {around_m:g} m around it."
         )
         path = self.staged.folder / name
         source, details = overpass.download_osm(

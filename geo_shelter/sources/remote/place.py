@@ -8,15 +8,16 @@ from pathlib import Path
 from typing import Any
 
 from geo_shelter.errors import InputError
+from geo_shelter.sources.estimates import estimate_people, estimate_warning
 from geo_shelter.sources.files import BOUNDARY, DataFolder, default_data_folder
+from geo_shelter.sources.log import ReadLog
+from geo_shelter.sources.population import read_population
 from geo_shelter.sources.remote import contents, extent, nominatim
 from geo_shelter.sources.remote.download import take_snapshot
 from geo_shelter.sources.remote.fetch import writing
 from geo_shelter.sources.remote.template import commented_study
 from geo_shelter.study import FORMAT_VERSION, Study
 from geo_shelter.study_file import apply_overrides, validate
-
-PLACEHOLDER_PER_KM2 = 5000
 
 _OSM_ID = re.compile(r"(?i)(?:.*openstreetmap\.org/)?(r|w|n|relation/|way/|node/)(\d+)(?:#.*)?")
 _NUMBERS = re.compile(r"[\[(]?\s*[-+]?[\d.]+([\s,]+[-+]?[\d.]+)+\s*[\])]?")
@@ -85,10 +86,15 @@ def init_study(
     notes = {"area": str(match) if match else f"{size:,.2f} km²"}
     people = study.population
     if people.file is None and people.total is None and people.column is None:
-        total, notes["population"] = _estimate_people(match, size)
-        draft.setdefault("population", {})["total"] = total
-        draft["credits"] = [*draft.get("credits", []), notes["population"]]
-        say(f"Warning: {notes['population']}. Put the official figure in population.total.")
+        if counted := _people_in_zones_file(folder):
+            notes["population"] = counted
+            say(counted)
+        else:
+            total, label = estimate_people(match.population if match else None, size)
+            draft.setdefault("population", {})["total"] = total
+            draft["credits"] = [*draft.get("credits", []), label]
+            notes["population"] = label
+            say(f"Warning: {estimate_warning(label)}")
 
     if match:
         with writing(folder.root, say):
@@ -146,16 +152,18 @@ def _draft(name: str, given: dict[str, Any], stem: str, settings: Sequence[str])
     return draft
 
 
-def _estimate_people(match: nominatim.Match | None, size: float) -> tuple[int, str]:
-    """A total, and the line that labels it in every output."""
-    if match and match.population:
-        total = match.population
-        return total, f"The population of {total:,} is OpenStreetMap's tag, and may be out of date"
-    total = max(100, int(float(f"{size * PLACEHOLDER_PER_KM2:.2g}")))
-    return total, (
-        f"The population of {total:,} is a PLACEHOLDER, not a count: "
-        f"{PLACEHOLDER_PER_KM2:,} people for each km²"
-    )
+def _people_in_zones_file(folder: DataFolder) -> str | None:
+    """What to tell the user, if a run would find the population in a column of the zones."""
+    study, log = folder.study, ReadLog()
+    if study.area.zones is None:
+        return None
+    zones, path = contents.zones(folder), folder.boundary_path()
+    try:
+        people = read_population(study.population, zones, path, folder.find, log).people
+    except InputError:
+        return None
+    assert people is not None
+    return " ".join([f"The zones hold {people.sum():,} people.", *log.notes, *log.warnings])
 
 
 def _slug(name: str) -> str:

@@ -24,7 +24,6 @@ _HINTS = {
 """,
     "population": """\
 # Keep one of total and file: a table of zones, a layer of points, or a GeoTIFF grid.
-# When you replace an estimate, delete its line from credits above.
 # file = "population.csv"
 # share = 1.0  # the part of the population that needs a public shelter
 """,

@@ -169,7 +169,7 @@ def test_a_refresh_says_what_changed_and_keeps_the_old_snapshot(servers, get, sa
     new = get(refresh=True)
 
     assert said[-7:] == [
-        "Area: 2 -> 2 zones, 0.56 -> 0.56 km².",
+        "Area: 0.56 km², no change.",
         "People: 808 -> 815 (most in 甲里 +7).",
         "Sites: 2 -> 3 (1 added, 0 removed, 1 with a new capacity); places: 1,000 -> 1,140.",
         "  added: 丁大學",
