@@ -266,10 +266,13 @@ class Tables:
         rows = rows.assign(delay=rows["loss_extra_minutes"].astype(float) * rows["assigned"])
         rows = rows.sort_values(["loss_unsheltered", "delay"], ascending=False, kind="stable")
         sites = self.layers["shelters"]
-        numbers = dict(zip(sites["site_id"], shelter_numbers(sites), strict=True))
+        sites = (
+            sites.assign(number=shelter_numbers(sites)).set_index("site_id").loc[rows["site_id"]]
+        )
         return [
-            self.column("number", "id", rows["site_id"].map(numbers)),
+            *self.columns(sites, number="id"),
             *self.named_sites(rows),
+            *self.columns(sites, address="text"),
             *self.columns(rows, assigned="count", loss_unsheltered="count"),
             *self.columns(rows, loss_extra_minutes="decimal"),
         ]

@@ -1,3 +1,5 @@
+import csv
+
 import pytest
 
 from geo_shelter.export.pages import pack
@@ -76,6 +78,10 @@ def test_zhongzheng_draws_offline_and_a_click_finds_the_right_shelter(
         assert len(labels) > 30
         assert collisions(labels) == []
 
+    with (zhongzheng_result / "tables" / "shelters.csv").open(encoding="utf-8-sig") as file:
+        seventh = next(row for row in csv.DictReader(file) if row["No."] == "7")
+    page.fill("#search", "7")
+    assert seventh["Address"] in page.inner_text("#matches small")
     page.fill("#search", "台北市立和平醫院")
     assert page.inner_text("#matches .name").startswith("臺北市立和平醫院")
 

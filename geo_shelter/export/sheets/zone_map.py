@@ -107,7 +107,9 @@ def _number_homes(frame: Frame, plan: Evacuation) -> None:
         width, colour = symbols.width_of(page, text, symbols.CHIP), plan.colours[patch.sites[0]]
         ground = shapely.transform(patch.ground, frame.xy)
         centre = shapely.get_coordinates(shapely.maximum_inscribed_circle(ground, 0.5))[0]
-        spots = np.array(list(around(centre[0], centre[1], (3, 6, 10, 14, 19, 25, 32, 40))))
+        spots = np.array(
+            list(around(centre[0], centre[1], (3, 6, 10, 14, 19, 25, 32, 40, 50, 62, 76)))
+        )
         within = shapely.contains_xy(ground, *spots.T)
         clear = shapely.contains_xy(ground.buffer(-4), *spots.T) & frame.labels.clear(spots, 5.5)
         if spot := frame.labels.claim([*spots[clear], *spots[within]], width, symbols.CHIP):

@@ -35,7 +35,8 @@ function drawLabels(pen, view) {
 
   function nameSite(i, radius) {
     const [x, y] = pen.at(sites, i), letters = [...sites.names[i]];
-    const text = letters.length > 24 ? letters.slice(0, 23).join("") + "…" : sites.names[i];
+    const name = letters.length > 24 ? letters.slice(0, 23).join("") + "…" : sites.names[i];
+    const text = sites.number[i] < 1000 ? name : `${sites.number[i]} ${name}`; // too long for its marker
     const side = c.measureText(text).width / 2 + radius + 10, rise = radius + 15;
     [[side, 0], [-side, 0], [0, -rise], [0, rise]].some(([dx, dy]) => write(text, x + dx, y + dy, 12, "#00441b"));
   }

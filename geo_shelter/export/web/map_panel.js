@@ -129,7 +129,9 @@ function buildSearchIndex() {
     ...streets.names.map((name, k) =>
       entry(0, name, "map.street", () => highlight("streets", streets, streets.where((i) => streets.name[i] === k), name))),
     ...sites.names.map((name, i) =>
-      entry(sites.number[i] ? 0 : 1, name, sites.number[i] ? "map.site_open" : "map.site_closed", () => showSite(i), sites.addresses[i])),
+      (sites.number[i]
+        ? { ...entry(0, name, "map.site_open", () => showSite(i), sites.addresses[i]), number: String(sites.number[i]) }
+        : entry(1, name, "map.site_closed", () => showSite(i), sites.addresses[i]))),
   ];
 }
 
@@ -137,8 +139,8 @@ function search() {
   const query = fold(byId("search").value), MOST = 30;
   if (!query) return byId("matches").replaceChildren();
   searchIndex ||= buildSearchIndex();
-  const fit = ({ key, order }) => (key === query ? order : 2 + 3 * order + (key.startsWith(query) ? 0 : key.includes(query) ? 1 : 2));
-  const found = searchIndex.filter(({ key, other }) => key.includes(query) || other.includes(query))
+  const fit = ({ key, order, number }) => (key === query || number === query ? order : 2 + 3 * order + (key.startsWith(query) ? 0 : key.includes(query) ? 1 : 2));
+  const found = searchIndex.filter(({ key, other, number }) => number === query || key.includes(query) || other.includes(query))
     .sort((a, b) => fit(a) - fit(b) || a.key.length - b.key.length);
   const buttons = found.slice(0, MOST).map(({ name, kind, detail, go }) => {
     const button = element("button", "", element("span", "name", name), element("small", "", say(kind), detail && ` · ${detail}`));
