@@ -58,6 +58,8 @@ class Given:
         return not (value is None or value == "" or getattr(value, "isNull", bool)())
 
     def text(self, name: str) -> str | None:
+        if not self.has(name):
+            return None  # QGIS would read a null as "0".
         return self.algorithm.parameterAsString(self.parameters, name, self.context) or None
 
     def flag(self, name: str) -> bool:

@@ -38,6 +38,7 @@ SITE_FIELDS = {
     "name": "SITE_NAME",
     "address": "ADDRESS",
 }
+ROW_NUMBERS = ("fid", "ogc_fid", "objectid", "id", "gid")
 SHARED_HELP = """
 Selections, memory layers and unsaved edits are honoured. The layers and the study are saved in \
 the result's inputs folder, with only the fields that you name.
@@ -57,10 +58,10 @@ class PlanShelters(Algorithm):
 
     def initAlgorithm(self, config: Any = None) -> None:
         self.add(QgsProcessingParameterFeatureSource("ZONES", "Zones", [POLYGON]))
-        self.add_field("POPULATION", "Population field", "ZONES", optional=False)
+        self.add_field("POPULATION", "Population field", "ZONES", default="people")
         self.add_field("ZONE_NAME", "Zone name field", "ZONES")
         self.add(QgsProcessingParameterFeatureSource("SITES", self.SITES, [POINT, POLYGON]))
-        self.add_field("CAPACITY", "Capacity field (people)", "SITES", optional=False)
+        self.add_field("CAPACITY", "Capacity field (people)", "SITES", default="capacity")
         self.add_field("COST_FIELD", "Cost field (empty: estimated from capacity)", "SITES")
         self.add_field("SITE_NAME", "Site name field", "SITES")
         self.add(
@@ -90,10 +91,17 @@ class PlanShelters(Algorithm):
         self.add_result_outputs()
 
     def add_field(
-        self, name: str, label: str, layer: str, *, optional: bool = True, advanced: bool = False
+        self,
+        name: str,
+        label: str,
+        layer: str,
+        *,
+        default: str | None = None,
+        advanced: bool = False,
     ) -> None:
+        """Add a choice of field, which is optional if it has no default."""
         # Any type, since numbers in CSV layers are text, and the engine reads "2,054人".
-        field = QgsProcessingParameterField(name, label, None, layer, optional=optional)
+        field = QgsProcessingParameterField(name, label, default, layer, optional=not default)
         self.add(field, advanced=advanced)
 
     def add_question(self) -> None:
@@ -135,6 +143,13 @@ class PlanShelters(Algorithm):
         self.add_settings("walking.speed=1.2")
 
     def work(self, given: Given, feedback: QgsProcessingFeedback) -> dict[str, Any]:
+        for name in ("POPULATION", "CAPACITY"):
+            # The dialog starts on a layer's first field, whose numbers would pass for people.
+            if (field := given.text(name) or "").lower() in ROW_NUMBERS:
+                raise QgsProcessingException(
+                    f'The {name.lower()} field is "{field}", which numbers the rows. '
+                    "Choose the field that counts people."
+                )
         out = given.destination("OUTPUT")
         inputs = Inputs(out, given.context, feedback)
         zones = given.source("ZONES")

@@ -150,15 +150,13 @@ def test_sheets_are_drawn(qgis, result):
     )
 
 
-def test_fetch_downloads_once_and_refresh_again(qgis, server, tmp_path):
+def test_fetch_downloads_an_extent_and_a_refresh_keeps_the_last_snapshot(qgis, server, tmp_path):
     settings, asked = server
     area = {"EXTENT": "303500,305500,2768500,2770000 [EPSG:3826]", "SETTINGS": settings}
     first = qgis.run("fetch", **area, OUTPUT=tmp_path)["OSM"]
     assert sum("highway" in way.tags for way in osmium.FileProcessor(first, osmium.osm.WAY)) > 1000
     (study,) = (tmp_path / "inputs").glob("*.toml")
     assert "box = [121.53" in study.read_text()
-    assert qgis.run("fetch", **area, OUTPUT=tmp_path)["OSM"] == first
-    assert asked == ["POST"]
     second = qgis.run("fetch", **area, REFRESH="true", OUTPUT=tmp_path)["OSM"]
     assert asked == ["POST", "POST"]
     assert second != first

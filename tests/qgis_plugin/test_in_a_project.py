@@ -61,11 +61,20 @@ def planned(qgis, sample_result, tmp_path_factory):
             CLOSED_ROADS=selection(roads, "link_id = {closed}".format(**asked)),
             SITE_ID="site_id", COST_FIELD="cost", BUDGET=asked["budget"], MAX_MINUTES=12,
             MUST_OPEN=must_open, BARRED="site_id = '{barred}'".format(**asked),
-            STREETS=None, OSM=arguments[3], NAME="Trial", SETTINGS="solver.effort=0.1",
+            STREETS=None, STREET_NAME=NULL, ELDERLY=NULL, MAX_SITES=None,  # as the dialog sends
+            OSM=arguments[3], NAME="Trial", SETTINGS="solver.effort=0.1",
         )
         progress = []
         feedback.progressChanged.connect(progress.append)
-        outputs = processing.run("geoshelter:plan", parameters, feedback=feedback)
+        # In the background, as from the dialog.
+        from qgis.PyQt.QtCore import QEventLoop
+        context, loop = QgsProcessingContext(), QEventLoop()
+        context.setProject(project)
+        algorithm = plugin.provider.algorithm("plan")
+        task = QgsProcessingAlgRunnerTask(algorithm, parameters, context, feedback)
+        task.executed.connect(lambda done, _: loop.exit(0 if done else 1))
+        QgsApplication.taskManager().addTask(task)
+        assert loop.exec() == 0, feedback.textLog()
         group = project.layerTreeRoot().children()[0]
         layers = {n.name(): n.layer() for n in group.findLayers() if n.isVisible()}
         answer({
@@ -140,6 +149,7 @@ def test_doubtful_input_stops_before_the_engine_runs(qgis, sample_result, tmp_pa
             fault(MUST_OPEN='"name"'),
             fault(BARRED="no_such_field = 1"),
             fault(CAPACITY="places"),
+            fault(POPULATION="fid"),
             fault(DAMAGE=zones),
             fault(SITES=selection(sites, "false")),
         ]
@@ -151,6 +161,7 @@ def test_doubtful_input_stops_before_the_engine_runs(qgis, sample_result, tmp_pa
         LAYERS + script, sample_result, tmp_path, plugin=True, GEO_SHELTER_ENGINE=engine
     )
     expected = ["matches capacity < 0", "gives text", "no_such_field", 'no field "places"']
+    expected += ["numbers the rows"]
     expected += ["either its field or one value", "none is selected", "no coordinate system"]
     for fault, words in zip(faults, expected, strict=True):
         assert words in fault

@@ -78,10 +78,14 @@ def thinned(size: float | str) -> str:
     return f"({size}) * clamp(0.2, (20000 / coalesce(@map_scale, 1)) ^ 0.75, 1)"
 
 
-def fill(colour: str | None, outline: str | None = None, width: float = 0.15) -> Element:
+def fill(
+    colour: str | None, outline: str | None = None, width: float = 0.15, *, coloured_by: str = ""
+) -> Element:
+    """With `coloured_by`, an expression, `colour` is for the legend only."""
+    computed = {"outlineWidth": thinned(width)} if outline else {}
     return _symbol(
         "fill",
-        {"outlineWidth": thinned(width)} if outline else {},
+        computed | ({"fillColor": coloured_by} if coloured_by else {}),
         0,
         color=rgba(colour),
         style="solid" if colour else "no",

@@ -6,6 +6,7 @@ from functools import partial
 from geo_shelter.export.cartography import (
     BLOCKAGE,
     BLOCKAGE_BREAKS,
+    CATEGORIES,
     FLOW,
     GREEN,
     PURPLES,
@@ -20,6 +21,7 @@ from geo_shelter.export.qgis_style.elements import (
     line,
     marker,
     obstacle,
+    rgba,
     text_style,
     thinned,
 )
@@ -65,6 +67,10 @@ def _ground(result: Result) -> dict[str, Look]:
     nobody = Rule(
         t("Nobody sheltered", "無人獲安置"), fill("#dddddd", "#555555"), '"mean_minutes" IS NULL'
     )
+    # A catchment is often in pieces, and its tint shows which belong together.
+    tints = ", ".join(f"'{rgba(colour + '50')}'" for colour in CATEGORIES)
+    tint = f"array_get(array({tints}), $id % {len(CATEGORIES)})"
+    patch = fill(f"{CATEGORIES[0]}50", "#ffffff", 0.3, coloured_by=tint)
     return {
         "zones": Look(
             "zones",
@@ -87,8 +93,8 @@ def _ground(result: Result) -> dict[str, Look]:
         "catchments": Look(
             "catchments",
             t("Catchments", "避難服務範圍"),
-            [Rule(t("Catchment", "服務範圍"), fill("#41ab5d20", "#006d2c", 0.3))],
-            labels('"name"', "area", text_style(7, "#006d2c", halo=True), up_to_scale=8_000),
+            [Rule(t("Catchment", "服務範圍"), patch)],
+            labels('"name"', "area", text_style(7, "#333333", halo=True), up_to_scale=8_000),
         ),
         "buildings": Look(
             "buildings",
@@ -115,7 +121,7 @@ def _people(result: Result) -> dict[str, Look]:
     size = by_area("unserved", greatest(result, "demand", "unserved"), 1.2, 3.6)
     unserved = Rule(
         t("People with no shelter", "未獲安置的居民"),
-        marker(UNSERVED, 2.8, shape="diamond", sized_by=size, level=1),
+        marker(UNSERVED, 2.8, shape="diamond", outline="#5c0f42", sized_by=size, level=1),
         '"unserved" > 0',
     )
     size = by_area("people", greatest(result, "demand", "people"), 0.8, 3.2)

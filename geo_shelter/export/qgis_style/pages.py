@@ -10,7 +10,7 @@ import pandas as pd
 from geo_shelter.export.qgis_style.aliases import say
 from geo_shelter.export.qgis_style.listing import ONE_BLOCK, Listing
 from geo_shelter.export.qgis_style.numbering import listed_shelters
-from geo_shelter.export.wording import names, number, percent
+from geo_shelter.export.wording import names, number, percent, texts
 from geo_shelter.result import Result
 
 Column = tuple[str, str, Callable[[Any], str]]
@@ -66,6 +66,15 @@ def _ranking(
     return Listing(title, [headings, *zip(names(shown, id_column), *cells, strict=True)])
 
 
+def _addressed(result: Result, sites: pd.DataFrame) -> pd.DataFrame:
+    """With the address in each name. A city has thousands of sites called "apartments"."""
+    addresses = texts(
+        sites["site_id"].map(result.layers["shelters"].set_index("site_id")["address"])
+    )
+    pairs = zip(names(sites, "site_id"), addresses, strict=True)
+    return sites.assign(name=[" · ".join(filter(None, pair)) for pair in pairs])
+
+
 def _plan(result: Result) -> Page:
     t, s = partial(say, result), result.summary
     cost = t(
@@ -98,7 +107,7 @@ def _shelters(result: Result) -> Listing:
     opened, people = shelters[shelters["open"].astype(bool)], t("People", "人數")
     numbers = listed_shelters(result)
     if not numbers:
-        largest = opened.sort_values("assigned", ascending=False, kind="stable")
+        largest = _addressed(result, opened).sort_values("assigned", ascending=False, kind="stable")
         columns: list[Column] = [
             (people, "assigned", number),
             (t("Places", "容量"), "capacity", number),
@@ -207,11 +216,12 @@ def _weak_points(result: Result) -> Page:
         (t("Left out", "無處避難"), "loss_unsheltered", number),
         (t("Extra min", "增加分鐘"), "loss_extra_minutes", partial(number, decimals=1)),
     ]
-    sites = result.layers["stress_shelters"]
+    sites, numbers = result.layers["stress_shelters"], listed_shelters(result)
+    sites = sites if numbers else _addressed(result, sites)
     sites = sites.sort_values(["loss_unsheltered", "loss_extra_minutes"], ascending=False)
     title = t("Shelters, the costliest to lose first", "避難處所，失效影響最大者在前")
     listing = _ranking(result, title, sites, "site_id", columns)
-    if numbers := listed_shelters(result):
+    if numbers:
         first = [t("No.", "編號"), *(str(numbers[site]) for site in sites["site_id"])]
         rows = [(n, *row) for n, row in zip(first, listing.rows, strict=False)]
         listing = Listing(listing.title, rows, names=1)

@@ -7,7 +7,8 @@ import pandas as pd
 
 from geo_shelter.export.qgis_style.aliases import alias
 from geo_shelter.export.qgis_style.elements import DOCTYPE, QGIS_VERSION, renderer, tag
-from geo_shelter.export.qgis_style.looks import Look, looks
+from geo_shelter.export.qgis_style.looks import looks
+from geo_shelter.export.qgis_style.scales import Look
 from geo_shelter.result import Result
 
 GEOMETRY_COLUMN = "geom"
