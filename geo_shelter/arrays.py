@@ -1,5 +1,7 @@
 """Names for the NumPy array types, and the index arithmetic that sparse rows share."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -7,6 +9,7 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Indices = NDArray[np.int32]
 Flags = NDArray[np.bool_]
+Whole = int | np.integer[Any]
 
 
 def row_starts(rows: Ints | Indices, count: int) -> Ints:

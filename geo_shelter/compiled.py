@@ -28,7 +28,7 @@ def _source_hash(module: str) -> str:
     return hashlib.sha256(source.encode()).hexdigest()[:8]
 
 
-def _compile(function: Function, **options: bool) -> Function:
+def _compile(function: Function, **options: Any) -> Function:
     # numba's cache sees a change to a function's own file, but not to a file that it calls.
     function.__qualname__ += f"_{_source_hash(function.__module__)}"
     return cast(Function, njit(cache=True, nogil=True, error_model="numpy", **options)(function))

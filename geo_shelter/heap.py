@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from geo_shelter.arrays import Ints
+from geo_shelter.arrays import Ints, Whole
 from geo_shelter.compiled import kernel
 
 
 @kernel
-def push(keys: Any, items: Ints, size: int, key: float, item: int) -> int:
+def push(keys: Any, items: Ints, size: int, key: float, item: Whole) -> int:
     """Returns the new size."""
     at = size
     while at > 0 and keys[(at - 1) >> 1] > key:

@@ -120,7 +120,7 @@ def city_from_inputs(inputs: Inputs, osm: OsmMap, study: Study) -> City:
 
     def zone_ids(points: gpd.GeoSeries) -> pd.Series:
         found = zone_at(points.get_coordinates().to_numpy(), zones)
-        return pd.Series(np.append(zones["zone_id"].to_numpy(object), None)[found], points.index)
+        return pd.Series(np.array([*zones["zone_id"], None], object)[found], points.index)
 
     return City(
         zones=_with_daytime(inputs, demand),

@@ -147,7 +147,8 @@ def assess_risk(
     half_widths = _open_widths(frontage, chance)
     fronts = _fronts(frontage, half_widths, buildings)
     gap = fronts["width"].to_numpy() - damage.walker_width_m
-    fronts["reach"] = chance_of_reach(gap, *fronts[["height", "depth"]].to_numpy().T, damage)
+    height, depth = fronts[["height", "depth"]].to_numpy().T
+    fronts["reach"] = chance_of_reach(gap, height, depth, damage)
 
     models = fronts[well_mapped[fronts["station"]] & (fronts["front_m"] > 0)]
     missing = impute_frontage(frontage, chance, models, damage)

@@ -67,7 +67,7 @@ def describe_buildings(
     damage: Damage,
     log: ReadLog,
 ) -> gpd.GeoDataFrame:
-    """Adds height_imputed, collapse_probability and living_m2, the floor that people may live on."""
+    """Adds height_imputed, collapse_probability and living_m2, the floor where people may live."""
     if "heights" in layers:
         buildings = _with_footprints(buildings, layers["heights"])
     underground = _under_roads(buildings, streets)

@@ -80,7 +80,7 @@ def streets_from_links(links: gpd.GeoDataFrame, log: ReadLog) -> Streets:
         )
     if size.max() < 0.8 * length.sum():
         log.warnings.append(
-            f"The streets fall apart: the largest connected part has {size.max() / length.sum():.0%}"
+            f"The streets fall apart: the largest part has {size.max() / length.sum():.0%}"
             " of their length. Check that the lines meet at junctions."
         )
     streets, length = _numbered(streets.links[kept]), length[kept]

@@ -98,8 +98,8 @@ class _Pairing:
         audience = (
             AUDIENCE_PER_PLACE * self.capacity if pruned else np.full(len(self.sites), np.inf)
         )
-        for site in self.allowed:
-            found.append(self.walks(site, audience[site]))
+        for one in self.allowed.tolist():
+            found.append(self.walks(one, audience[one]))
             count += len(found[-1][0])
             _refuse_too_many(count)
         point, minutes, risk = (np.concatenate(column) for column in zip(*found, strict=True))

@@ -58,3 +58,36 @@ def export(
     result = export_plan(folder, plan, out=out or folder / f"plan-{plan}", listener=terminal.say)
     terminal.show_plan(result)
     terminal.finish(result.folder)
+
+
+def compare(
+    study: StudyName,
+    data: Data = None,
+    out: Annotated[
+        Path | None, Option(help="For tables and plots.", show_default="outputs/STUDY-compare")
+    ] = None,
+    seeds: Annotated[int, Option(min=1, help="How many seeds to run.")] = 5,
+    seed: Annotated[int | None, Option(help="The first seed.")] = None,
+    settings: Settings = None,
+) -> None:
+    """Run the paper's experiment: RRWM, RWGA, SOGA and the default solver."""
+    from geo_shelter import comparison
+    from geo_shelter.export.publish import check_writable
+    from geo_shelter.export.wording import number
+    from geo_shelter.pipeline import open_study
+    from geo_shelter.progress import Progress
+
+    out, progress = out or Path("outputs", f"{Path(study).stem}-compare"), Progress(terminal.say)
+    check_writable(out)
+    overrides = [*(settings or []), *([] if seed is None else [f"solver.seed={seed}"])]
+    stages = open_study(study, data, overrides, None, progress)
+    means = comparison.compare(stages, seeds, out, progress)
+    digits = {"plans": 0, "fitness": 3, "covers_rrwm": 2, "covered_by_rrwm": 2, "spacing": 4}
+    digits |= {"hypervolume": 3, "seconds": 2}
+    rows = [
+        [row["method"], *(number(row[key], places) for key, places in digits.items())]
+        for row in means.to_dict("records")
+    ]
+    terminal.table([[f"Mean of {seeds} seeds", *digits], *rows])
+    terminal.say("\nLower fitness and spacing are better, and higher hypervolume.")
+    terminal.finish(out)

@@ -41,7 +41,7 @@ def write_model(planning: Planning, path: Path) -> None:
     arrays: dict[str, Any] = planning.problem.arrays()
     for name, (_, key, columns) in _TABLES.items():
         table = getattr(city, name)
-        ids = table[key] if key in table else table.index
+        ids = table.get(key, table.index)
         arrays |= {f"{name}.id": np.array(ids.tolist()), f"{name}.bounds": _shapes(table)}
         arrays |= {f"{name}.{column}": table[column].to_numpy() for column in columns}
     arrays |= {f"hazards.{column}": values.to_numpy() for column, values in city.hazards.items()}

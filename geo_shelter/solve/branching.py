@@ -62,8 +62,16 @@ def _tried(search: Search, goal: Goal, is_open: Flags, node: Relaxed, score: flo
         return None
     found = search.try_sites(is_open, goal, node)
     if found is not None and found.score(goal) > score - 0.3 * (node.bound - score):
-        return search.improve(found, goal, node, 5e7)
+        return max(found, search.improve(found, goal, node, 5e7), key=lambda p: p.score(goal))
     return found
+
+
+def _leaf_bound(search: Search, goal: Goal, is_open: Flags, node: Relaxed, bound: float) -> float:
+    found = search.try_sites(is_open, goal, node)
+    if found is None:
+        return -np.inf
+    # Sites that can shelter more than is asked might score higher by leaving some people out.
+    return found.score(goal) if found.unserved == goal.spare else bound
 
 
 def branch(
@@ -96,11 +104,13 @@ def branch(
             found = _tried(search, goal, guess, node, score)
             if found is not None and found.score(goal) > score:
                 best, score = found, found.score(goal)
-        if free.any():
-            settled = free & (node.bound - np.abs(node.margin) <= target)
-            if settled.any():
-                closed = max(closed, node.bound - np.abs(node.margin[settled]).min())
-                status = np.where(settled, np.sign(node.margin), status).astype(np.int8)
-            for child in _children(search, status, node):
-                heapq.heappush(waiting, (-bound, next(serial), child, node.worth))
+        if not free.any():
+            closed = max(closed, _leaf_bound(search, goal, guess, node, bound))
+            continue
+        settled = free & (node.bound - np.abs(node.margin) <= target)
+        if settled.any():
+            closed = max(closed, node.bound - np.abs(node.margin[settled]).min())
+            status = np.where(settled, np.sign(node.margin), status).astype(np.int8)
+        for child in _children(search, status, node):
+            heapq.heappush(waiting, (-bound, next(serial), child, node.worth))
     return best, max(score, closed, -waiting[0][0] if waiting else -np.inf)

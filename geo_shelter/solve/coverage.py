@@ -62,7 +62,7 @@ def _cheapest(
 def _allocated(
     problem: Problem, refiner: Refiner, weight: float, is_open: Flags, quick: Flags, wanted: int
 ) -> Plan:
-    """The best allocation that keeps enough walks quick: each earns the least bonus that will do."""
+    """The best allocation that keeps enough walks quick, by the least bonus that will do."""
     values = problem.values(weight)
     own = replace(problem, barred=~is_open)
 
@@ -89,7 +89,7 @@ def cheapest_quick_plan(
     """If no plan within the limits can do it, the cheapest of those that come closest."""
     minutes, share = settings.within_minutes or 0.0, settings.within_share or 0.0
     quick, wanted = problem.minutes <= minutes, math.ceil(share * problem.people.sum() - 1e-9)
-    search = Search(build_model(problem, quick * 1.0), refiner.status, refiner.stop)
+    search = Search(build_model(problem, quick.astype(float)), refiner.status, refiner.stop)
     best = everything = search.afresh(~problem.barred)
     if not best.within(limits):
         seed = search.afresh(front[-1].open)

@@ -25,7 +25,7 @@ def _programme(model: Model, status: Status, goal: Goal, gain: Floats) -> Any:
     places = sparse.diags_array(np.minimum(model.capacity[:-1], load.sum(axis=1)[:-1]))
     unit = model.cost.max() or 1
     everyone = (model.people > 0) * 1.0
-    rows = [
+    rows: list[tuple[Any, ...]] = [
         (placed, None, everyone, everyone),
         (load[:-1], -places, -np.inf, 0),
         (load[-1:], None, -np.inf, goal.spare),
@@ -73,10 +73,12 @@ def solve_milp(
     highs.setOptionValue("output_flag", False)
     highs.setOptionValue("mip_rel_gap", 1e-9)
     highs.setOptionValue("mip_feasibility_tolerance", 1e-9)
-    highs.passModel(_programme(model, status, goal, real * (1.0 if count_people else model.value)))
+    highs.passModel(
+        _programme(model, status, goal, np.where(real, 1.0 if count_people else model.value, 0))
+    )
     if start is not None:
         switches = np.arange(len(status), dtype=np.int32) + len(real)
-        highs.setSolution(len(status), switches, start * 1.0)
+        highs.setSolution(len(status), switches, start.astype(float))
 
     def interrupt(event: Any) -> None:
         event.data_in.user_interrupt = bool(stop)

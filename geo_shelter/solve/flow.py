@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geo_shelter.arrays import Flags, Floats, Indices, Ints
+from geo_shelter.arrays import Flags, Floats, Indices, Ints, Whole
 from geo_shelter.compiled import kernel
 from geo_shelter.solve.model import Model, best_audience
 
@@ -76,7 +76,7 @@ def _remember_site(flow: Flow, site: int) -> None:
 
 
 @kernel
-def add_people(model: Model, flow: Flow, arc: int, amount: int) -> None:
+def add_people(model: Model, flow: Flow, arc: int, amount: Whole) -> None:
     arcs, site, point = flow.arcs, model.site[arc], model.point[arc]
     before = arcs[arc, PEOPLE]
     if amount == 0:
@@ -162,7 +162,7 @@ def undo(model: Model, flow: Flow) -> None:
 
 
 @kernel
-def _best_arc(model: Model, flow: Flow, point: int, avoided: int) -> tuple[int, float]:
+def _best_arc(model: Model, flow: Flow, point: Whole, avoided: Whole) -> tuple[int, float]:
     best, worth, arc = NONE, -np.inf, model.row[point]
     while arc < model.row[point + 1] and model.value[arc] > worth:
         site = model.site[arc]
@@ -192,14 +192,14 @@ def place_everyone(model: Model, flow: Flow, is_open: Flags, prices: Floats) -> 
 
 
 @kernel
-def opening_gain(model: Model, flow: Flow, site: int) -> float:
+def opening_gain(model: Model, flow: Flow, site: Whole) -> float:
     """No less than what opening the site would add."""
     flow.counts[WORK] += model.column[site + 1] - model.column[site]
     return best_audience(model, flow.worth, site, model.capacity[site], flow.gains, flow.picks)[2]
 
 
 @kernel
-def closing_loss(model: Model, flow: Flow, site: int) -> float:
+def closing_loss(model: Model, flow: Flow, site: Whole) -> float:
     """What closing the site takes off the dual bound: in a balanced flow, no more than it loses."""
     loss, arc = model.capacity[site] * flow.price[site], flow.site_arc[site]
     while arc != NONE:

@@ -88,7 +88,7 @@ def _breed(
 
 @kernel
 def _trim(choices: Choices, goal: Goal, genes: Genes, order: Ints, starts: Ints) -> None:
-    """Close sites, from a random place in a random order, until each chromosome is within limits."""
+    """Close sites, from a random place in a random order, until each chromosome fits."""
     for k in range(len(genes)):
         cost, sites = 0.0, 0
         for site in order:

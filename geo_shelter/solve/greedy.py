@@ -128,4 +128,6 @@ def greedy_plan(
         waiting = problem.people - totals(point, used[arcs], len(problem.people)).astype(np.int64)
         room = problem.capacity - totals(site, used[arcs], len(genes)).astype(np.int64)
         used[arcs] += most_sheltered(waiting, room, point, site, used[arcs]).used
-    return plan_from_allocation(problem, choices.pair[used > 0], used[used > 0], weight)
+    return plan_from_allocation(
+        problem, choices.pair[used > 0].astype(np.int64), used[used > 0], weight
+    )

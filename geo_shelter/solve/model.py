@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geo_shelter.arrays import Flags, Floats, Indices, Ints, row_starts
+from geo_shelter.arrays import Flags, Floats, Indices, Ints, Whole, row_starts
 from geo_shelter.compiled import compiled, kernel
 from geo_shelter.solve.problem import Problem
 
@@ -145,7 +145,7 @@ def restrict(model: Model, arcs: Flags) -> Model:
 
 @kernel
 def best_audience(
-    model: Model, worth: Floats, site: int, room: int, gains: Floats, picks: Ints
+    model: Model, worth: Floats, site: Whole, room: int, gains: Floats, picks: Ints
 ) -> tuple[int, int, float, float]:
     """Fill `room` places with those who gain most over their `worth`: a fractional knapsack.
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geo_shelter import heap
-from geo_shelter.arrays import Floats, Ints
+from geo_shelter.arrays import Floats, Ints, Whole
 from geo_shelter.compiled import kernel
 from geo_shelter.solve.flow import (
     CHANGED_SITES,
@@ -44,7 +44,7 @@ def new_paths(model: Model) -> Paths:
 
 
 @kernel
-def _label(paths: Paths, site: int, distance: float, leave: int, join: int) -> None:
+def _label(paths: Paths, site: Whole, distance: float, leave: Whole, join: Whole) -> None:
     if paths.distance[site] == np.inf:
         paths.reached[paths.sizes[_REACHED]] = site
         paths.sizes[_REACHED] += 1

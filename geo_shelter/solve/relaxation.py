@@ -40,7 +40,7 @@ class _Sheet(NamedTuple):
     margin: Floats
     prices: Floats
     share: Floats
-    count: Ints
+    taken: Ints
     last: Ints
     gains: Floats
     picks: Ints
@@ -155,11 +155,11 @@ def _evaluate(model: Model, goal: Goal, status: Status, fine: float, sheet: _She
             continue
         worth = sheet.worth if site < nowhere else sheet.offer
         room = model.capacity[site] if site < nowhere else goal.spare
-        sheet.count[site], sheet.last[site], gain, sheet.prices[site] = best_audience(
+        sheet.taken[site], sheet.last[site], gain, sheet.prices[site] = best_audience(
             model, worth, site, room, sheet.gains, sheet.picks[model.column[site] :]
         )
         sheet.margin[site] = gain - goal.price * model.cost[site]
-        sheet.figures[_WORK] += model.column[site + 1] - model.column[site] + 4 * sheet.count[site]
+        sheet.figures[_WORK] += model.column[site + 1] - model.column[site] + 4 * sheet.taken[site]
         if state == FIXED_OPEN:
             bound += sheet.margin[site]
             budget, allowed = budget - model.cost[site], allowed - (site < nowhere)
@@ -171,9 +171,9 @@ def _evaluate(model: Model, goal: Goal, status: Status, fine: float, sheet: _She
         sheet.margin[site] -= rate * model.cost[site] + fee
         if site < nowhere and status[site] == FREE:
             bound += max(sheet.margin[site], 0.0)
-        for k in range(sheet.count[site] if sheet.share[site] else 0):
+        for k in range(sheet.taken[site] if sheet.share[site] else 0):
             point = model.column_point[sheet.picks[model.column[site] + k]]
-            people = sheet.last[site] if k == sheet.count[site] - 1 else model.people[point]
+            people = sheet.last[site] if k == sheet.taken[site] - 1 else model.people[point]
             sheet.placed[point] += sheet.share[site] * people
     sheet.figures[_WORK] += 4 * len(model.people) + 20 * nowhere
     return bound
@@ -255,17 +255,17 @@ def relax(
     stride: float,
     stop: Stop,
 ) -> Relaxed:
-    """Lower the bound for `rounds`, or until it reaches `target`. Each person left out costs `fine`.
+    """Lower the bound for `rounds`, or until it reaches `target`. Each one left out costs `fine`.
 
     `stride` is the first step, as a share of the spread of the pairs' values.
     """
     points, sites, arcs = len(start), len(status) + 1, len(model.site) + 1
     worth, offer, placed = np.array([start] * 3)
     margin, prices, share = np.zeros((3, sites))
-    count, last = np.zeros((2, sites), np.int64)
+    taken, last = np.zeros((2, sites), np.int64)
     gains, picks = np.empty(np.diff(model.column).max() + 1), np.empty(arcs, np.int64)
     sheet = _Sheet(
-        worth, offer, placed, margin, prices, share, count, last, gains, picks, np.zeros(3)
+        worth, offer, placed, margin, prices, share, taken, last, gains, picks, np.zeros(3)
     )
     bound = _evaluate(model, goal, status, fine, sheet)
     missing = (model.people - placed) / np.maximum(model.people, 1)

@@ -136,12 +136,12 @@ class Search:
         self._other_work += relaxed.work
         prices = relaxed.prices
         if reach.full.any():
-            # Where people compete for too few places, the last one in is no better off than outside.
+            # Where places are too few, the last one in is no better off than those outside.
             people = model.people[reach.stranded]
             worths = relaxed.worth[reach.stranded]
             order = np.argsort(worths)
             last_in = np.searchsorted(np.cumsum(people[order]), goal.spare)
-            prices[reach.full] += model.penalty + worths[order[min(last_in, len(order) - 1)]]
+            prices[reach.full] += model.penalty + worths[order[min(int(last_in), len(order) - 1)]]
         return self.allocate(is_open, prices)
 
     def complete(self, is_open: Flags, goal: Goal, relaxed: Relaxed) -> Found:

@@ -1,4 +1,4 @@
-"""The solver's entry points: a front with a recommended plan, one allocation, or one certificate."""
+"""The solver's entry points: a front with a recommended plan, an allocation, a certificate."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -39,7 +39,7 @@ _MOST_GREEDY_PLANS = 300
 
 @dataclass(frozen=True)
 class Solution:
-    """The front by rising cost. `findings` maps the key of each limit that was met to its figures."""
+    """The front by rising cost. `findings` has the figures of each limit that was met."""
 
     plans: list[Plan]
     recommended: int

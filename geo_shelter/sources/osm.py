@@ -59,7 +59,7 @@ def _is_graphml(path: Path) -> bool:
 def _table(rows: list[tuple[Any, ...]], columns: dict[str, type], crs: CRS) -> gpd.GeoDataFrame:
     """Each row ends with its geometry as WKB in degrees."""
     shapes = gpd.GeoSeries.from_wkb([row[-1] for row in rows], crs=4326).to_crs(crs)
-    values = {
+    values: dict[str, Any] = {
         name: np.array([row[i] for row in rows], dtype=kind)
         for i, (name, kind) in enumerate(columns.items())
     }
@@ -140,7 +140,7 @@ def read_osm(path: Path | None, area: shapely.Geometry, crs: CRS) -> OsmMap:
     def within(table: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
         return table[shapely.intersects(area, table.geometry.to_numpy())].reset_index(drop=True)
 
-    building_columns = {"building_id": object, "height_m": float, "dwelling": bool}
+    building_columns: dict[str, type] = {"building_id": object, "height_m": float, "dwelling": bool}
     shelter_columns: dict[str, type] = {"site_id": object, "name": object, "kind": object}
     return OsmMap(
         links=within(links),

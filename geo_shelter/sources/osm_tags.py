@@ -9,12 +9,17 @@ Tags = Mapping[str, str]
 STOREY_M = 3.3
 _FOOT_M = 0.3048
 
-_WALKABLE = frozenset(
-    ["trunk", "trunk_link", "primary", "primary_link", "secondary", "secondary_link", "tertiary", "tertiary_link", "residential", "unclassified", "living_street", "service", "road", "pedestrian", "footway", "path", "steps", "cycleway", "bridleway", "track"]
-)
-_NOT_DWELLINGS = frozenset(
-    ["school", "university", "college", "kindergarten", "hospital", "office", "industrial", "warehouse", "retail", "garage", "garages", "shed", "carport", "parking", "church", "temple", "shrine", "mosque", "cathedral", "train_station", "transportation", "government", "public", "civic", "stadium", "service", "toilets", "greenhouse", "hangar"]
-)
+_WALKABLE = {
+    *("trunk", "trunk_link", "primary", "primary_link", "secondary", "secondary_link"),
+    *("tertiary", "tertiary_link", "residential", "unclassified", "living_street", "service"),
+    *("road", "pedestrian", "footway", "path", "steps", "cycleway", "bridleway", "track"),
+}
+_NOT_DWELLINGS = {
+    *("school", "university", "college", "kindergarten", "hospital", "office", "industrial"),
+    *("warehouse", "retail", "garage", "garages", "shed", "carport", "parking", "church"),
+    *("temple", "shrine", "mosque", "cathedral", "train_station", "transportation"),
+    *("government", "public", "civic", "stadium", "service", "toilets", "greenhouse", "hangar"),
+}
 _LAND = {
     "water": {
         "natural": "water wetland bay",

@@ -1,0 +1,131 @@
+"""Facility location on a plain cost matrix, by the same search and bound as the shelter plans."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from geo_shelter.arrays import Flags, Floats
+from geo_shelter.errors import InputError
+from geo_shelter.solve.audit import audit
+from geo_shelter.solve.exact import DEFAULT_SECONDS
+from geo_shelter.solve.goal import Goal, Stop, interruptibly
+from geo_shelter.solve.model import build_model
+from geo_shelter.solve.problem import Plan, Problem
+from geo_shelter.solve.reach import reach_of
+from geo_shelter.solve.search import Search
+from geo_shelter.solve.single import best_plan, exact_plan
+from geo_shelter.solve.solver import site_status
+
+_MOST_UNITS = 2**30
+
+
+@dataclass(frozen=True, eq=False)
+class Location:
+    """`shares[i, j]` is the part of point i's weight that site j serves.
+
+    `total` is the cost of opening and serving; no choice that serves as much is below `bound`.
+    """
+
+    open: Flags
+    shares: Floats
+    total: float
+    bound: float
+    unserved: float
+    stopped_early: bool
+
+    @property
+    def gap(self) -> float:
+        return (self.total - self.bound) / abs(self.total) if self.total else 0.0
+
+
+def _vector(name: str, given: ArrayLike, length: int) -> Floats:
+    values = np.asarray(given, float)
+    if values.shape not in ((), (length,)) or not (np.isfinite(values) & (values >= 0)).all():
+        raise InputError(f"{name} must be one number, or {length}, finite and not negative.")
+    return np.full(length, values)
+
+
+def _units_per_weight(weights: Floats, capacity: Floats) -> float:
+    """Flows are whole numbers, so decimals are scaled up, and never rounded away."""
+    amounts = np.append(weights, capacity)
+    for digits in range(10):
+        scaled = amounts * 10.0**digits
+        if weights.sum() * 10.0**digits > _MOST_UNITS:
+            break
+        if np.allclose(scaled, scaled.round(), rtol=1e-12, atol=0):
+            return 10.0**digits
+    raise InputError(
+        f"With capacities, the weights must add up to at most {_MOST_UNITS:,} units of their "
+        "last decimal place. Round the weights and the capacities to fewer digits."
+    )
+
+
+def _problem(costs: Floats, weights: Floats, capacity: Floats | None, opening: Floats) -> Problem:
+    if capacity is None:
+        # Nobody needs to split, so each point moves as one, whatever its weight.
+        people, places = np.ones(len(weights)), np.full(len(opening), float(len(weights)))
+        unit_weight = weights
+    else:
+        capacity = np.minimum(capacity, np.ceil(weights.sum()))
+        scale = _units_per_weight(weights, capacity)
+        people, places = (weights * scale).round(), (capacity * scale).round()
+        unit_weight = np.full(len(weights), 1 / scale)
+    point, site = np.nonzero(costs < np.inf)
+    utility, unused = -costs[point, site] * unit_weight[point], np.zeros(len(point))
+    whole = people.astype(np.int64), places.astype(np.int64)
+    return Problem(*whole, opening, point, site, unused, utility, unused)
+
+
+def locate(
+    costs: ArrayLike,
+    weights: ArrayLike = 1.0,
+    *,
+    capacity: ArrayLike | None = None,
+    opening_cost: ArrayLike = 0.0,
+    max_sites: int | None = None,
+    exact: bool = False,
+    effort: float = 1.0,
+    time_limit_s: float | None = None,
+) -> Location:
+    """Serve as much as can be, at the least Σ weight × share × cost + Σ opening cost.
+
+    Parameters
+    ----------
+    costs
+        A row for each point and a column for each site: the cost of serving one unit of weight.
+        Infinity forbids a pair.
+    weights
+        Each point's demand, as it is; nothing is normalised.
+    capacity
+        The weight that each site can serve. With None there is no limit, and the points that
+        are served are counted, not weighed, when `max_sites` cannot reach them all.
+    exact
+        Close the remaining gap with HiGHS, within `time_limit_s` or else ten minutes.
+    """
+    matrix = np.asarray(costs, float)
+    if matrix.ndim != 2 or matrix.size == 0 or not (matrix > -np.inf).all():
+        raise InputError("costs must be a matrix of points by sites, with no NaN or -inf.")
+    if max_sites is not None and max_sites < 1:
+        raise InputError(f"max_sites is {max_sites}; it must be at least 1.")
+    points, sites = matrix.shape
+    demand, stop = _vector("weights", weights, points), Stop()
+    places = None if capacity is None else _vector("capacity", capacity, sites)
+    problem = _problem(matrix, demand, places, _vector("opening_cost", opening_cost, sites))
+
+    def work() -> tuple[Plan, float]:
+        search = Search(build_model(problem, problem.utility), site_status(problem), stop)
+        spare = search.people - int(reach_of(problem).used.sum())
+        goal = Goal(spare, price=1.0, max_sites=max_sites or np.inf)
+        answer = best_plan(search, goal, [search.afresh(~problem.barred)], effort)
+        if exact and not stop:
+            answer = exact_plan(search, goal, answer)
+        search.allocate(answer.found.open, answer.found.prices)
+        return search.allocation.plan(problem, 1.0), -answer.bound
+
+    plan, bound = interruptibly(work, stop, time_limit_s or (DEFAULT_SECONDS if exact else None))
+    audit(problem, plan, max_sites=max_sites or np.inf)
+    point, shares = problem.pair_demand[plan.pairs], np.zeros(matrix.shape)
+    shares[point, problem.pair_site[plan.pairs]] = plan.people / problem.people[point]
+    total, unserved = plan.z3 - plan.z1, float(demand @ (1 - shares.sum(axis=1)).round(12))
+    return Location(plan.open, shares, total, min(float(bound), total), unserved, bool(stop))
