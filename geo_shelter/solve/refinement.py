@@ -13,7 +13,7 @@ from geo_shelter.solve.goal import Goal, Status, Stop, in_threads
 from geo_shelter.solve.model import Model, build_model, is_dense
 from geo_shelter.solve.problem import Plan, Problem
 from geo_shelter.solve.search import Found, Search
-from geo_shelter.solve.single import descent_work
+from geo_shelter.solve.single import descent_work, filled_steps
 from geo_shelter.solve.staircase import efficient, explore
 
 _SWEEP_ROUNDS = 450
@@ -85,7 +85,8 @@ class Refiner:
         plans = self._meeting(limits, plans, tasks)
         if not dense:
             plans = explore(search, limits, plans, self.effort * _EXPLORE_WORK)
-        return _thinned(plans, 1e-4)
+            plans = filled_steps(search, limits, plans, self.effort * _EXPLORE_WORK)
+        return _thinned(plans, 1e-4, 150)
 
     def _meeting(
         self, limits: Goal, known: list[Found], tasks: list[partial[list[Found]]]
@@ -127,16 +128,16 @@ class Refiner:
                 )
             if plans and not dense:
                 plans = explore(search, limits, plans, self.effort * _EXPLORE_WORK / 5)
-            return side.plans(problem, _thinned(plans, 1e-3), other) if plans else []
+            return side.plans(problem, _thinned(plans, 1e-3, 60), other) if plans else []
 
         others = [other for other in _SIDE_WEIGHTS[dense] if other != weight]
         return [plan for plans in in_threads(at, others, self.threads) for plan in plans]
 
 
-def _thinned(plans: list[Found], share: float) -> list[Found]:
+def _thinned(plans: list[Found], share: float, few: int) -> list[Found]:
     """Without the plans that gain less than this share over a cheaper one, unless they are few."""
     every = efficient(plans)
-    return every if len(every) <= 60 else efficient(every, share * abs(every[-1].value))
+    return every if len(every) <= few else efficient(every, share * abs(every[-1].value))
 
 
 def _widest_gaps(plans: list[Found], count: int) -> Floats:

@@ -1,6 +1,7 @@
 """The best plan for one goal, with a bound on every plan that meets it."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from geo_shelter.solve.goal import Goal
 from geo_shelter.solve.model import is_dense
 from geo_shelter.solve.relaxation import Relaxed
 from geo_shelter.solve.search import Found, Search
+from geo_shelter.solve.staircase import efficient
 
 # Arcs scanned in one descent, and in branching, at an effort of 1.
 DESCENT_WORK = 1e8
@@ -19,6 +21,10 @@ _FIRST_ROUNDS, _LATER_ROUNDS = 500, 400
 _GOOD_ENOUGH = 5e-4
 # When the limits leave people out, each is worth this many spreads of value to the relaxation.
 _FINE_SPREADS = 8
+# With this few sites every step of the front is searched to the end.
+_FEW_SITES = 16
+_STEP_TOLERANCE = 2e-3
+_STEPS_PER_WORK = 4
 
 
 @dataclass(frozen=True)
@@ -120,6 +126,28 @@ def best_plan(search: Search, goal: Goal, seeds: list[Found], effort: float) -> 
         if best.unserved > stricter.spare:
             break
     return prove(search, goal, best, effort)
+
+
+def filled_steps(search: Search, limits: Goal, stairs: list[Found], work: float) -> list[Found]:
+    """Branch just below each step of the front, the highest first, for plans that moves miss."""
+    last_work, searched = search.work + work, set()
+    enough = TOLERANCE if len(search.status) <= _FEW_SITES else _STEP_TOLERANCE
+    nothing = np.zeros(len(search.status))
+    no_plan = Found(nothing > 0, nothing, -np.inf, 0.0, limits.spare + 1)
+    while search.work < last_work and not search.stop:
+        steps = [pair for pair in pairwise([no_plan, *stairs]) if pair[1].cost not in searched]
+        if not steps:
+            break
+        below, above = max(steps, key=lambda pair: pair[1].value - pair[0].value)
+        searched.add(above.cost)
+        goal = limits._replace(budget=above.cost * (1 - 1e-9))
+        if above.cost > 0 and could_meet(search, goal, search.status):
+            target = max(below.value * (1 + enough), lowest_score(search, goal))
+            root = search.relax(goal, search.first_worths(), _LATER_ROUNDS, target=target)
+            found = branch(search, goal, below, root, work / _STEPS_PER_WORK, enough)[0]
+            if found is not below:
+                stairs = efficient([*stairs, found])
+    return stairs
 
 
 def exact_plan(search: Search, goal: Goal, start: Answer) -> Answer:

@@ -1,0 +1,25 @@
+"""Compiles the solver once, so that parallel test workers do not each do it."""
+
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
+
+import geo_shelter
+from geo_shelter.solve import Solver, solve
+from tests.solve.cases import town
+
+
+def compile_solver():
+    solve(town(0, 20, 8), Solver(max_sites=2, effort=0.01))
+    solve(town(0, 900, 60), Solver(effort=0.01))
+
+
+def compile_routing():
+    with tempfile.TemporaryDirectory() as data:
+        study = geo_shelter.load_study("sample", ["walking.all_pairs_up_to=0"])
+        geo_shelter.build_problem(geo_shelter.build_city(study, data), study)
+
+
+if __name__ == "__main__":
+    with ProcessPoolExecutor(2) as pool:
+        for task in [pool.submit(compile_solver), pool.submit(compile_routing)]:
+            task.result()
