@@ -97,6 +97,8 @@ def open_study(
     folder = DataFolder(root, study, snapshot) if snapshot else fetch(study, root, say=progress.say)
     stages = Stages(folder, progress)
     provenance.refuse_changed_files(record, stages.checksums)
+    if record and (newer := provenance.other_versions(record)):
+        progress.say(f"Warning: the recorded run had {newer}, so the plan may differ.")
     return stages
 
 

@@ -2,7 +2,7 @@
 
 from geo_shelter.cache import cached, stage_key
 from geo_shelter.city.assemble import City, city_from_inputs, mapped_area
-from geo_shelter.city.travel import problem_from_city
+from geo_shelter.city.travel import is_pruned, problem_from_city
 from geo_shelter.errors import InputError
 from geo_shelter.outcome.provenance import checksums
 from geo_shelter.progress import Progress
@@ -77,9 +77,10 @@ class Stages:
 
 def build_problem(city: City, study: Study) -> Problem:
     """The allowed pairs of demand point and site, with their minutes, utility and passability."""
-    problem = problem_from_city(city.roads, city.demand, city.sites, study.walking)
-    if problem.pruned and study.solver.score_only and problem.must_open.any():
+    must_open = city.sites["must_open"].to_numpy(bool)
+    scored = must_open if study.solver.score_only and must_open.any() else None
+    if scored is not None and is_pruned(city.roads, city.demand, city.sites, study.walking):
         # Pruning counts on the other candidates, which a score may not use.
-        existing = city.sites.assign(barred=~problem.must_open)
+        existing = city.sites.assign(barred=~scored)
         return problem_from_city(city.roads, city.demand, existing, study.walking)
-    return problem
+    return problem_from_city(city.roads, city.demand, city.sites, study.walking, scored)

@@ -62,9 +62,24 @@ def load_study(source: str | Path, overrides: Sequence[str] | Mapping[str, Any] 
             f"{FORMAT_VERSION}. Upgrade geo-shelter."
         )
     changed = apply_overrides(settings, overrides)
+    _retitle(settings, changed)
     study = validate(Study, settings, str(path), changed)
     study._path = path.resolve()
     return study
+
+
+def _retitle(settings: dict[str, Any], changed: list[tuple[str, ...]]) -> None:
+    """A study that is pointed at another area must not go out under the old one's name."""
+    if ("name",) in changed:
+        return
+    for parts in changed:
+        if parts[:2] in (("area", "place"), ("area", "where")):
+            value = settings
+            for part in parts:
+                value = value.get(part) or {}
+            names = value.values() if isinstance(value, dict) else [value]
+            flat = [str(n) for name in names for n in (name if isinstance(name, list) else [name])]
+            settings["name"] = ", ".join(flat) or settings.get("name", "Study")
 
 
 def study_from_text(text: str, file: str) -> Study:

@@ -117,3 +117,9 @@ def test_a_bad_override_is_named(overrides, message):
 def test_a_missing_study_lists_the_bundled_ones():
     with pytest.raises(InputError, match="zhongzheng-paper"):
         load_study("nowhere")
+
+
+def test_another_area_gets_its_own_title():
+    assert load_study("zhongzheng", ["area.where.TNAME=大同區"]).name == "大同區"
+    assert load_study("taipei", {"area.where": {"TNAME": ["A", "B"]}}).name == "A, B"
+    assert load_study("zhongzheng", ["area.where.TNAME=大同區", "name=Mine"]).name == "Mine"

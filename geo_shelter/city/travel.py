@@ -4,11 +4,14 @@ from dataclasses import dataclass
 
 import geopandas as gpd
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
 
 from geo_shelter import limits
-from geo_shelter.arrays import Floats, Indices, Ints
-from geo_shelter.city.network import Network, network_from_links, new_search
+from geo_shelter.arrays import Flags, Floats, Indices, Ints
+from geo_shelter.city.network import Network, new_search
 from geo_shelter.city.routing import points_by_node, radius_of_nearest_sites, walks_to_site
+from geo_shelter.city.walking import route_networks, walking_network
 from geo_shelter.errors import InputError
 from geo_shelter.solve.problem import Problem
 from geo_shelter.solve.reach import reach_of
@@ -18,6 +21,8 @@ from geo_shelter.study import Walking
 AUDIENCE_PER_PLACE = 5.0
 _WIDENING = 4
 _TRIAL_SITES = 60
+# The points that can walk to one site, with their minutes and their −ln passability.
+Walks = tuple[Ints, Floats, Floats]
 
 
 def time_utility(minutes: Floats, point: Indices, walking: Walking) -> Floats:
@@ -35,23 +40,15 @@ def time_utility(minutes: Floats, point: Indices, walking: Walking) -> Floats:
     return np.clip(ratio, 0, 1) ** walking.sensitivity
 
 
-def walking_network(links: gpd.GeoDataFrame, walking: Walking) -> Network:
-    return network_from_links(
-        links[["u", "v"]].to_numpy(np.int64),
-        links["length_m"].to_numpy() / (60 * walking.speed),
-        links["passability"].to_numpy(),
-        walking.risk_minutes,
-    )
-
-
 @dataclass
 class _Pairing:
-    network: Network
+    networks: list[Network]
     demand: gpd.GeoDataFrame
     sites: gpd.GeoDataFrame
     walking: Walking
 
     def __post_init__(self) -> None:
+        self.network = self.networks[0]
         self.node_count = len(self.network.first) - 1
         self.origin = self.demand["node"].to_numpy(np.int64)
         self.people = self.demand["people"].to_numpy(np.int64, copy=True)
@@ -62,9 +59,10 @@ class _Pairing:
         self.last_leg = self.sites["snap_m"].to_numpy() / (60 * self.walking.speed)
         self.allowed = np.flatnonzero(~self.sites["barred"].to_numpy(bool))
         self.point_radius = np.zeros(len(self.origin))
+        self.hurried = np.zeros(len(self.origin), bool)
         self.node_radius = np.zeros(self.node_count)
 
-    def walks(self, site: int, audience: float) -> tuple[Ints, Floats, Floats]:
+    def walks(self, site: int, audience: float) -> Walks:
         node = self.site_node[site]
         return walks_to_site(
             self.network,
@@ -93,17 +91,37 @@ class _Pairing:
             self.node_radius,
         )
 
+    def _sites_near(self, network: Network, points: Flags) -> list[int]:
+        """The allowed sites within the limit of any of these points, by the shortest route."""
+        shape = (self.node_count,) * 2
+        graph = csr_array((network.minutes[network.link], network.head, network.first), shape)
+        limit = self.walking.max_minutes
+        minutes = dijkstra(graph, indices=self.origin[points], limit=limit + 1e-6, min_only=True)
+        return self.allowed[np.isfinite(minutes[self.site_node[self.allowed]])].tolist()
+
+    def _with_quicker(self, site: int, known: Walks, radius: Floats) -> Walks:
+        """Add the points that reach the site in time only by a riskier route."""
+        node, left = self.site_node[site], self.walking.max_minutes - self.last_leg[site]
+        for network in self.networks[1:]:
+            more = walks_to_site(network, self.search, self.points, node, left, 0.0, np.inf, radius)
+            new = ~np.isin(more[0], known[0])
+            point, minutes, risk = (np.append(a, b[new]) for a, b in zip(known, more, strict=True))
+            known = point, minutes, risk
+        return known
+
     def problem(self, *, pruned: bool) -> Problem:
-        found, count = [], 0
-        audience = (
-            AUDIENCE_PER_PLACE * self.capacity if pruned else np.full(len(self.sites), np.inf)
-        )
+        found, count = {}, 0
         for one in self.allowed.tolist():
-            found.append(self.walks(one, audience[one]))
-            count += len(found[-1][0])
+            audience = AUDIENCE_PER_PLACE * self.capacity[one] if pruned else np.inf
+            found[one] = self.walks(one, audience)
+            count += len(found[one][0])
             _refuse_too_many(count)
-        point, minutes, risk = (np.concatenate(column) for column in zip(*found, strict=True))
-        site = np.repeat(self.allowed, [len(walks[0]) for walks in found])
+        if self.hurried.any():
+            radius = np.where(self.hurried, np.inf, -1.0)
+            for one in self._sites_near(self.network, self.hurried):
+                found[one] = self._with_quicker(one, found[one], radius)
+        point, minutes, risk = map(np.concatenate, zip(*found.values(), strict=True))
+        site = np.repeat(self.allowed, [len(walks[0]) for walks in found.values()])
         minutes = np.minimum(minutes + self.last_leg[site], self.walking.max_minutes)
         return Problem(
             people=self.people,
@@ -128,27 +146,39 @@ def _refuse_too_many(pairs: float) -> None:
         )
 
 
-def problem_from_city(
+def is_pruned(
     links: gpd.GeoDataFrame, demand: gpd.GeoDataFrame, sites: gpd.GeoDataFrame, walking: Walking
+) -> bool:
+    pairing = _Pairing([walking_network(links, walking)], demand, sites, walking)
+    return pairing.estimated_pairs() > walking.all_pairs_up_to
+
+
+def problem_from_city(
+    links: gpd.GeoDataFrame,
+    demand: gpd.GeoDataFrame,
+    sites: gpd.GeoDataFrame,
+    walking: Walking,
+    usable: Flags | None = None,
 ) -> Problem:
     """Every pair within the walking limit or, when those are too many, the likely ones.
 
-    Pruning never costs anyone a place: points left without room get more choices until they
-    have room or have every site in reach.
+    Neither pruning nor a safer route costs anyone a place. Points left without room, with all
+    the `usable` sites open, get more choices and then quicker routes, until none is left to give.
     """
-    pairing = _Pairing(walking_network(links, walking), demand, sites, walking)
-    estimate = pairing.estimated_pairs()
-    if estimate <= walking.all_pairs_up_to:
-        _refuse_too_many(estimate)
-        return pairing.problem(pruned=False)
-    _refuse_too_many(min(estimate, len(demand) * walking.nearest_sites))
+    pairing = _Pairing(list(route_networks(links, walking)), demand, sites, walking)
+    estimate, on_network = pairing.estimated_pairs(), pairing.origin >= 0
+    pruned = estimate > walking.all_pairs_up_to
+    _refuse_too_many(min(estimate, len(demand) * walking.nearest_sites) if pruned else estimate)
     wanted = np.full(len(demand), walking.nearest_sites)
-    narrow = np.flatnonzero(pairing.origin >= 0)
+    narrow = np.flatnonzero(on_network & pruned)
     while True:
-        pairing.widen(narrow, wanted)
-        problem = pairing.problem(pruned=True)
-        could_gain = np.isfinite(pairing.point_radius) & (pairing.origin >= 0)
-        narrow = np.flatnonzero(reach_of(problem).stranded & could_gain)
-        if len(narrow) == 0:
-            return problem
+        if len(narrow):
+            pairing.widen(narrow, wanted)
+        problem = pairing.problem(pruned=pruned)
+        stranded = reach_of(problem, usable).stranded & on_network
+        narrow = np.flatnonzero(stranded & np.isfinite(pairing.point_radius) & pruned)
         wanted[narrow] *= _WIDENING
+        if len(narrow) == 0:
+            if walking.risk_minutes == 0 or pairing.hurried[stranded].all():
+                return problem
+            pairing.hurried |= stranded

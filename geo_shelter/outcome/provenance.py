@@ -35,6 +35,17 @@ def checksums(folder: DataFolder) -> dict[str, str]:
     return sums
 
 
+def _versions() -> dict[str, str]:
+    ours = {"geo-shelter": __version__, "python": platform.python_version()}
+    return {f"version {name}": number for name, number in (ours | library_versions()).items()}
+
+
+def other_versions(record: dict[str, str]) -> str:
+    """The recorded versions that are not those installed."""
+    differing = [key for key, number in _versions().items() if record.get(key, number) != number]
+    return ", ".join(f"{key.removeprefix('version ')} {record[key]}" for key in differing)
+
+
 def provenance(folder: DataFolder, sums: dict[str, str]) -> dict[str, str]:
     study = folder.study
     records = {name: record for name in sums if (record := folder.record(name))}
@@ -50,9 +61,7 @@ def provenance(folder: DataFolder, sums: dict[str, str]) -> dict[str, str]:
         **{
             f"source {name}": f"{r.source}, {r.fetched}, {r.licence}" for name, r in records.items()
         },
-        "version geo-shelter": __version__,
-        "version python": platform.python_version(),
-        **{f"version {name}": number for name, number in library_versions().items()},
+        **_versions(),
     }
 
 

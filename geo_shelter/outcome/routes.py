@@ -6,8 +6,8 @@ import shapely
 
 from geo_shelter.arrays import Floats, Ints, row_starts, totals
 from geo_shelter.city.assemble import City
-from geo_shelter.city.routing import Paths, trace_paths
-from geo_shelter.city.travel import walking_network
+from geo_shelter.city.routing import Paths
+from geo_shelter.city.walking import trace_routes
 from geo_shelter.solve.audit import require
 from geo_shelter.solve.problem import Plan, Problem
 from geo_shelter.study import Walking
@@ -36,8 +36,9 @@ def routes_and_flows(
     """The routes layer, and the people on each link."""
     point = problem.pair_demand[plan.pairs]
     demand, sites = city.demand.iloc[point], city.sites.iloc[problem.pair_site[plan.pairs]]
-    nodes = (table["node"].to_numpy(np.int64) for table in (demand, sites))
-    paths = trace_paths(walking_network(city.roads, walking), *nodes)
+    origins, goals = (table["node"].to_numpy(np.int64) for table in (demand, sites))
+    on_streets = problem.minutes[plan.pairs] - sites["snap_m"].to_numpy() / (60 * walking.speed)
+    paths = trace_routes(city.roads, walking, origins, goals, on_streets)
     ends = (table.get_coordinates().to_numpy() for table in (demand, sites))
     routes = gpd.GeoDataFrame(
         {

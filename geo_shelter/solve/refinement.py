@@ -109,7 +109,7 @@ class Refiner:
     ) -> list[Plan]:
         """The same sites allocated for more speed or more safety, and improved from there."""
         dense = is_dense(self.model)
-        count = 3 if len(self.model.site) > _LARGE_MODEL_ARCS else 4 if dense else 30
+        count = 2 if len(self.model.site) > _LARGE_MODEL_ARCS else 3 if dense else 30
         picks = np.unique(np.linspace(0, len(found) - 1, count + dense).round().astype(int))
         seeds = [found[k] for k in picks[dense and len(picks) > 1 :]]
 

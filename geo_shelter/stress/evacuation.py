@@ -8,8 +8,8 @@ import pandas as pd
 from geo_shelter.arrays import Flags, Floats, Ints, apportion, row_starts
 from geo_shelter.city.assemble import City
 from geo_shelter.city.network import Network
-from geo_shelter.city.routing import points_by_node, trace_paths
-from geo_shelter.city.travel import walking_network
+from geo_shelter.city.routing import Paths, points_by_node
+from geo_shelter.city.walking import trace_routes, walking_network
 from geo_shelter.solve.problem import Plan, Problem
 from geo_shelter.stress.damage import DamageModel, damage_model
 from geo_shelter.stress.detours import Routes
@@ -48,9 +48,8 @@ class Evacuation:
 
 
 def _routes(
-    network: Network, origin: Ints, site: Ints, minutes: Floats, shelters: Shelters
+    network: Network, paths: Paths, origin: Ints, site: Ints, minutes: Floats, shelters: Shelters
 ) -> Routes:
-    paths = trace_paths(network, origin, shelters.node[site])
     first = row_starts(paths.route, len(origin))
     running = np.concatenate([[0], np.cumsum(network.minutes[paths.link])])
     return Routes(
@@ -109,7 +108,10 @@ def evacuation_from_plan(
     order = np.argsort(problem.pair_demand[plan.pairs], kind="stable")
     pairs, everywhere = plan.pairs[order], np.arange(len(demand))
     point, site = problem.pair_demand[pairs], pd.Index(sites).get_indexer(problem.pair_site[pairs])
-    routes = _routes(network, node[point], site.astype(np.int64), problem.minutes[pairs], shelters)
+    minutes = problem.minutes[pairs]
+    on_streets = minutes - shelters.last_leg[site]
+    paths = trace_routes(city.roads, walking, node[point], shelters.node[site], on_streets)
+    routes = _routes(network, paths, node[point], site.astype(np.int64), minutes, shelters)
     by_day = _daytime_people(city, zone, settings)
     return Evacuation(
         damage=damage_model(city.hazards, len(city.roads), settings.clustering, settings.cluster_m),

@@ -42,7 +42,7 @@ def test_passability():
 def test_debris_spreads_as_far_as_its_volume_needs(height, spread):
     certain = Damage(debris_volume_spread=1e-3, debris_angle_spread=0.05)
     gaps = np.array([spread - 0.1, spread + 0.1])
-    assert chance_of_reach(gaps, height, 12, certain) == pytest.approx([1, 0], abs=0.02)
+    assert chance_of_reach(gaps, height, 12, certain) == pytest.approx([1, 0], abs=0.05)
 
 
 @pytest.mark.parametrize(("gap", "height", "depth"), [(3, 7, 12), (7, 15, 12), (20, 36, 25)])

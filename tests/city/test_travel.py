@@ -8,6 +8,7 @@ import pytest
 
 import geo_shelter
 from geo_shelter import InputError, build_problem, limits, load_study
+from geo_shelter.outcome.routes import routes_and_flows
 from geo_shelter.solve import allocate
 
 
@@ -23,7 +24,7 @@ def pairs_of(problem):
 
 @pytest.mark.parametrize("risk_minutes", [0, 10])
 def test_pairs_equal_those_of_networkx(city, risk_minutes):
-    settings = {"walking.risk_minutes": risk_minutes, "walking.max_minutes": 12}
+    settings = {"walking.risk_minutes": risk_minutes, "walking.max_minutes": 14}
     found = pairs_of(build_problem(city, load_study("sample", settings)))
     graph, expected = city.graph(), {}
     for _, _, link in graph.edges(data=True):
@@ -34,7 +35,7 @@ def test_pairs_equal_those_of_networkx(city, risk_minutes):
             steps = nx.utils.pairwise(paths[node])
             links = [min(graph[u][v].values(), key=lambda e: e["cost"]) for u, v in steps]
             minutes = (site.snap_m + sum(link["length"] for link in links)) / 60
-            if minutes <= 12:
+            if minutes <= 14:
                 expected[point, site.Index] = minutes, math.prod(e["passability"] for e in links)
     assert found.keys() == expected.keys()
     assert 1000 < len(found) < len(city.demand) * len(city.sites)
@@ -51,6 +52,20 @@ def test_pruning_keeps_true_pairs_and_strands_nobody(city):
     assert np.allclose(list(kept.values()), [every[key] for key in kept])
     everything = np.ones(len(city.sites), bool)
     assert allocate(pruned, everything).sheltered == allocate(whole, everything).sheltered
+
+
+@pytest.mark.parametrize("pruning", [{}, {"all_pairs_up_to": 0, "nearest_sites": 1}])
+def test_safer_routes_cost_nobody_a_place(city, pruning):
+    def sheltered(**walking):
+        settings = {f"walking.{k}": v for k, v in (walking | {"max_minutes": 6}).items()}
+        study = load_study("sample", settings)
+        problem = build_problem(city, study)
+        plan = allocate(problem, np.ones(len(city.sites), bool))
+        routes, _ = routes_and_flows(city, problem, plan, study.walking)
+        assert np.allclose(routes.length / 60, routes["minutes"])
+        return plan.sheltered
+
+    assert sheltered(risk_minutes=100, **pruning) == sheltered(risk_minutes=0) < 17_648
 
 
 def test_too_many_pairs_are_refused(city, monkeypatch):
