@@ -61,11 +61,12 @@ def run(
         check_writable(Path(out))
     stages = open_study(study, data, overrides, snapshot, progress)
     study = stages.study
+    city = stages.city()
     if sheets:
         from geo_shelter.export.sheets import check_fonts
 
-        check_fonts(study.language)
-    city = stages.city()
+        tables = (city.zones, city.sites, city.roads)
+        check_fonts(study.language, {str(name) for table in tables for name in table["name"]})
     problem = stages.problem(city)
     progress.begin("solve", f"Choosing among {len(city.sites):,} sites", 40)
     solution = solve(problem, study.solver, say=progress.say)

@@ -24,6 +24,14 @@ def pytest_runtest_makereport():
     return report
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Keep a module on one worker, and all that need Zhongzheng's plan, so it is made once."""
+    for item in items:
+        group = "zhongzheng" if "zhongzheng_result" in item.fixturenames else item.path.stem
+        item.add_marker(pytest.mark.xdist_group(group))
+
+
 @pytest.fixture(scope="session", autouse=True)
 def private_cache(tmp_path_factory):
     os.environ["GEO_SHELTER_CACHE"] = str(tmp_path_factory.mktemp("cache"))
@@ -48,7 +56,8 @@ def chromium():
 
 @pytest.fixture(scope="session")
 def qgis_process():
-    return program("qgis_process")
+    # Debian's launcher passes the program a desktop option, which it refuses.
+    return shutil.which("qgis_process.bin") or program("qgis_process")
 
 
 @pytest.fixture(scope="session")

@@ -16,8 +16,15 @@ def polygon_at(xy: Floats, polygons: Any) -> tuple[Ints, Ints]:
     """Every (point, polygon) where the point lies in the polygon."""
     if len(polygons) == 0:
         return np.zeros(0, np.int64), np.zeros(0, np.int64)
-    polygon, point = shapely.STRtree(shapely.points(xy)).query(np.asarray(polygons), "intersects")
-    return point, polygon
+    # Several times quicker than a tree, which needs a geometry for every point.
+    shapes, order = np.asarray(polygons), np.argsort(xy[:, 0], kind="stable")
+    (x, y), (west, south, east, north) = xy[order].T.copy(), shapely.bounds(shapes).T
+    strips = zip(x.searchsorted(west), x.searchsorted(east, "right"), south, north, strict=True)
+    near = [a + np.flatnonzero((y[a:b] >= low) & (y[a:b] <= high)) for a, b, low, high in strips]
+    point, polygon = np.concatenate(near), np.repeat(np.arange(len(near)), list(map(len, near)))
+    shapely.prepare(shapes)
+    inside = shapely.intersects_xy(shapes[polygon], x[point], y[point])
+    return order[point[inside]], polygon[inside]
 
 
 def covered(xy: Floats, polygons: Any) -> Flags:

@@ -1,5 +1,6 @@
 """The walking graph, built and simplified by osmnx, as a table of links."""
 
+import gc
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -29,10 +30,15 @@ def _osmnx() -> Iterator[Any]:
     ours = {"doh_url_template": None, "use_cache": False, "all_oneway": True}
     theirs = {name: getattr(osmnx.settings, name) for name in ours}
     vars(osmnx.settings).update(ours)
+    # A graph is millions of small dictionaries, which the collector would scan again and again.
+    was_collecting = gc.isenabled()
+    gc.disable()
     try:
         yield osmnx
     finally:
         vars(osmnx.settings).update(theirs)
+        if was_collecting:
+            gc.enable()
 
 
 def _line(graph: Any, u: int, v: int, edge: dict[str, Any]) -> shapely.LineString:

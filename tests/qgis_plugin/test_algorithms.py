@@ -21,9 +21,6 @@ QUICK = "solver.effort=0.2"
 @pytest.fixture(scope="module")
 def qgis(qgis):
     """With the plugin enabled for qgis_process."""
-    started = qgis.call([qgis.qgis_process, "--version"])
-    if started.returncode:
-        pytest.skip(f"{qgis.qgis_process} does not start: {started.stderr.strip()}")
     done = qgis.call([qgis.qgis_process, "plugins", "enable", PACKAGE])
     assert done.returncode == 0, done.stderr
     return qgis
