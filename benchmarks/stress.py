@@ -1,7 +1,4 @@
-"""Time 1,000 damage samples, and compare three plans under the same samples. Prints Markdown.
-
-python benchmarks/stress.py DATA_DIR [RESULT_DIR]
-"""
+"""Time 1,000 damage samples, and compare three plans under the same samples."""
 
 import argparse
 import os
@@ -10,11 +7,11 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
+from benchmarks.common import data_folder, print_table
 from geo_shelter.outcome.planning import Planning
 from geo_shelter.pipeline import reopen, run
 from geo_shelter.stress.doors import MINUTES
@@ -29,12 +26,6 @@ NAMES = {"recommended": "Recommended", "greedy": "Greedy RRWM", "distance": "Dis
 CLUSTERING = 0.5
 
 
-def table(heading: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
-    rule = ["---", *["---:"] * (len(heading) - 1)]
-    print("\n".join(f"| {' | '.join(row)} |" for row in (heading, rule, *rows)), end="\n\n")
-    sys.stdout.flush()
-
-
 def time_command(folder: Path, samples: int) -> None:
     """The whole command, from start-up to the written folder, once it has been compiled."""
     command = [sys.executable, "-m", "geo_shelter", "stress", str(folder), "--samples"]
@@ -47,7 +38,7 @@ def time_command(folder: Path, samples: int) -> None:
         )
         wall, cpu = time.perf_counter() - start, sum(os.times()[2:4]) - sum(before[2:4])
     row = [f"`geo-shelter stress`, {samples:,} samples", f"{wall:.1f}", f"{cpu:.1f}"]
-    table(["Command", "Seconds", "CPU seconds"], [row])
+    print_table(["Command", "Seconds", "CPU seconds"], [row])
 
 
 def describe(rivals: dict[str, Rival], currency: str) -> None:
@@ -57,7 +48,7 @@ def describe(rivals: dict[str, Rival], currency: str) -> None:
         counts = (f"{count:,.0f}" for count in (plan.z3, plan.open.sum(), plan.sheltered))
         rows.append([NAMES[name], *counts, f"{minutes:.2f}", f"{plan.z2 / plan.sheltered:.3f}"])
     heading = ["Plan", f"Cost ({currency})", "Sites", "Sheltered", "Mean minutes", "Passability"]
-    table(heading, rows)
+    print_table(heading, rows)
 
 
 def compare(planning: Planning, rivals: dict[str, Rival], samples: int, clustering: float) -> None:
@@ -76,13 +67,12 @@ def compare(planning: Planning, rivals: dict[str, Rival], samples: int, clusteri
         errors = 1.96 * points.std(axis=0) / np.sqrt(max(samples - 1, 1))
         leads = [f"{m:+.2f} ± {e:.2f}" for m, e in zip(points.mean(axis=0), errors, strict=True)]
         rows.append([f"Recommended less {name}, points (95%)", *leads, ""])
-    print(f"Share inside with clustering {clustering:g}: mean (worst 5% of samples)\n")
-    table(["Plan", *(f"{t} min" for t in MINUTES), "Planned route open"], rows)
+    print(f"\nShare inside with clustering {clustering:g}: mean (worst 5% of samples)")
+    print_table(["Plan", *(f"{t} min" for t in MINUTES), "Planned route open"], rows)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="the study's data folder")
     parser.add_argument("result", type=Path, nargs="?", help="a result to copy, in place of a run")
     parser.add_argument("--study", default="zhongzheng")
     parser.add_argument("--samples", type=int, default=1000)
@@ -92,7 +82,7 @@ def main() -> None:
         if given.result:
             shutil.copytree(given.result, folder)
         else:
-            run(given.study, data=given.data, out=folder)
+            run(given.study, data=data_folder() / "taipei", out=folder)
         time_command(folder, given.samples)
         planning, _ = reopen(folder)
     rivals = rival_plans(planning.study, planning.city, planning.problem, planning.solution.plan)

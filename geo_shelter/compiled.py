@@ -5,12 +5,14 @@ numba cannot type a call assigned with := in the test of a while loop; break out
 
 import hashlib
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from numba import njit
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _IMPORT = re.compile(r"^from (geo_shelter[\w.]*) import (\w*)", re.MULTILINE)
@@ -32,6 +34,23 @@ def _compile(function: Function, **options: Any) -> Function:
     # numba's cache sees a change to a function's own file, but not to a file that it calls.
     function.__qualname__ += f"_{_source_hash(function.__module__)}"
     return cast(Function, njit(cache=True, nogil=True, error_model="numpy", **options)(function))
+
+
+@contextmanager
+def announcing(say: Callable[[str], None]) -> Iterator[None]:
+    """Explain the wait, once, if anything has to be compiled."""
+    messages = ["Compiling. This takes about a minute, on the first run only."]
+
+    class Announcer(event.Listener):
+        def on_start(self, _: event.Event) -> None:
+            if messages:
+                say(messages.pop())
+
+        def on_end(self, _: event.Event) -> None:
+            """Nothing to do, but numba requires it."""
+
+    with event.install_listener("numba:compile", Announcer()):
+        yield
 
 
 def compiled(function: Function) -> Function:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from geo_shelter.city.assemble import City
+from geo_shelter.compiled import announcing
 from geo_shelter.errors import InputError
 from geo_shelter.export.folder import write_folder
 from geo_shelter.export.geopackage import read_result
@@ -67,9 +68,10 @@ def run(
 
         tables = (city.zones, city.sites, city.roads)
         check_fonts(study.language, {str(name) for table in tables for name in table["name"]})
-    problem = stages.problem(city)
-    progress.begin("solve", f"Choosing among {len(city.sites):,} sites", 40)
-    solution = solve(problem, study.solver, say=progress.say)
+    with announcing(progress.say):
+        problem = stages.problem(city)
+        progress.begin("solve", f"Choosing among {len(city.sites):,} sites", 40)
+        solution = solve(problem, study.solver, say=progress.say)
     record = provenance.provenance(stages.folder, stages.checksums)
     credits = provenance.credits(study)
     planning = Planning(study, city, problem, solution, solution.recommended, record, credits)

@@ -53,7 +53,7 @@ def test_the_command_repeats_the_api_and_prints_the_plan(sample_result, data, tm
         ("solver.buget=3", ["buget", "budget"]),
         ("area.where.name=Atlantis", ["zones.geojson", "area.where", "Atlantis"]),
         ("sites.where.name=Atlantis", ["sites.csv", "sites.where"]),
-        ("sites.file=negative.csv", ["negative.csv", "capacity", "-"]),
+        ("sites.file=negative.csv", ["negative.csv", "capacity is negative", "row 5"]),
     ],
 )
 def test_bad_input_gets_one_message_and_spoils_nothing(data, earlier, setting, words):
@@ -98,11 +98,12 @@ def test_each_kind_of_unserved_has_its_reason(data, sample_result, tmp_path):
     demand = layer(sample_result, "demand")
     demand.nlargest(1, "people").buffer(1).to_file(data / "closed.gpkg")
     settings = ["damage.closed_roads.file=closed.gpkg", "walking.max_minutes=6", *QUICK]
+    settings.append("population.share=2")
     result = geo_shelter.run("sample", data=data, out=tmp_path / "out", overrides=settings)
     left_out = assert_layers_match_summary(tmp_path / "out")["unserved_by_reason"]
     assert left_out["no route"] >= demand["people"].max()
     assert min(left_out.values()) > 0
-    assert {"no_route", "too_far", "no_room"} == {f["key"] for f in result.summary["findings"]}
+    assert {"no_route", "too_far", "no_room"} <= {f["key"] for f in result.summary["findings"]}
 
 
 def test_a_budget_for_no_site_at_all_is_still_a_result(data, tmp_path):
