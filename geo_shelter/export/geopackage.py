@@ -78,8 +78,9 @@ def _write_layer(table: pd.DataFrame, name: str, path: Path) -> None:
     )
 
 
-def read_result(folder: Path) -> Result:
+def read_result(folder: str | Path) -> Result:
     """Read plan.gpkg and summary.json from the folder that a run wrote."""
+    folder = Path(folder)
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder. Give the --out folder of an earlier run.")
     if not (folder / WORK).is_dir():

@@ -11,25 +11,29 @@ class Reference:
         self.city, self.walking, self.limit = city, walking, walking.max_minutes
         self.node = city.demand["node"].tolist()
         self.capacity = dict(city.sites["capacity"][plan.open])
-        whole = self.graph(np.zeros(len(city.roads), bool))
+        graphs = [self.graph(np.zeros(len(city.roads), bool), care) for care in (1, 0.25, 0)]
         self.routes = []
         for pair, people in zip(plan.pairs, plan.people, strict=True):
             point, site = problem.pair_demand[pair], problem.pair_site[pair]
-            path = nx.dijkstra_path(whole, self.node[point], city.sites["node"][site], "cost")
-            links = [min(whole[u][v].values(), key=lambda d: d["cost"]) for u, v in pairwise(path)]
-            minutes = sum(link["minutes"] for link in links) + self.last_leg(site)
+            for graph in graphs:
+                path = nx.dijkstra_path(graph, self.node[point], city.sites["node"][site], "cost")
+                steps = [graph[u][v].values() for u, v in pairwise(path)]
+                links = [min(step, key=lambda link: link["cost"]) for step in steps]
+                minutes = sum(link["minutes"] for link in links) + self.last_leg(site)
+                if minutes <= self.limit:
+                    break
             self.routes.append((point, site, people, minutes, [link["id"] for link in links]))
         self.routes.sort(key=lambda route: route[0])
 
     def last_leg(self, site):
         return self.city.sites["snap_m"][site] / self.walking.speed / 60
 
-    def graph(self, blocked):
+    def graph(self, blocked, care=1):
         graph = nx.MultiGraph()
         graph.add_nodes_from(range(len(self.city.node_xy)))
         for link in self.city.roads[~blocked].query("passability > 0").itertuples():
             minutes = link.length_m / self.walking.speed / 60
-            cost = minutes - self.walking.risk_minutes * np.log(link.passability)
+            cost = minutes - care * self.walking.risk_minutes * np.log(link.passability)
             graph.add_edge(link.u, link.v, minutes=minutes, cost=cost, id=link.Index)
         return graph
 

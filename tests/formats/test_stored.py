@@ -1,0 +1,46 @@
+"""Files that were stored with a released format must go on opening. Never rewrite a fixture.
+
+Each zip holds a generated grid of streets: its study, its data with a snapshot, and its result.
+"""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+import geo_shelter
+from geo_shelter.solve import Problem, allocate
+
+FIGURES = {"z1": 600, "z2": 325.2384981850933, "z3": 650}
+
+
+@pytest.fixture(params=["version-1.zip"], autouse=True)
+def stored(request, tmp_path, monkeypatch):
+    shutil.unpack_archive(Path(__file__).with_name(request.param), tmp_path)
+    monkeypatch.chdir(tmp_path)
+
+
+def test_the_result_opens_whole():
+    result = geo_shelter.read_result("result")
+    assert {key: result.summary[key] for key in FIGURES} == FIGURES
+    rows = {name: len(result.layers[name]) for name in ("routes", "roads", "stress_roads", "plans")}
+    assert rows == {"routes": 30, "roads": 36, "stress_roads": 30, "plans": 5}
+
+
+def test_its_plans_can_be_exported_and_stressed():
+    summary = geo_shelter.export_plan("result", 1, out="again").summary
+    assert {key: summary[key] for key in FIGURES} == FIGURES
+    assert geo_shelter.export_plan("result", 5).summary["z3"] == 1150
+    assert geo_shelter.stress_test("result", samples=5).summary["stress"]["samples"] == 5
+
+
+def test_its_problem_loads():
+    plan = allocate(Problem.load("result/problem.npz"), [True, True, True])
+    assert (plan.sheltered, plan.z3) == (600, 1150)
+
+
+@pytest.mark.parametrize("study", ["grid.toml", "result/study.toml", "result/plan.gpkg"])
+def test_its_study_runs_from_its_snapshot(study):
+    result = geo_shelter.run(study, data="data")
+    assert result.summary["sheltered"] == 600
+    assert result.layers["provenance"].set_index("key")["value"]["snapshot"] == "2026-12-21T101627Z"
