@@ -130,8 +130,9 @@ def best_plan(search: Search, goal: Goal, seeds: list[Found], effort: float) -> 
 
 def filled_steps(search: Search, limits: Goal, stairs: list[Found], work: float) -> list[Found]:
     """Branch just below each step of the front, the highest first, for plans that moves miss."""
+    few = len(search.status) <= _FEW_SITES
+    enough, work = (TOLERANCE, work) if few else (_STEP_TOLERANCE, work / 3)
     last_work, searched = search.work + work, set()
-    enough = TOLERANCE if len(search.status) <= _FEW_SITES else _STEP_TOLERANCE
     nothing = np.zeros(len(search.status))
     no_plan = Found(nothing > 0, nothing, -np.inf, 0.0, limits.spare + 1)
     while search.work < last_work and not search.stop:
