@@ -39,7 +39,7 @@ def _compile(function: Function, **options: Any) -> Function:
 @contextmanager
 def announcing(say: Callable[[str], None]) -> Iterator[None]:
     """Explain the wait, once, if anything has to be compiled."""
-    messages = ["Compiling. This takes about a minute, on the first run only."]
+    messages = ["Compiling code on its first use. This can take a minute."]
 
     class Announcer(event.Listener):
         def on_start(self, _: event.Event) -> None:

@@ -94,6 +94,26 @@ def test_a_result_whose_layers_were_edited_is_refused(earlier):
         geo_shelter.export_plan(earlier, 1)
 
 
+def test_an_exported_plan_that_misses_the_target_says_so(data, tmp_path):
+    target = ["solver.within_minutes=5", "solver.within_share=0.6", *QUICK]
+    assert geo_shelter.run("sample", data=data, out=tmp_path / "a", overrides=target).summary[
+        "request_met"
+    ]
+    cheapest = geo_shelter.export_plan(tmp_path / "a", 1).summary
+    assert cheapest["within"]["5"] < 0.6 * cheapest["people"]
+    assert (cheapest["request_met"], cheapest["findings"][0]["key"]) == (False, "quick_missed")
+
+
+@pytest.mark.parametrize("name", ["model.npz", "summary.json"])
+def test_a_file_from_another_run_is_refused(data, earlier, tmp_path, name):
+    settings = ["solver.score_only=true", "solver.max_sites=5", "population.share=0.5"]
+    other = geo_shelter.run("sample", data=data, out=tmp_path / "other", overrides=settings)
+    assert other.summary["sites_open"] == 24
+    shutil.copy(other.folder / name, earlier)
+    with pytest.raises(geo_shelter.InputError, match="from another run"):
+        geo_shelter.export_plan(earlier, 1)
+
+
 def test_each_kind_of_unserved_has_its_reason(data, sample_result, tmp_path):
     demand = layer(sample_result, "demand")
     demand.nlargest(1, "people").buffer(1).to_file(data / "closed.gpkg")

@@ -24,6 +24,9 @@ def test_everyone_is_accounted_for_and_the_plan_is_certified(zhongzheng_result):
     assert len(layer(zhongzheng_result, "zones")) == 31
     assert layer(zhongzheng_result, "demand")["elderly"].sum() == 34_235
     assert 0 <= summary["gap"] <= 0.01
+    doubted = layer(zhongzheng_result, "shelters").query("doubtful")
+    assert set(doubted["name"]) == {"水源市場", "國立台灣大學醫學院附設醫院"}
+    assert summary["findings"][0]["en"].startswith(f"{doubted['assigned'].sum():,} people")
     assert {"cost", "debris", "imputed_streets"} <= {a["key"] for a in summary["assumptions"]}
 
 

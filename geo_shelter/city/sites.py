@@ -1,5 +1,7 @@
 """Candidate sites priced and joined to the streets."""
 
+from pathlib import Path
+
 import geopandas as gpd
 import numpy as np
 
@@ -12,7 +14,7 @@ from geo_shelter.study import Sites
 def attach_sites(
     streets: Streets, sites: gpd.GeoDataFrame, spec: Sites, log: ReadLog
 ) -> tuple[Streets, gpd.GeoDataFrame]:
-    """Adds node, snap_m and cost_estimated. Sites too far from a street are set aside."""
+    """Adds node, snap_m, cost_estimated and doubtful. Sites too far from a street are set aside."""
     # By position, so that the order of a file's rows cannot change a plan.
     xy = sites.get_coordinates().round(2)
     sites = sites.iloc[np.lexsort((sites["capacity"], xy["y"], xy["x"]))].reset_index(drop=True)
@@ -31,7 +33,10 @@ def attach_sites(
     if sites["barred"].all():
         raise InputError(f"{file}: sites.barred bars every site. Leave at least one.")
     cost = sites["cost"].astype(float)
+    name = Path(file).name
+    doubted = [r.row for r in log.rejections if r.status == "doubtful" and name in r.file]
     return streets, sites.assign(
+        doubtful=sites["row"].isin(doubted),
         snap_m=np.hypot(*(sites.get_coordinates().to_numpy() - streets.xy[sites["node"]]).T),
         cost_estimated=cost.isna(),
         cost=cost.fillna(spec.cost_per_site + spec.cost_per_place * sites["capacity"]),

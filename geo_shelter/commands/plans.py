@@ -39,7 +39,7 @@ def run(
 
 
 def _default_out(study: Path) -> Path:
-    if study.suffix == ".gpkg" or (study / "plan.gpkg").is_file():
+    if study.suffix == ".gpkg" or (study / "summary.json").is_file():
         folder = study.resolve() if study.is_dir() else study.resolve().parent
         return Path("outputs", f"{folder.name}-repeated")
     return Path("outputs", study.stem)

@@ -102,6 +102,9 @@ def _read(folder: Path) -> Result:
         raise InputError(f"{path} is damaged ({error}). Run the study again.") from error
     if missing := [name for name in REQUIRED if name not in layers]:
         raise InputError(f"{path} lacks the layer {', '.join(missing)}. Run the study again.")
+    listed = layers["plans"].get("z1")
+    if listed is not None and summary.get("z1") not in listed.tolist():
+        raise InputError(f"{path} is from another run than summary.json. Run the study again.")
     return Result(layers, summary, folder)
 
 

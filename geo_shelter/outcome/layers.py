@@ -21,6 +21,7 @@ REASONS = ("no route", "too far", "no room")
 _SITE_COLUMNS = [
     *("site_id", "name", "address", "zone_id", "capacity", "cost", "open", "assigned"),
     *("occupancy", "must_open", "barred", "capacity_estimated", "cost_estimated", "snap_m"),
+    "doubtful",
 ]
 _DEMAND_COLUMNS = [
     *("demand_id", "zone_id", "people", "elderly", "unserved", "reason", "site_id"),

@@ -6,6 +6,7 @@ from importlib.resources import files
 from typing import Any
 
 from geo_shelter.outcome.planning import Planning
+from geo_shelter.solve.coverage import missed_target
 from geo_shelter.study import Overlay, Study
 
 Statement = dict[str, str]
@@ -55,7 +56,11 @@ def findings(planning: Planning, summary: dict[str, Any]) -> list[Statement]:
     settings, left_out = planning.study.solver, summary["unserved_by_reason"]
     counts = {reason.replace(" ", "_"): count for reason, count in left_out.items()}
     shown = planning.solution.plans[planning.shown]
+    doubtful = planning.city.sites["doubtful"].to_numpy(bool) & shown.open
+    in_doubt = doubtful[planning.problem.pair_site[shown.pairs]]
+    doubts = {"doubtful_sites": doubtful.sum(), "doubtful_people": shown.people[in_doubt].sum()}
     applies = {
+        "doubtful_sites": doubtful.any(),
         "stopped_early": summary["stopped_early"],
         "shortfall": summary["shortfall"],
         **counts,
@@ -73,4 +78,7 @@ def findings(planning: Planning, summary: dict[str, Any]) -> list[Statement]:
         if summary["recommended"] or key == "limits_too_tight"
         for statement in _statements({key: True}, **figures, currency=summary["currency"])
     ]
-    return answers + _statements(applies, **summary, **counts)
+    missed = missed_target(planning.problem, shown, settings)
+    if missed and not any(answer["key"].startswith("quick") for answer in answers):
+        answers += _statements({"quick_missed": True}, **missed)
+    return answers + _statements(applies, **summary, **counts, **doubts)

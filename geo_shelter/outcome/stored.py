@@ -97,6 +97,9 @@ def read_planning(folder: Path, result: Result) -> Planning:
         raise InputError(f"{path} is missing or damaged. Run the study again.") from error
     if lacking := {"buildings", "open_land"} - result.layers.keys():
         raise InputError(f"{folder}: plan.gpkg lacks {min(lacking)}. Run the study again.")
+    plans, shown = _plans(stored), summary["plan_id"] - 1
+    if shown >= len(plans) or (plans[shown].z1, plans[shown].z3) != (summary["z1"], summary["z3"]):
+        raise InputError(f"{path} is from another run than summary.json. Run the study again.")
     rejections = [Rejection(**row) for row in about["rejections"]]
     hazards = {k.removeprefix("hazards."): v for k, v in stored.items() if k.startswith("hazards.")}
     city = City(
@@ -112,8 +115,8 @@ def read_planning(folder: Path, result: Result) -> Planning:
         study=study_from_text(about["provenance"]["study"], str(path)),
         city=city,
         problem=Problem.from_arrays(stored),
-        solution=Solution(_plans(stored), about["recommended"], *flags, about["findings"]),
-        shown=summary["plan_id"] - 1,
+        solution=Solution(plans, about["recommended"], *flags, about["findings"]),
+        shown=shown,
         provenance=about["provenance"],
         credits=summary["credits"],
     )

@@ -11,6 +11,7 @@ from geo_shelter.outcome.planning import Planning
 from geo_shelter.outcome.statements import assumptions, findings
 from geo_shelter.result import FORMAT_VERSION, Result
 from geo_shelter.solve.audit import audit_front, require
+from geo_shelter.solve.coverage import missed_target
 from geo_shelter.solve.problem import route_safety
 from geo_shelter.solve.solver import limits_of
 from geo_shelter.sources.snapshots import now
@@ -107,7 +108,8 @@ def _figures(planning: Planning, layers: dict[str, pd.DataFrame]) -> dict[str, A
         "notes": planning.city.log.notes,
         "warnings": planning.city.log.warnings,
         "stopped_early": solution.stopped_early,
-        "request_met": solution.request_met,
+        "request_met": "limits_too_tight" not in solution.findings
+        and missed_target(problem, plan, study.solver) is None,
         "seconds": {},
         "cached": [],
     }

@@ -13,7 +13,7 @@ from geo_shelter.solve.model import build_model, is_dense
 from geo_shelter.solve.problem import Plan, Problem
 from geo_shelter.solve.refinement import Refiner
 from geo_shelter.solve.search import Found, Search
-from geo_shelter.solve.single import meet_goal
+from geo_shelter.solve.single import best_plan, meet_goal
 from geo_shelter.study import Solver
 
 _HALVINGS = {True: 6, False: 40}
@@ -27,6 +27,17 @@ class Quick:
     plan: Plan
     met: bool
     findings: dict[str, dict[str, Any]]
+
+
+def _wanted(problem: Problem, settings: Solver) -> int:
+    return math.ceil((settings.within_share or 0) * problem.people.sum() - 1e-9)
+
+
+def missed_target(problem: Problem, plan: Plan, settings: Solver) -> dict[str, float] | None:
+    """The figures, if the plan gets fewer people in on time than the settings ask."""
+    minutes, wanted = settings.within_minutes or 0.0, _wanted(problem, settings)
+    reached = int(plan.people[problem.minutes[plan.pairs] <= minutes].sum())
+    return {"minutes": minutes, "wanted": wanted, "reached": reached} if reached < wanted else None
 
 
 def _cheapest(
@@ -87,14 +98,14 @@ def cheapest_quick_plan(
     problem: Problem, settings: Solver, refiner: Refiner, limits: Goal, front: list[Found]
 ) -> Quick:
     """If no plan within the limits can do it, the cheapest of those that come closest."""
-    minutes, share = settings.within_minutes or 0.0, settings.within_share or 0.0
-    quick, wanted = problem.minutes <= minutes, math.ceil(share * problem.people.sum() - 1e-9)
+    minutes = settings.within_minutes or 0.0
+    quick, wanted = problem.minutes <= minutes, _wanted(problem, settings)
     search = Search(build_model(problem, quick.astype(float)), refiner.status, refiner.stop)
     best = everything = search.afresh(~problem.barred)
     if not best.within(limits):
         seed = search.afresh(front[-1].open)
         goal = limits._replace(budget=affordable(limits.budget))
-        best = max(meet_goal(search, goal, [seed], settings.effort)[0], key=lambda p: p.rank(goal))
+        best = best_plan(search, goal, [seed], settings.effort).found
     reachable = min(wanted, round(best.value))
     best, least = _cheapest(search, limits, best, reachable, settings.effort)
     plan = _allocated(problem, refiner, settings.weight, best.open, quick, reachable)

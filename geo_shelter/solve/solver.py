@@ -88,6 +88,8 @@ def _bounded(plan: Plan, bound: float) -> Plan:
 
 def limits_of(problem: Problem, settings: Solver, spare: int) -> Goal:
     """The settings' budget and number of sites, which the must-open sites have to fit."""
+    if settings.score_only:
+        return Goal(spare)
     spent, sites = problem.cost[problem.must_open].sum(), int(problem.must_open.sum())
     budget = spent + settings.add_budget if settings.add_budget is not None else settings.budget
     most = sites + settings.add_sites if settings.add_sites is not None else settings.max_sites
@@ -169,7 +171,8 @@ class _Run:
         plan = allocate(replace(problem, must_open=existing), existing, self.weight)
         free = replace(problem, must_open=np.zeros_like(existing))
         self.findings["scored"] = {"sites": int(existing.sum()), "possible": self.most}
-        return self._solution([], certify(free, plan, self.settings.effort, self.stop))
+        met = coverage.missed_target(problem, plan, self.settings) is None
+        return self._solution([], certify(free, plan, self.settings.effort, self.stop), met)
 
     def _archive(self) -> tuple[Choices, Archive]:
         self.say(f"Evolving plans with {self.settings.algorithm.replace('exact', 'rrwm').upper()}")
@@ -192,47 +195,54 @@ class _Run:
         chosen = certify(self.problem, self._pick(plans), self.settings.effort, self.stop)
         return self._solution(plans, chosen)
 
-    def _polished(self, goal: Goal, seeds: list[Found]) -> tuple[Answer, Plan]:
+    def _polished(self, goal: Goal, seeds: list[Found], *, exact: bool) -> tuple[Answer, Plan]:
         answer = best_plan(self.search, goal, seeds, self.settings.effort)
-        if self.settings.algorithm == "exact" and not self.stop:
+        if exact and not self.stop:
             self.say("Solving the integer programme")
             answer = exact_plan(self.search, goal, answer)
         plan = self.refiner.plan(self.problem, answer.found, self.weight)
         return answer, _bounded(plan, answer.bound)
 
+    def _quick(self, goal: Goal, found: list[Found], plans: list[Plan]) -> Solution:
+        self.say("Finding the cheapest plan that is quick enough")
+        quick = coverage.cheapest_quick_plan(self.problem, self.settings, self.refiner, goal, found)
+        self.findings |= quick.findings
+        plan = certify(self.problem, quick.plan, self.settings.effort, self.stop)
+        return self._solution(plans, plan, quick.met)
+
     def refined(self) -> Solution:
         problem, limits, refiner = self.problem, self.limits, self.refiner
-        archive = self._archive()[1]
+        archive, exact = self._archive()[1], self.settings.algorithm == "exact"
         found = [self.search.afresh(~problem.barred)]
         if self.is_limited:
             self.say("Finding the best plan within the limits")
-            answer, chosen = self._polished(limits, found)
+            answer, chosen = self._polished(limits, found, exact=False)
+            if exact and answer.found.unserved > limits.spare:
+                answer, chosen = self._polished(limits, [answer.found], exact=True)
             if answer.found.unserved > limits.spare:
-                return self._solution([], chosen)
+                if self.settings.within_minutes is None:
+                    return self._solution([], chosen)
+                return self._quick(limits._replace(spare=answer.found.unserved), [answer.found], [])
             found.append(answer.found)
         self.say("Refining the front")
         found = refiner.sweep(limits, archive, found)
         plans = refiner.plans(problem, found, self.weight)
         plans += refiner.at_other_weights(problem, limits, found, self.weight)
         if self.settings.within_minutes is not None:
-            self.say("Finding the cheapest plan that is quick enough")
-            quick = coverage.cheapest_quick_plan(problem, self.settings, refiner, limits, found)
-            self.findings |= quick.findings
-            plan = certify(problem, quick.plan, self.settings.effort, self.stop)
-            return self._solution(plans, plan, quick.met)
+            return self._quick(limits, found, plans)
         self.say("Certifying the recommended plan")
         polished = [chosen] if self.is_limited else []
         for _ in range(_POLISH_ROUNDS):
             chosen = self._pick([*polished, *plans])
-            if chosen.bound is not None:
+            if chosen.bound is not None and not exact:
                 break
             goal = limits if self.is_limited else limits._replace(budget=affordable(chosen.z3))
             seeds = (
                 [*found, self.search.afresh(chosen.open)] if chosen.weight != self.weight else found
             )
-            answer, chosen = self._polished(goal, seeds)
+            answer, chosen = self._polished(goal, seeds, exact=exact)
             found, polished = [*found, answer.found], [chosen, *polished]
-            if self.stop or self.settings.algorithm == "exact" or is_dense(self.search.model):
+            if self.stop or exact or is_dense(self.search.model):
                 break
         return self._solution([*polished, *plans], chosen)
 
@@ -252,6 +262,11 @@ def solve(
     settings, stop = settings or Solver(), Stop() if stop is None else stop
     if not settings.refine and (settings.within_minutes or settings.algorithm == "exact"):
         raise InputError('solver.within_minutes and algorithm = "exact" need solver.refine = true.')
+
+    if settings.within_minutes and settings.algorithm == "exact":
+        raise InputError(
+            'solver.algorithm = "exact" cannot answer solver.within_minutes. Keep one.'
+        )
 
     def work() -> Solution:
         run = _Run(problem, settings, stop, say)

@@ -43,4 +43,4 @@ def test_its_problem_loads():
 def test_its_study_runs_from_its_snapshot(study):
     result = geo_shelter.run(study, data="data")
     assert result.summary["sheltered"] == 600
-    assert result.layers["provenance"].set_index("key")["value"]["snapshot"] == "2026-12-21T101627Z"
+    assert result.layers["provenance"].set_index("key")["value"]["snapshot"] == "2026-12-21T111941Z"

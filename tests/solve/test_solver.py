@@ -95,6 +95,18 @@ def test_a_budget_that_is_too_small_says_what_is_needed(pair):
         solve(replace(pair, must_open=[False, True]), Solver(budget=6))
 
 
+def test_a_time_target_counts_under_a_tight_budget_and_in_a_score(pair):
+    far_but_safe = replace(
+        pair, people=[10, 10], capacity=[10, 10], cost=[5, 5], minutes=[9, 2, 9, 20]
+    )
+    target = {"within_minutes": 5, "within_share": 0.5}
+    solution = solve(far_but_safe, Solver(budget=5, **target))
+    assert solution.plan.open.tolist() == [False, True]
+    assert solution.findings.keys() == {"quick_enough", "limits_too_tight"}
+    existing = replace(far_but_safe, must_open=[True, False])
+    assert not solve(existing, Solver(score_only=True, **target)).request_met
+
+
 def test_existing_shelters_are_scored_and_added_to(pair):
     existing = replace(pair, must_open=[True, False])
     scored = solve(existing, Solver(score_only=True)).plan

@@ -5,6 +5,7 @@ from geo_shelter.result import Result
 COMMON = {
     "address": ("Address", "地址"),
     "assigned": ("Assigned (people)", "分配人數（人）"),
+    "doubtful": ("Its row is in doubt", "資料有疑義"),
     "barred": ("Barred", "禁止啟用"),
     "blockage": ("Chance of blockage (0–1)", "阻斷機率（0–1）"),
     "bound": ("Proven bound", "已證明的界限"),
