@@ -3,14 +3,16 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 INSTALL = $(BIN)/pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: run test lint bench
+.PHONY: run test compile lint bench
 
 run: $(VENV)/.run
 	$(BIN)/geo-shelter run sample
 
-test: $(VENV)/.test
-	$(BIN)/python -m tests.compile_first
+test: compile
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup
+
+compile: $(VENV)/.test
+	$(BIN)/python -m tests.compile_first
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .
