@@ -89,7 +89,7 @@ def open_study(
     record: dict[str, str] = {}
     if isinstance(source, Study):
         study = with_overrides(source, overrides)
-    elif Path(source).suffix == ".gpkg" or (Path(source) / "summary.json").is_file():
+    elif provenance.is_result(Path(source)):
         study, record = provenance.recorded_run(Path(source))
         study = with_overrides(study, overrides)
         data, snapshot = data or record["data_folder"], snapshot or record["snapshot"]

@@ -12,7 +12,6 @@ from geo_shelter.sources.files import DataFolder
 from geo_shelter.sources.inputs import check_street_cover, read_inputs
 from geo_shelter.sources.osm import OsmMap, read_osm
 from geo_shelter.study import Study
-from geo_shelter.study_file import with_overrides
 
 _CITY_SETTINGS = {"name", "area", "streets", "population", "sites", "damage"}
 
@@ -21,10 +20,8 @@ class Stages:
     def __init__(self, folder: DataFolder, progress: Progress) -> None:
         self.folder, self.study, self.progress = folder, folder.study, progress
         self.checksums = checksums(folder)
-        # Validating again turns a default of 30 into 30.0, as a recorded run has it.
-        self._settings = study = with_overrides(self.study, ())
         # repr keeps the order of a table's keys, which can matter in a filter's messages.
-        settings = study.model_dump(include=_CITY_SETTINGS), study.stress.daytime
+        settings = self.study.model_dump(include=_CITY_SETTINGS), self.study.stress.daytime
         self._key = stage_key("city", settings, self.checksums)
 
     def city(self) -> City:
@@ -38,7 +35,7 @@ class Stages:
 
     def problem(self, city: City) -> Problem:
         self.progress.begin("travel", "Finding routes", 35)
-        key = stage_key("travel", self._key, self._settings.walking, self.study.solver.score_only)
+        key = stage_key("travel", self._key, self.study.walking, self.study.solver.score_only)
         problem, was_cached = cached(key, lambda: build_problem(city, self.study))
         if was_cached:
             self._skipped("travel")

@@ -17,7 +17,10 @@ Filter = dict[str, Cell | list[Cell]]
 
 
 class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+    # Defaults are validated too, so that 30 is 30.0 in cache keys and records, given or not.
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, validate_default=True
+    )
 
     def _at_most_one(self, *keys: str) -> None:
         given = [key for key in keys if getattr(self, key) is not None]

@@ -91,9 +91,9 @@ class _Pairing:
             self.node_radius,
         )
 
-    def _sites_near(self, network: Network, points: Flags) -> list[int]:
+    def _sites_near(self, points: Flags) -> list[int]:
         """The allowed sites within the limit of any of these points, by the shortest route."""
-        shape = (self.node_count,) * 2
+        network, shape = self.network, (self.node_count,) * 2
         graph = csr_array((network.minutes[network.link], network.head, network.first), shape)
         limit = self.walking.max_minutes
         minutes = dijkstra(graph, indices=self.origin[points], limit=limit + 1e-6, min_only=True)
@@ -118,7 +118,7 @@ class _Pairing:
             _refuse_too_many(count)
         if self.hurried.any():
             radius = np.where(self.hurried, np.inf, -1.0)
-            for one in self._sites_near(self.network, self.hurried):
+            for one in self._sites_near(self.hurried):
                 found[one] = self._with_quicker(one, found[one], radius)
         point, minutes, risk = map(np.concatenate, zip(*found.values(), strict=True))
         site = np.repeat(self.allowed, [len(walks[0]) for walks in found.values()])

@@ -39,7 +39,9 @@ def run(
 
 
 def _default_out(study: Path) -> Path:
-    if study.suffix == ".gpkg" or (study / "summary.json").is_file():
+    from geo_shelter.outcome.provenance import is_result
+
+    if is_result(study):
         folder = study.resolve() if study.is_dir() else study.resolve().parent
         return Path("outputs", f"{folder.name}-repeated")
     return Path("outputs", study.stem)

@@ -14,7 +14,7 @@ from geo_shelter.sources.estimates import standing_credits
 from geo_shelter.sources.files import BOUNDARY, DataFolder, named_files
 from geo_shelter.sources.identity import input_checksum
 from geo_shelter.study import Study
-from geo_shelter.study_file import study_from_text, study_text, with_overrides
+from geo_shelter.study_file import study_from_text, study_text
 
 OSM_CREDIT = "© OpenStreetMap contributors, ODbL"
 _CHECKSUM = "sha256 "
@@ -51,8 +51,7 @@ def provenance(folder: DataFolder, sums: dict[str, str]) -> dict[str, str]:
     records = {name: record for name in sums if (record := folder.record(name))}
     return {
         "format_version": str(FORMAT_VERSION),
-        # Validated again, so that a repeat records the very same text.
-        "study": study_text(with_overrides(study, ())),
+        "study": study_text(study),
         "study_file": str(study.path or ""),
         "seed": str(study.solver.seed),
         "data_folder": str(folder.root.resolve()),
@@ -70,6 +69,11 @@ def credits(study: Study) -> list[str]:
     own = standing_credits(study)
     stated = study.fictional or any("OpenStreetMap contributors" in line for line in own)
     return [OSM_CREDIT, *own] if from_osm and not stated else own
+
+
+def is_result(source: Path) -> bool:
+    """Whether a path that was given as a study names an earlier run."""
+    return source.suffix == ".gpkg" or (source / "summary.json").is_file()
 
 
 def recorded_run(source: Path) -> tuple[Study, dict[str, str]]:

@@ -1,28 +1,14 @@
 """What a result assumes and what limits it, in every language. The texts are in statements.toml."""
 
-import tomllib
-from functools import cache
-from importlib.resources import files
+from functools import partial
 from typing import Any
 
 from geo_shelter.outcome.planning import Planning
 from geo_shelter.solve.coverage import missed_target
+from geo_shelter.statements import Statement, statements_from
 from geo_shelter.study import Overlay, Study
 
-Statement = dict[str, str]
-
-
-@cache
-def _texts() -> dict[str, dict[str, str]]:
-    return tomllib.loads(files(__package__).joinpath("statements.toml").read_text(encoding="utf-8"))
-
-
-def _statements(applies: dict[str, object], **values: Any) -> list[Statement]:
-    return [
-        {"key": key} | {language: text.format(**values) for language, text in _texts()[key].items()}
-        for key, holds in applies.items()
-        if holds
-    ]
+_statements = partial(statements_from, __package__)
 
 
 def assumptions(study: Study, summary: dict[str, Any]) -> list[Statement]:

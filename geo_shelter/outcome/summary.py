@@ -11,7 +11,7 @@ from geo_shelter.outcome.planning import Planning
 from geo_shelter.outcome.statements import assumptions, findings
 from geo_shelter.result import FORMAT_VERSION, Result
 from geo_shelter.solve.audit import audit_front, require
-from geo_shelter.solve.coverage import missed_target
+from geo_shelter.solve.coverage import meets_request
 from geo_shelter.solve.problem import route_safety
 from geo_shelter.solve.solver import limits_of
 from geo_shelter.sources.snapshots import now
@@ -108,8 +108,7 @@ def _figures(planning: Planning, layers: dict[str, pd.DataFrame]) -> dict[str, A
         "notes": planning.city.log.notes,
         "warnings": planning.city.log.warnings,
         "stopped_early": solution.stopped_early,
-        "request_met": "limits_too_tight" not in solution.findings
-        and missed_target(problem, plan, study.solver) is None,
+        "request_met": meets_request(problem, plan, study.solver, solution.findings),
         "seconds": {},
         "cached": [],
     }

@@ -1,6 +1,7 @@
 """The cheapest plan that gets a share of the people to shelter within a time."""
 
 import math
+from collections.abc import Container
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -25,7 +26,6 @@ _CLOSE_ENOUGH = 0.004
 @dataclass(frozen=True)
 class Quick:
     plan: Plan
-    met: bool
     findings: dict[str, dict[str, Any]]
 
 
@@ -38,6 +38,11 @@ def missed_target(problem: Problem, plan: Plan, settings: Solver) -> dict[str, f
     minutes, wanted = settings.within_minutes or 0.0, _wanted(problem, settings)
     reached = int(plan.people[problem.minutes[plan.pairs] <= minutes].sum())
     return {"minutes": minutes, "wanted": wanted, "reached": reached} if reached < wanted else None
+
+
+def meets_request(problem: Problem, plan: Plan, settings: Solver, findings: Container[str]) -> bool:
+    """Whether the plan, of a front with these findings, does all that the settings ask."""
+    return "limits_too_tight" not in findings and missed_target(problem, plan, settings) is None
 
 
 def _cheapest(
@@ -115,9 +120,9 @@ def cheapest_quick_plan(
         "reached": int(plan.people[quick[plan.pairs]].sum()),
     }
     if figures["reached"] >= wanted:
-        return Quick(plan, True, {"quick_enough": figures | {"least_cost": min(least, plan.z3)}})
+        return Quick(plan, {"quick_enough": figures | {"least_cost": min(least, plan.z3)}})
     if round(everything.value) >= wanted:
-        return Quick(plan, False, {"quick_limited": figures})
+        return Quick(plan, {"quick_limited": figures})
     near = np.zeros(len(problem.people), bool)
     near[problem.pair_demand[quick & (refiner.status >= 0)[problem.pair_site]]] = True
     too_far = int(problem.people[~near].sum())
@@ -125,4 +130,4 @@ def cheapest_quick_plan(
         "too_far": too_far,
         "no_room": int(problem.people.sum()) - too_far - round(everything.value),
     }
-    return Quick(plan, False, {"quick_impossible": figures})
+    return Quick(plan, {"quick_impossible": figures})

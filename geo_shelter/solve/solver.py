@@ -145,7 +145,7 @@ class _Run:
         scores = (objectives(self.problem, some, self.settings.z2) for some in (own, front))
         return own[int(np.argmin(fitness(*scores)))]
 
-    def _solution(self, plans: list[Plan], chosen: Plan, met: bool = True) -> Solution:
+    def _solution(self, plans: list[Plan], chosen: Plan) -> Solution:
         """The front, less any plan that ties with or, by rounding alone, beats the chosen one."""
         scores = objectives(self.problem, [chosen, *plans], self.settings.z2) * (1, 1, -1)
         rivals = (scores[1:] >= scores[0]).all(axis=1)
@@ -162,7 +162,7 @@ class _Run:
                 "possible": self.most,
                 "least_cost": least_cost(self.search, self.search.status, needed),
             }
-            met = False
+        met = coverage.meets_request(self.problem, chosen, self.settings, self.findings)
         return Solution(front, front.index(chosen), bool(self.stop), met, self.findings)
 
     def scored(self) -> Solution:
@@ -171,8 +171,7 @@ class _Run:
         plan = allocate(replace(problem, must_open=existing), existing, self.weight)
         free = replace(problem, must_open=np.zeros_like(existing))
         self.findings["scored"] = {"sites": int(existing.sum()), "possible": self.most}
-        met = coverage.missed_target(problem, plan, self.settings) is None
-        return self._solution([], certify(free, plan, self.settings.effort, self.stop), met)
+        return self._solution([], certify(free, plan, self.settings.effort, self.stop))
 
     def _archive(self) -> tuple[Choices, Archive]:
         self.say(f"Evolving plans with {self.settings.algorithm.replace('exact', 'rrwm').upper()}")
@@ -208,7 +207,7 @@ class _Run:
         quick = coverage.cheapest_quick_plan(self.problem, self.settings, self.refiner, goal, found)
         self.findings |= quick.findings
         plan = certify(self.problem, quick.plan, self.settings.effort, self.stop)
-        return self._solution(plans, plan, quick.met)
+        return self._solution(plans, plan)
 
     def refined(self) -> Solution:
         problem, limits, refiner = self.problem, self.limits, self.refiner
@@ -270,13 +269,9 @@ def solve(
 
     def work() -> Solution:
         run = _Run(problem, settings, stop, say)
-        return (
-            run.scored()
-            if settings.score_only
-            else run.refined()
-            if settings.refine
-            else run.unrefined()
-        )
+        if settings.score_only:
+            return run.scored()
+        return run.refined() if settings.refine else run.unrefined()
 
     usual = DEFAULT_SECONDS if settings.algorithm == "exact" else None
     return interruptibly(work, stop, settings.time_limit_s or usual)

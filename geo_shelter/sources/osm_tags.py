@@ -37,7 +37,6 @@ _LAND = {
     },
 }
 KEYS = ("highway", "building", "natural", "waterway", "landuse", "leisure", "amenity", "railway")
-SHELTER_KEYS = ("amenity", "railway", "military", "building")
 
 
 def _is_set(tags: Tags, key: str) -> bool:

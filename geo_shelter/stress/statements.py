@@ -1,21 +1,14 @@
 """What a stress test assumes, in every language. The texts are in statements.toml."""
 
-import tomllib
-from importlib.resources import files
+from functools import partial
 from typing import Any
 
+from geo_shelter.statements import statements_from
 from geo_shelter.stress.evacuation import Evacuation
 from geo_shelter.stress.samples import LATE_MINUTES
 from geo_shelter.study import Study
 
-
-def statements(applies: dict[str, object], **values: Any) -> list[dict[str, str]]:
-    texts = tomllib.loads(files(__package__).joinpath("statements.toml").read_text("utf-8"))
-    return [
-        {"key": key} | {language: text.format(**values) for language, text in texts[key].items()}
-        for key, holds in applies.items()
-        if holds
-    ]
+statements = partial(statements_from, __package__)
 
 
 def assumptions(
