@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 INSTALL = $(BIN)/pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: run test compile lint bench
+.PHONY: run test quick compile lint bench
 
 run: $(VENV)/.run
 	$(BIN)/geo-shelter run sample
@@ -11,12 +11,16 @@ run: $(VENV)/.run
 test: compile
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup
 
+quick: $(VENV)/.test
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup -m "not slow"
+
 compile: $(VENV)/.test
 	$(BIN)/python -m tests.compile_first
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports
 	$(BIN)/mypy
 
 bench: $(VENV)/.bench

@@ -16,9 +16,9 @@ from benchmarks import milp
 from benchmarks.common import data_folder, print_table, timed
 from geo_shelter.solve import Plan, Problem, Solver, solve
 from geo_shelter.solve.experiment import Scale, hypervolume
-from geo_shelter.solve.genetic import evolve
+from geo_shelter.solve.genetic.evolution import evolve
+from geo_shelter.solve.genetic.greedy import choices_from_problem, evaluate
 from geo_shelter.solve.goal import Goal, Stop
-from geo_shelter.solve.greedy import choices_from_problem, evaluate
 
 SEEDS = range(10)
 

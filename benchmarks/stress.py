@@ -12,15 +12,15 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.common import data_folder, print_table
-from geo_shelter.outcome.planning import Planning
-from geo_shelter.pipeline import reopen, run
-from geo_shelter.stress.doors import MINUTES
+from benchmarks.rivals import Rival, rival_plans
+from geo_shelter.results.planning import Planning
 from geo_shelter.stress.evacuation import evacuation_from_plan
-from geo_shelter.stress.rivals import Rival, rival_plans
+from geo_shelter.stress.monte_carlo import run_trial
+from geo_shelter.stress.queues import MINUTES
 from geo_shelter.stress.samples import FATES
 from geo_shelter.stress.tables import spread
-from geo_shelter.stress.trial import run_trial
 from geo_shelter.tasks.running import Workers
+from geo_shelter.workflows.run import reopen, run
 
 NAMES = {"recommended": "Recommended", "greedy": "Greedy RRWM", "distance": "Distance only"}
 CLUSTERING = 0.5

@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, Any
 from geo_shelter.errors import AuditError, DownloadError, GeoShelterError, InputError
 
 if TYPE_CHECKING:
-    from geo_shelter.batch import run_batch
     from geo_shelter.city.assemble import City
+    from geo_shelter.config.loading import load_study
+    from geo_shelter.config.study import Study
     from geo_shelter.export.geopackage import read_result
-    from geo_shelter.pipeline import build_city, export_plan, run
-    from geo_shelter.result import Result
-    from geo_shelter.stages import build_problem
-    from geo_shelter.stressing import stress_test
-    from geo_shelter.study import Study
-    from geo_shelter.study_file import load_study
+    from geo_shelter.results.result import Result
+    from geo_shelter.workflows.batch import run_batch
+    from geo_shelter.workflows.run import build_city, export_plan, run
+    from geo_shelter.workflows.stages import build_problem
+    from geo_shelter.workflows.stress import stress_test
 
 __version__ = "0.1.0"
 __all__ = [
@@ -40,16 +40,16 @@ __all__ = [
 # Imported on first use, so that `geo_shelter.solve` loads no GIS library.
 _HOMES = {
     "City": "city.assemble",
-    "Result": "result",
-    "Study": "study",
-    "build_city": "pipeline",
-    "build_problem": "stages",
-    "export_plan": "pipeline",
-    "load_study": "study_file",
+    "Result": "results.result",
+    "Study": "config.study",
+    "build_city": "workflows.run",
+    "build_problem": "workflows.stages",
+    "export_plan": "workflows.run",
+    "load_study": "config.loading",
     "read_result": "export.geopackage",
-    "run": "pipeline",
-    "run_batch": "batch",
-    "stress_test": "stressing",
+    "run": "workflows.run",
+    "run_batch": "workflows.batch",
+    "stress_test": "workflows.stress",
 }
 
 

@@ -1,4 +1,4 @@
-from geo_shelter.cli import main
+from geo_shelter.cli.app import main
 
 if __name__ == "__main__":
     main()

@@ -7,6 +7,13 @@ import pytest
 from tests.network_guard import sitecustomize as guard
 
 ROOT = Path(__file__).parent.parent
+# The sample town, made quick to plan.
+SMALL = {
+    "population.demand_points": 30,
+    "solver.effort": 0.05,
+    "solver.population": 12,
+    "solver.generations": 12,
+}
 
 guard.install()
 # Child processes import the guard at start-up.
@@ -78,3 +85,21 @@ def zhongzheng_result(tmp_path_factory, real_data, private_cache):
     out = tmp_path_factory.mktemp("zhongzheng") / "out"
     geo_shelter.run("zhongzheng", data=real_data / "taipei", out=out, export_problem=True)
     return out
+
+
+@pytest.fixture(scope="session")
+def small_study(tmp_path_factory):
+    from geo_shelter.config.loading import load_study, study_text
+
+    path = tmp_path_factory.mktemp("small") / "small.toml"
+    path.write_text(study_text(load_study("sample", SMALL)), encoding="utf-8")
+    return path
+
+
+@pytest.fixture(scope="session")
+def small_result(small_study, private_cache):
+    """Its data is in the folder beside it. Copy either before changing it."""
+    import geo_shelter
+
+    home = small_study.parent
+    return geo_shelter.run(small_study, data=home / "data", out=home / "out").folder

@@ -5,7 +5,8 @@ from pathlib import Path
 
 import geo_shelter
 import geo_shelter.solve
-from geo_shelter.study import Section, Study
+from geo_shelter._utils.settings import Section
+from geo_shelter.config.study import Study
 
 ROOT = Path(__file__).parent.parent
 PAGES = {page: page.read_text("utf-8") for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}

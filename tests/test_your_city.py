@@ -6,8 +6,8 @@ from contextlib import closing
 from pathlib import Path
 
 from geo_shelter import read_result
-from tests.sources.command import command, flags
-from tests.sources.remote.servers import Servers
+from tests.download.servers import Servers
+from tests.inputs.command import command, flags
 
 GUIDE = Path(__file__).parent.parent / "docs" / "your-city.md"
 

@@ -14,10 +14,10 @@ from PIL import Image
 from playwright.sync_api import sync_playwright
 
 from geo_shelter import Result, read_result
-from geo_shelter.export.report import write_report
 from geo_shelter.export.sheets import draw_sheets
 from geo_shelter.export.sheets.page import save
-from geo_shelter.export.web_map import write_map
+from geo_shelter.export.web.report import write_report
+from geo_shelter.export.web.web_map import write_map
 
 LARGEST_BYTES = 400_000
 

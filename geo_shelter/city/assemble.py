@@ -9,25 +9,25 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geo_shelter.arrays import Floats, totals
-from geo_shelter.city.blockage import assess_risk
-from geo_shelter.city.buildings import describe_buildings
-from geo_shelter.city.demand import (
+from geo_shelter._utils.arrays import Floats, totals
+from geo_shelter.city.demand.placement import (
     SNAP_LIMIT_M,
     doorsteps,
     homes_from_buildings,
     place_people,
     zone_at,
 )
+from geo_shelter.city.hazard.blockage import assess_risk
+from geo_shelter.city.hazard.buildings import describe_buildings
+from geo_shelter.city.network.streets import Streets, links_from_lines, streets_from_links
 from geo_shelter.city.sites import attach_sites
-from geo_shelter.city.streets import Streets, links_from_lines, streets_from_links
+from geo_shelter.config.study import Study
 from geo_shelter.errors import InputError
-from geo_shelter.sources.inputs import Inputs
-from geo_shelter.sources.log import ReadLog
-from geo_shelter.sources.osm import OsmMap
-from geo_shelter.sources.osm_sites import candidates_from_osm
-from geo_shelter.sources.sites import finish_sites
-from geo_shelter.study import Study
+from geo_shelter.inputs.osm.map_file import OsmMap
+from geo_shelter.inputs.osm.shelters import candidates_from_osm
+from geo_shelter.inputs.sites.candidates import finish_sites
+from geo_shelter.inputs.study_inputs import Inputs
+from geo_shelter.readers.log import ReadLog
 
 _FEW_BUILDINGS = 30
 

@@ -6,7 +6,7 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
-from geo_shelter.arrays import Flags, Floats, Ints
+from geo_shelter._utils.arrays import Flags, Floats, Ints
 
 ALONG_TOLERANCE_M = 4
 NEAREST_LINK_M = 15

@@ -5,10 +5,10 @@ from pathlib import Path
 import geopandas as gpd
 import numpy as np
 
-from geo_shelter.city.streets import Streets, join_points
+from geo_shelter.city.network.streets import Streets, join_points
+from geo_shelter.config.sites import Sites
 from geo_shelter.errors import InputError
-from geo_shelter.sources.log import ReadLog, Rejection
-from geo_shelter.study import Sites
+from geo_shelter.readers.log import ReadLog, Rejection
 
 
 def attach_sites(

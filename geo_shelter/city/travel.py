@@ -7,15 +7,15 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from geo_shelter import limits
-from geo_shelter.arrays import Flags, Floats, Indices, Ints
-from geo_shelter.city.network import Network, new_search
-from geo_shelter.city.routing import points_by_node, radius_of_nearest_sites, walks_to_site
-from geo_shelter.city.walking import route_networks, walking_network
+from geo_shelter._utils import limits
+from geo_shelter._utils.arrays import Flags, Floats, Indices, Ints
+from geo_shelter.city.network.dijkstra import Network, new_search
+from geo_shelter.city.network.routing import points_by_node, radius_of_nearest_sites, walks_to_site
+from geo_shelter.city.network.walking import route_networks, walking_network
+from geo_shelter.config.walking import Walking
 from geo_shelter.errors import InputError
+from geo_shelter.solve.flow.max_flow import max_flow
 from geo_shelter.solve.problem import Problem
-from geo_shelter.solve.reach import reach_of
-from geo_shelter.study import Walking
 
 # When pruning, a site keeps its nearest people up to this many times its capacity.
 AUDIENCE_PER_PLACE = 5.0
@@ -175,7 +175,7 @@ def problem_from_city(
         if len(narrow):
             pairing.widen(narrow, wanted)
         problem = pairing.problem(pruned=pruned)
-        stranded = reach_of(problem, usable).stranded & on_network
+        stranded = max_flow(problem, usable).stranded & on_network
         narrow = np.flatnonzero(stranded & np.isfinite(pairing.point_radius) & pruned)
         wanted[narrow] *= _WIDENING
         if len(narrow) == 0:

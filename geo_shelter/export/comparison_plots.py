@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from geo_shelter.arrays import Floats
+from geo_shelter._utils.arrays import Floats
 from geo_shelter.solve.experiment import DEFAULT
 
 # Okabe and Ito's colours, which the colour-blind can tell apart.

@@ -6,10 +6,10 @@ from pathlib import Path
 
 from geo_shelter.export.geopackage import write_geopackage
 from geo_shelter.export.publish import publish
-from geo_shelter.export.qgis_project import write_project
-from geo_shelter.export.report import write_report
-from geo_shelter.export.web_map import write_map
-from geo_shelter.result import Result
+from geo_shelter.export.qgis.project import write_project
+from geo_shelter.export.web.report import write_report
+from geo_shelter.export.web.web_map import write_map
+from geo_shelter.results.result import Result
 
 
 def write_folder(

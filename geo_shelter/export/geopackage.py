@@ -13,8 +13,8 @@ from pyogrio.errors import DataLayerError, DataSourceError
 
 from geo_shelter.errors import GeoShelterError, InputError
 from geo_shelter.export.publish import WORK, locked
-from geo_shelter.export.qgis_style.qml import style_table
-from geo_shelter.result import FORMAT_VERSION, Result
+from geo_shelter.export.qgis.qml import style_table
+from geo_shelter.results.result import FORMAT_VERSION, Result
 
 # GDAL now writes 1.4 by default, which the GDAL of QGIS 3.22 opens with a warning.
 GEOPACKAGE_VERSION = "1.2"

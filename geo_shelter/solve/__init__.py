@@ -3,8 +3,8 @@
 from geo_shelter.solve.audit import audit
 from geo_shelter.solve.matrix import Location, locate
 from geo_shelter.solve.problem import Plan, Problem
+from geo_shelter.solve.settings import Solver
 from geo_shelter.solve.solver import Solution, allocate, certify, solve
-from geo_shelter.study import Solver
 
 __all__ = [
     "Location",

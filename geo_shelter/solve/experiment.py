@@ -8,13 +8,13 @@ import moocore
 import numpy as np
 from scipy.spatial import KDTree
 
-from geo_shelter.arrays import Floats
-from geo_shelter.solve.genetic import Archive, evolve, normalised, run_size
+from geo_shelter._utils.arrays import Floats
+from geo_shelter.solve.genetic.evolution import Archive, evolve, normalised, run_size
+from geo_shelter.solve.genetic.greedy import choices_from_problem
 from geo_shelter.solve.goal import Stop
-from geo_shelter.solve.greedy import choices_from_problem
 from geo_shelter.solve.problem import Problem
+from geo_shelter.solve.settings import Solver
 from geo_shelter.solve.solver import limits_of, objectives, solve
-from geo_shelter.study import Solver
 
 DEFAULT = "Default solver"
 # The paper's text keeps only 0.92/0.04/0.04 of its eight sets. The others are ours.

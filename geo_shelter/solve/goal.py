@@ -1,21 +1,17 @@
 """What one search is after, and when it must give up."""
 
-import os
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from geo_shelter.study import Solver
-
 Status = NDArray[np.int8]
 BARRED, FREE, FIXED_OPEN = -1, 0, 1
-Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
 
@@ -31,11 +27,6 @@ class Goal(NamedTuple):
 def typed(goal: Goal) -> Goal:
     """One set of types, so that nothing is compiled twice."""
     return Goal(int(goal.spare), float(goal.price), float(goal.budget), float(goal.max_sites))
-
-
-def thread_count(settings: Solver) -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return settings.threads or min(cores or 1, 8)
 
 
 def affordable(budget: float) -> float:
@@ -85,11 +76,3 @@ def interruptibly(work: Callable[[], Outcome], stop: Stop, seconds: float | None
         timer.cancel()
         if catches:
             signal.signal(signal.SIGINT, before)
-
-
-def in_threads(
-    work: Callable[[Item], Outcome], items: Iterable[Item], threads: int
-) -> list[Outcome]:
-    """Tasks share nothing that they change, so the thread count cannot alter a result."""
-    with ThreadPoolExecutor(threads) as pool:
-        return list(pool.map(work, items))

@@ -5,16 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geo_shelter.arrays import Flags, Floats
+from geo_shelter._utils.arrays import Flags, Floats
 from geo_shelter.errors import InputError
 from geo_shelter.solve.audit import audit
-from geo_shelter.solve.exact import DEFAULT_SECONDS
+from geo_shelter.solve.bounds.milp import DEFAULT_SECONDS
+from geo_shelter.solve.flow.max_flow import max_flow
 from geo_shelter.solve.goal import Goal, Stop, interruptibly
 from geo_shelter.solve.model import build_model
 from geo_shelter.solve.problem import Plan, Problem
-from geo_shelter.solve.reach import reach_of
-from geo_shelter.solve.search import Search
-from geo_shelter.solve.single import best_plan, exact_plan
+from geo_shelter.solve.search.single_goal import best_plan, exact_plan
+from geo_shelter.solve.search.site_search import Search
 from geo_shelter.solve.solver import site_status
 
 _MOST_UNITS = 2**30
@@ -115,7 +115,7 @@ def locate(
 
     def work() -> tuple[Plan, float]:
         search = Search(build_model(problem, problem.utility), site_status(problem), stop)
-        spare = search.people - int(reach_of(problem).used.sum())
+        spare = search.people - int(max_flow(problem).used.sum())
         goal = Goal(spare, price=1.0, max_sites=max_sites or np.inf)
         answer = best_plan(search, goal, [search.afresh(~problem.barred)], effort)
         if exact and not stop:

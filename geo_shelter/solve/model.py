@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geo_shelter.arrays import Flags, Floats, Indices, Ints, Whole, row_starts
-from geo_shelter.compiled import compiled, kernel
+from geo_shelter._utils.arrays import Flags, Floats, Indices, Ints, Whole, row_starts
+from geo_shelter._utils.jit import compiled, kernel
 from geo_shelter.solve.problem import Problem
 
 UNLIMITED = 2**60

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from geo_shelter.arrays import Flags, Floats, Ints, totals
+from geo_shelter._utils.arrays import Flags, Floats, Ints, totals
 from geo_shelter.errors import InputError
 
 FORMAT_VERSION = 1

@@ -7,30 +7,22 @@ from typing import Any
 import moocore
 import numpy as np
 
-from geo_shelter.arrays import Flags, Floats
+from geo_shelter._utils.arrays import Flags, Floats
+from geo_shelter._utils.threads import thread_count
 from geo_shelter.errors import InputError
-from geo_shelter.solve import coverage
-from geo_shelter.solve.branching import least_cost
-from geo_shelter.solve.exact import DEFAULT_SECONDS
-from geo_shelter.solve.genetic import Archive, evolve, fitness
-from geo_shelter.solve.goal import (
-    BARRED,
-    FIXED_OPEN,
-    Goal,
-    Status,
-    Stop,
-    affordable,
-    interruptibly,
-    thread_count,
-)
-from geo_shelter.solve.greedy import Choices, choices_from_problem, greedy_plan
+from geo_shelter.solve import time_target as coverage
+from geo_shelter.solve.bounds.milp import DEFAULT_SECONDS
+from geo_shelter.solve.flow.max_flow import max_flow, open_enough
+from geo_shelter.solve.genetic.evolution import Archive, evolve, fitness
+from geo_shelter.solve.genetic.greedy import Choices, choices_from_problem, greedy_plan
+from geo_shelter.solve.goal import BARRED, FIXED_OPEN, Goal, Status, Stop, affordable, interruptibly
 from geo_shelter.solve.model import build_model, is_dense
 from geo_shelter.solve.problem import Plan, Problem, route_safety
-from geo_shelter.solve.reach import open_enough, reach_of
-from geo_shelter.solve.refinement import Refiner
-from geo_shelter.solve.search import Found, Search
-from geo_shelter.solve.single import Answer, best_plan, exact_plan, prove
-from geo_shelter.study import Solver
+from geo_shelter.solve.search.branching import least_cost
+from geo_shelter.solve.search.refinement import Refiner
+from geo_shelter.solve.search.single_goal import Answer, best_plan, exact_plan, prove
+from geo_shelter.solve.search.site_search import Found, Search
+from geo_shelter.solve.settings import Solver
 
 Findings = dict[str, dict[str, Any]]
 _POLISH_ROUNDS = 3
@@ -119,7 +111,7 @@ class _Run:
         self.problem, self.settings, self.stop, self.say = problem, settings, stop, say
         self.weight, self.findings = settings.weight, Findings()
         self.search = _search(problem, self.weight, stop)
-        reach = reach_of(problem)
+        reach = max_flow(problem)
         self.most = int(reach.used.sum())
         self.limits = limits_of(problem, settings, self.search.people - self.most)
         self.is_limited = self.limits.budget < np.inf or self.limits.max_sites < np.inf
@@ -127,7 +119,11 @@ class _Run:
         needed = reach.full & (self.search.status != BARRED) & (not self.is_limited)
         self.search.status[needed] = FIXED_OPEN
         self.refiner = Refiner(
-            self.search.model, self.search.status, stop, settings.effort, thread_count(settings)
+            self.search.model,
+            self.search.status,
+            stop,
+            settings.effort,
+            thread_count(settings.threads),
         )
 
     def _front(self, plans: list[Plan]) -> list[Plan]:

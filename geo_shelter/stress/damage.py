@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.sparse import csr_array
 from scipy.special import ndtri
 
-from geo_shelter.arrays import Flags, Floats, Ints
+from geo_shelter._utils.arrays import Flags, Floats, Ints
 
 _KNOTS_A_SIDE = 4
 _KNOT_SPACING = 2 / 3

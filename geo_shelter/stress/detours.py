@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geo_shelter.arrays import Flags, Floats, Ints
-from geo_shelter.compiled import compiled, kernel
+from geo_shelter._utils.arrays import Flags, Floats, Ints
+from geo_shelter._utils.jit import compiled, kernel
 from geo_shelter.stress.frontier import Frontier, Streets, new_frontier, offer, settle
 from geo_shelter.stress.nearest import Shelters
 

@@ -5,18 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from geo_shelter.arrays import Flags, Floats, Ints, apportion, row_starts
+from geo_shelter._utils.arrays import Flags, Floats, Ints, apportion, row_starts
 from geo_shelter.city.assemble import City
-from geo_shelter.city.network import Network
-from geo_shelter.city.routing import Paths, points_by_node
-from geo_shelter.city.walking import trace_routes, walking_network
+from geo_shelter.city.network.dijkstra import Network
+from geo_shelter.city.network.routing import Paths, points_by_node
+from geo_shelter.city.network.walking import trace_routes, walking_network
+from geo_shelter.config.stress import Stress
+from geo_shelter.config.walking import Walking
 from geo_shelter.solve.problem import Plan, Problem
 from geo_shelter.stress.damage import DamageModel, damage_model
 from geo_shelter.stress.detours import Routes
-from geo_shelter.stress.doors import door_rates
 from geo_shelter.stress.frontier import Streets
 from geo_shelter.stress.nearest import Crowd, Shelters
-from geo_shelter.study import Stress, Walking
+from geo_shelter.stress.queues import door_rates
 
 
 @dataclass(frozen=True, eq=False)

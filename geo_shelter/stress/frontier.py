@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geo_shelter.arrays import Floats, Ints
-from geo_shelter.compiled import kernel
+from geo_shelter._utils.arrays import Floats, Ints
+from geo_shelter._utils.jit import kernel
 
 
 class Streets(NamedTuple):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geo_shelter.arrays import Floats, totals
+from geo_shelter._utils.arrays import Floats, totals
 from geo_shelter.stress.evacuation import Evacuation
 from geo_shelter.stress.nearest import to_nearest
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geo_shelter.arrays import Floats, Ints
-from geo_shelter.compiled import compiled, kernel
+from geo_shelter._utils.arrays import Floats, Ints
+from geo_shelter._utils.jit import compiled, kernel
 from geo_shelter.stress.frontier import (
     Frontier,
     Streets,

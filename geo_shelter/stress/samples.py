@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geo_shelter.arrays import Flags, Floats, Ints, totals
+from geo_shelter._utils.arrays import Flags, Floats, Ints, totals
 from geo_shelter.solve.audit import require
 from geo_shelter.stress.detours import Detours, detours
-from geo_shelter.stress.doors import inside_by_zone
 from geo_shelter.stress.evacuation import Evacuation
 from geo_shelter.stress.frontier import Streets
 from geo_shelter.stress.nearest import Arrivals, Crowd, to_nearest
+from geo_shelter.stress.queues import inside_by_zone
 
 LATE_MINUTES = 15
 # The best case for having no plan, without which `nearest` would flatter the plan.

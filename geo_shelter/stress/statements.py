@@ -3,10 +3,10 @@
 from functools import partial
 from typing import Any
 
-from geo_shelter.statements import statements_from
+from geo_shelter._utils.statements import statements_from
+from geo_shelter.config.study import Study
 from geo_shelter.stress.evacuation import Evacuation
 from geo_shelter.stress.samples import LATE_MINUTES
-from geo_shelter.study import Study
 
 statements = partial(statements_from, __package__)
 

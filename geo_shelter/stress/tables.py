@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geo_shelter.arrays import Floats, totals
+from geo_shelter._utils.arrays import Floats, totals
 from geo_shelter.city.assemble import City
-from geo_shelter.stress.doors import MINUTES
+from geo_shelter.config.study import Study
+from geo_shelter.stress.monte_carlo import Trial
+from geo_shelter.stress.queues import MINUTES
 from geo_shelter.stress.samples import FATES, WITH_ROOM
 from geo_shelter.stress.statements import assumptions
-from geo_shelter.stress.trial import Trial
-from geo_shelter.study import Study
 
 _WORST_ONE_IN = 20
 

@@ -8,15 +8,22 @@ from concurrent.futures import Future
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
+
+from geo_shelter._utils.hashing import package_hash
 from geo_shelter.errors import GeoShelterError, InputError
-from geo_shelter.tasks.identity import code_hash
 
 CONNECT_SECONDS = 15
 WORKERLESS_SECONDS = 60
 
 
+def _code_version() -> str:
+    """NumPy counts too, because its random streams may change between versions."""
+    return f"{package_hash()} {np.__version__}"
+
+
 def _checked(code: str, work: Callable[[Any, Any], Any], shared: Any, item: Any) -> Any:
-    if code != code_hash():
+    if code != _code_version():
         raise InputError(
             "A Dask worker has another version of geo-shelter or NumPy, so its results could "
             "differ. Install the same versions on every machine, and restart the workers."
@@ -34,7 +41,7 @@ class Cluster:
             self.shared = client.submit(pickle.loads, pickle.dumps(shared), pure=False)
 
     def submit(self, work: Callable[[Any, Any], Any], item: Any) -> Future[Any]:
-        return self.executor.submit(_checked, code_hash(), work, self.shared, item)
+        return self.executor.submit(_checked, _code_version(), work, self.shared, item)
 
     def check(self) -> None:
         """Dask itself would wait for ever."""

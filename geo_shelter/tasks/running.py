@@ -10,12 +10,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
-from geo_shelter.cache import cached
+from geo_shelter._utils.cache import cached, stage_key
+from geo_shelter._utils.threads import thread_count
 from geo_shelter.errors import GeoShelterError, InputError
-from geo_shelter.solve.goal import thread_count
-from geo_shelter.study import Solver
 from geo_shelter.tasks.cluster import connect
-from geo_shelter.tasks.identity import work_key
 from geo_shelter.tasks.isolation import call_isolated
 
 Shared = TypeVar("Shared")
@@ -62,7 +60,7 @@ def _as_finished(
 def _locally(
     work: Work, shared: Any, items: dict[int, Any], count: int | None, isolate: bool
 ) -> Iterator[tuple[int, Future[Any]]]:
-    stop, cores = threading.Event(), thread_count(Solver())
+    stop, cores = threading.Event(), thread_count()
     if isolate:
         work, cores = partial(_isolated, work, str(Path.cwd()), stop), min(cores, _MOST_PROCESSES)
     pool = ThreadPoolExecutor(count or cores)
@@ -117,7 +115,7 @@ def run_tasks(
     failed
         Makes the outcome of a task that failed. Without it the first failure ends the list.
     """
-    names = [] if key is None else [work_key(key, item) for item in items]
+    names = [] if key is None else [stage_key(key, item) for item in items]
     outcomes: dict[int, Outcome] = {}
     for k, name in enumerate(names):
         with suppress(LookupError):

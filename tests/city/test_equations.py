@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 import shapely
 
-from geo_shelter.city.debris import chance_of_reach, passability
-from geo_shelter.city.streets import cut
+from geo_shelter.city.hazard.debris import chance_of_reach, passability
+from geo_shelter.city.network.streets import cut
 from geo_shelter.city.travel import time_utility
-from geo_shelter.study import Damage, Walking
+from geo_shelter.config.damage import Damage
+from geo_shelter.config.walking import Walking
 from tests.city.towns import blocked, frame, risk, street, terrace
 
 

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 import geo_shelter
-from geo_shelter import InputError, build_problem, limits, load_study
-from geo_shelter.outcome.routes import routes_and_flows
+from geo_shelter import InputError, build_problem, load_study
+from geo_shelter._utils import limits
+from geo_shelter.results.routes import routes_and_flows
 from geo_shelter.solve import allocate
 
 

@@ -4,11 +4,11 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
-from geo_shelter.city.blockage import assess_risk
-from geo_shelter.city.buildings import describe_buildings
-from geo_shelter.city.streets import links_from_lines, streets_from_links
-from geo_shelter.sources.log import ReadLog
-from geo_shelter.study import Damage
+from geo_shelter.city.hazard.blockage import assess_risk
+from geo_shelter.city.hazard.buildings import describe_buildings
+from geo_shelter.city.network.streets import links_from_lines, streets_from_links
+from geo_shelter.config.damage import Damage
+from geo_shelter.readers.log import ReadLog
 
 CRS = 32651
 

@@ -3,7 +3,7 @@ import shutil
 import pytest
 
 import geo_shelter
-from geo_shelter.result import Result
+from geo_shelter.results.result import Result
 from tests.export.handouts import FORMULA, MARKUP, MONEY, copy_of
 
 

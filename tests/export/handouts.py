@@ -4,7 +4,7 @@ from copy import deepcopy
 
 import shapely
 
-from geo_shelter.result import Result
+from geo_shelter.results.result import Result
 
 MARKUP = "</script><b>{{x}}`${y}`"
 FORMULA = '=HYPERLINK("x","y")'

@@ -13,7 +13,7 @@ import shapely
 
 from geo_shelter.errors import GeoShelterError, InputError
 from geo_shelter.export.geopackage import read_result, write_geopackage
-from geo_shelter.result import Result
+from geo_shelter.results.result import Result
 
 
 def save(result, folder):

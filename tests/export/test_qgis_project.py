@@ -10,12 +10,12 @@ import pytest
 import geo_shelter
 from geo_shelter.export.cartography import BLOCKAGE, FLOW, UNSERVED, shelter_numbers
 from geo_shelter.export.geopackage import read_result, write_geopackage
-from geo_shelter.export.qgis_project import write_project
-from geo_shelter.export.qgis_style.aliases import alias
-from geo_shelter.export.qgis_style.looks import FLOWS
-from geo_shelter.export.qgis_style.scales import OCCUPANCY
-from geo_shelter.result import Result
-from geo_shelter.stressing import stress_test
+from geo_shelter.export.qgis.aliases import alias
+from geo_shelter.export.qgis.project import write_project
+from geo_shelter.export.qgis.scales import OCCUPANCY
+from geo_shelter.export.qgis.styles import FLOWS
+from geo_shelter.results.result import Result
+from geo_shelter.workflows.stress import stress_test
 from tests.qgis_plugin.harness import Qgis
 
 OPEN_PROJECT = """

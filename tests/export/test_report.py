@@ -2,7 +2,7 @@ import csv
 
 import pytest
 
-from geo_shelter.export.report import certificate, write_report
+from geo_shelter.export.web.report import certificate, write_report
 from geo_shelter.export.wording import Words
 from tests.export.handouts import FORMULA, MARKUP
 

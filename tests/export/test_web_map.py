@@ -2,9 +2,9 @@ import csv
 
 import pytest
 
-from geo_shelter.export.pages import pack
 from geo_shelter.export.sheets.page import rectangle
-from geo_shelter.export.web_map import write_map
+from geo_shelter.export.web.pages import pack
+from geo_shelter.export.web.web_map import write_map
 from tests.export.handouts import MARKUP, collisions
 
 # How many of the canvas's pixels have exactly this colour.

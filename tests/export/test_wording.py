@@ -17,7 +17,9 @@ def test_both_languages_have_the_same_fields():
 
 
 def test_every_key_that_a_page_asks_for_exists():
-    source = "".join(p.read_text("utf-8") for p in (files("geo_shelter.export") / "web").iterdir())
+    source = "".join(
+        p.read_text("utf-8") for p in (files("geo_shelter.export") / "web/assets").iterdir()
+    )
     asked = set(re.findall(r"""\b(?:say|note|t)\(["'](\w+\.\w+)["']""", source))
     assert "map.no_match" in asked
     assert asked - set(catalogue()) == set()

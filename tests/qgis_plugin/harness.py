@@ -10,7 +10,7 @@ import textwrap
 import zipfile
 from pathlib import Path
 
-from geo_shelter.export.plugin_zip import PACKAGE, build_plugin
+from geo_shelter.export.qgis.plugin_zip import PACKAGE, build_plugin
 
 PRELUDE = """
 import json, os, sys

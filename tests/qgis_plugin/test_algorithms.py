@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 from geo_shelter.export.geopackage import read_result
-from geo_shelter.export.plugin_zip import PACKAGE
+from geo_shelter.export.qgis.plugin_zip import PACKAGE
 
 QUICK = "solver.effort=0.2"
 

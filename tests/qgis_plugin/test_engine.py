@@ -12,7 +12,7 @@ from unittest.mock import Mock
 import pytest
 
 from geo_shelter import __version__
-from geo_shelter.export.plugin_zip import PACKAGE, SOURCE, build_plugin
+from geo_shelter.export.qgis.plugin_zip import PACKAGE, SOURCE, build_plugin
 from geo_shelter.qgis_plugin import engine
 from geo_shelter.qgis_plugin.study_text import study_text
 

@@ -11,8 +11,8 @@ from benchmarks import milp
 from geo_shelter import AuditError, InputError
 from geo_shelter.solve import Problem, Solver, allocate, audit, solve
 from geo_shelter.solve.audit import audit_front
+from geo_shelter.solve.genetic.greedy import choices_from_problem, evaluate
 from geo_shelter.solve.goal import Goal
-from geo_shelter.solve.greedy import choices_from_problem, evaluate
 from geo_shelter.solve.model import build_model, is_dense
 from geo_shelter.solve.problem import route_safety
 from tests.solve.cases import best_allocation, town

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 from scipy.stats import binom
 
-from geo_shelter.pipeline import reopen
 from geo_shelter.stress.damage import damage_model
+from geo_shelter.workflows.run import reopen
 
 
 def draws(model, count):

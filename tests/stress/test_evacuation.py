@@ -3,13 +3,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from geo_shelter.config.reading import Overlay
+from geo_shelter.config.stress import Stress
+from geo_shelter.config.walking import Walking
 from geo_shelter.errors import AuditError, InputError
-from geo_shelter.stress.doors import MINUTES
 from geo_shelter.stress.losses import shelter_losses
+from geo_shelter.stress.monte_carlo import run_trial
+from geo_shelter.stress.queues import MINUTES
 from geo_shelter.stress.samples import FATES, evacuate, follow_plan
 from geo_shelter.stress.tables import spread
-from geo_shelter.stress.trial import run_trial
-from geo_shelter.study import Overlay, Stress, Walking
 from geo_shelter.tasks.running import Workers
 from tests.stress.reference import Reference
 from tests.stress.towns import UNHINDERED, blocking, planned, random_town, town

@@ -4,11 +4,12 @@ import numpy as np
 import pandas as pd
 
 from geo_shelter.city.assemble import City
-from geo_shelter.city.debris import passability
+from geo_shelter.city.hazard.debris import passability
 from geo_shelter.city.travel import problem_from_city
+from geo_shelter.config.stress import Stress
+from geo_shelter.config.walking import Walking
 from geo_shelter.solve.solver import allocate
 from geo_shelter.stress.evacuation import evacuation_from_plan
-from geo_shelter.study import Stress, Walking
 
 UNHINDERED = Stress(queues=False, elderly_speed=1.0)
 

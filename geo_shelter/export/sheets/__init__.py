@@ -12,7 +12,7 @@ from geo_shelter.export.sheets.overview import overview
 from geo_shelter.export.sheets.page import Page, save
 from geo_shelter.export.sheets.zone_sheet import zone_sheet
 from geo_shelter.export.wording import Words
-from geo_shelter.result import Result
+from geo_shelter.results.result import Result
 
 __all__ = ["check_fonts", "replace_sheets", "write_sheets"]
 

@@ -11,7 +11,7 @@ from geo_shelter.export import cartography as look
 from geo_shelter.export.cartography import Floats, Integers, positions, shapes
 from geo_shelter.export.sheets.fonts import Fonts
 from geo_shelter.export.wording import Words, names, texts
-from geo_shelter.result import Result
+from geo_shelter.results.result import Result
 
 RISKY = look.BLOCKAGE_BREAKS[-1]
 

@@ -1,0 +1,1 @@
+"""Tools with no knowledge of shelters or maps."""

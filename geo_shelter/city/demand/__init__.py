@@ -1,0 +1,1 @@
+"""Where in each zone its people live."""

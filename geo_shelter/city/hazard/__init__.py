@@ -1,0 +1,1 @@
+"""The chance that collapsed buildings block each street."""

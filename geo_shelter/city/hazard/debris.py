@@ -1,0 +1,33 @@
+"""How far a collapsed building's debris reaches, and what a blockage means for a walker."""
+
+import numpy as np
+from scipy.special import ndtr
+
+from geo_shelter._utils.arrays import Floats
+from geo_shelter.config.damage import Damage
+
+_ANGLE_STEPS = 400
+_RATIOS = np.concatenate([[0], np.geomspace(1e-3, 1e3, 1500)])
+# A link that is not closed keeps a trace of passability, so that its logarithm exists.
+_LEAST_PASSABILITY = 1e-6
+
+
+def chance_of_reach(gap: Floats, height: Floats, depth: Floats, damage: Damage) -> Floats:
+    """Prob(Wd > gap), where Wd = sqrt(W² + 2·kv·W·H / tan c) − W.
+
+    That is Prob(kv / tan c > (gap² + 2·gap·W) / (2·W·H)), so one curve serves every building.
+    kv and c are normal, cut off at kv = 0 and at 0° and 90°.
+    """
+    angle = (np.arange(_ANGLE_STEPS) + 0.5) * 90 / _ANGLE_STEPS
+    exponent = -0.5 * ((angle - damage.debris_angle) / damage.debris_angle_spread) ** 2
+    weight = np.exp(exponent - exponent.max())
+    needed = _RATIOS[:, None] * np.tan(np.radians(angle))
+    curve = ndtr((damage.debris_volume - needed) / damage.debris_volume_spread) @ weight
+    gap = np.maximum(gap, 0)
+    return np.interp(gap * (gap + 2 * depth) / (2 * depth * height), _RATIOS, curve / curve[0])
+
+
+def passability(blockage: Floats, decay: float) -> Floats:
+    """Eq. 3. A link that is certain to be blocked is closed."""
+    value = np.clip(-0.198 + 1.198 * np.exp(-decay * blockage), _LEAST_PASSABILITY, 1)
+    return np.where(blockage >= 1, 0, np.where(blockage <= 0, 1, value))

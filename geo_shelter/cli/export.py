@@ -1,0 +1,27 @@
+"""The commands that make things to hand on."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from geo_shelter.cli import terminal
+from geo_shelter.cli.options import Language, ResultFolder
+
+
+def sheets(folder: ResultFolder, language: Language = None) -> None:
+    """Draw a printable A4 sheet for each zone of a result, and an overview."""
+    from geo_shelter.export.sheets import replace_sheets
+
+    terminal.say(f"Drawing the sheets in {folder / 'sheets'}", 0)
+    terminal.finish(replace_sheets(folder, language))
+
+
+def qgis_plugin(
+    out: Annotated[Path, Option(help="The zip to write.")] = Path("geo_shelter_qgis.zip"),
+) -> None:
+    """Build the QGIS plugin as a zip."""
+    from geo_shelter.export.qgis.plugin_zip import build_plugin
+
+    build_plugin(out)
+    terminal.say(f"Wrote {out}. In QGIS: Plugins > Manage and Install Plugins > Install from ZIP.")

@@ -1,0 +1,95 @@
+"""The commands that make plans."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from geo_shelter.cli import terminal
+from geo_shelter.cli.options import Data, Language, ResultFolder, Settings, StudyName
+
+
+def run(
+    study: StudyName,
+    data: Data = None,
+    out: Annotated[Path | None, Option(help="For results.", show_default="outputs/STUDY")] = None,
+    seed: Annotated[int | None, Option(help="The solver's seed.")] = None,
+    settings: Settings = None,
+    snapshot: Annotated[str | None, Option(help="Read this snapshot, not the current one.")] = None,
+    export_problem: Annotated[bool, Option("--export-problem", help="Write problem.npz.")] = False,
+    sheets: Annotated[bool, Option("--sheets", help="Draw the printable sheets too.")] = False,
+    language: Language = None,
+) -> None:
+    """Plan a study. Give a result's folder or plan.gpkg as STUDY to repeat that run."""
+    from geo_shelter.workflows import run as pipeline
+
+    flags = {"solver.seed": seed, "language": language}
+    result = pipeline.run(
+        study,
+        data=data,
+        out=out or _default_out(Path(study)),
+        overrides=[*(settings or []), *(f"{k}={v}" for k, v in flags.items() if v is not None)],
+        snapshot=snapshot,
+        export_problem=export_problem,
+        sheets=sheets,
+        listener=terminal.say,
+    )
+    terminal.show_plan(result)
+    terminal.finish(result.folder)
+
+
+def _default_out(study: Path) -> Path:
+    from geo_shelter.results.provenance import is_result
+
+    if is_result(study):
+        folder = study.resolve() if study.is_dir() else study.resolve().parent
+        return Path("outputs", f"{folder.name}-repeated")
+    return Path("outputs", study.stem)
+
+
+def export(
+    folder: ResultFolder,
+    plan: Annotated[int, Option(help="A plan_id of the table `plans`.")],
+    out: Annotated[
+        Path | None, Option(help="For this plan.", show_default="RESULT_DIR/plan-ID")
+    ] = None,
+) -> None:
+    """Certify and write another plan of the front, with no new search."""
+    from geo_shelter.workflows.run import export_plan
+
+    result = export_plan(folder, plan, out=out or folder / f"plan-{plan}", listener=terminal.say)
+    terminal.show_plan(result)
+    terminal.finish(result.folder)
+
+
+def compare(
+    study: StudyName,
+    data: Data = None,
+    out: Annotated[
+        Path | None, Option(help="For tables and plots.", show_default="outputs/STUDY-compare")
+    ] = None,
+    seeds: Annotated[int, Option(min=1, help="How many seeds to run.")] = 5,
+    seed: Annotated[int | None, Option(help="The first seed.")] = None,
+    settings: Settings = None,
+) -> None:
+    """Run the paper's experiment: RRWM, RWGA, SOGA and the default solver."""
+    from geo_shelter._utils.progress import Progress
+    from geo_shelter.export.publish import check_writable
+    from geo_shelter.export.wording import number
+    from geo_shelter.workflows import compare as comparison
+    from geo_shelter.workflows.run import open_study
+
+    out, progress = out or Path("outputs", f"{Path(study).stem}-compare"), Progress(terminal.say)
+    check_writable(out)
+    overrides = [*(settings or []), *([] if seed is None else [f"solver.seed={seed}"])]
+    stages = open_study(study, data, overrides, None, progress)
+    means = comparison.compare(stages, seeds, out, progress)
+    digits = {"plans": 0, "fitness": 3, "covers_rrwm": 2, "covered_by_rrwm": 2, "spacing": 4}
+    digits |= {"hypervolume": 3, "seconds": 2}
+    rows = [
+        [row["method"], *(number(row[key], places) for key, places in digits.items())]
+        for row in means.to_dict("records")
+    ]
+    terminal.table([[f"Mean of {seeds} seeds", *digits], *rows])
+    terminal.say("\nLower fitness and spacing are better, and higher hypervolume.")
+    terminal.finish(out)

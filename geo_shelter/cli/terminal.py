@@ -1,0 +1,97 @@
+"""What the command prints: lines for people, or JSON for the QGIS plugin."""
+
+import json
+import os
+import re
+import sys
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from rich.cells import cell_len
+
+if TYPE_CHECKING:
+    from geo_shelter.results.result import Result
+
+_WORST_ZONES = 5
+_MOST_ROWS = 10
+# A name from a file could otherwise send commands to the terminal.
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def _for_plugin() -> bool:
+    return os.environ.get("GEO_SHELTER_PROGRESS") == "json"
+
+
+def say(message: str, percent: float | None = None) -> None:
+    if _for_plugin():
+        print(json.dumps({"progress": percent, "message": message}), flush=True)
+    else:
+        print(_CONTROL.sub(" ", message), flush=True)
+
+
+def complain(message: str) -> None:
+    print(_CONTROL.sub(" ", message), file=sys.stderr, flush=True)
+
+
+def finish(folder: Path | None) -> None:
+    if _for_plugin():
+        print(json.dumps({"progress": 100, "result": str(folder)}), flush=True)
+    else:
+        say(f"\nWritten to {folder}")
+
+
+def table(rows: Iterable[Sequence[str]]) -> None:
+    """The first column to the left and the rest to the right, with Chinese at its true width."""
+    rows = list(rows)
+    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+    say("")
+    for first, *rest in rows:
+        cells = [" " * (w - cell_len(c)) + c for c, w in zip(rest, widths[1:], strict=True)]
+        say("  ".join(["", first + " " * (widths[0] - cell_len(first)), *cells]))
+
+
+def show_plan(result: "Result") -> None:
+    from geo_shelter.export.wording import gap_percent, number, percent
+
+    summary, layers = result.summary, result.layers
+
+    def people(count: int) -> str:
+        return f"{count:,} ({percent(count / summary['people'])})"
+
+    say(f"\n{summary['name']}: plan {summary['plan_id']} of {len(layers['plans'])}")
+    assumed = " (assumed prices)" if summary["imputed"]["site_cost"] else ""
+    table(
+        [
+            ("Sites open", f"{summary['sites_open']:,} of {summary['sites_total']:,}"),
+            (f"Cost{assumed}", f"{summary['currency']} {summary['z3']:,.0f}"),
+            ("People", f"{summary['people']:,}"),
+            ("Sheltered", people(summary["sheltered"])),
+            *((f"Within {limit} minutes", people(n)) for limit, n in summary["within"].items()),
+            ("Mean passability", number(summary["mean_passability"], 3)),
+            (f"Proven gap, {summary['bound_covers']}", gap_percent(summary["gap"])),
+        ]
+    )
+    zones = layers["zones"].query("people > 0").eval("left_out = unserved / people")
+    worst = zones.sort_values(["left_out", "mean_minutes"], ascending=False).head(_WORST_ZONES)
+    table(
+        [("Worst served", "People", "Unserved", "Mean minutes")]
+        + [
+            (str(z.name), number(z.people), number(z.unserved), number(z.mean_minutes, 1))
+            for z in worst.itertuples()
+        ]
+    )
+    say("")
+    for finding in summary["findings"]:
+        say(finding["en"])
+    rejected = layers["rejected"].sort_values(
+        "status", key=lambda s: s == "repeated", kind="stable"
+    )
+    if len(rejected):
+        say(f"Rows set aside or in doubt: {len(rejected):,}; the layer `rejected` has them all.")
+    for row in rejected.head(_MOST_ROWS).itertuples():
+        where = f"{row.file}, row {number(row.row).replace(',', '')}"
+        say(f"  {where}, {row.name}: {row.status}, {row.reason}")
+    for warning in summary["warnings"]:
+        complain(f"Warning: {warning}")
+    say(f"The plan rests on {len(summary['assumptions'])} assumptions; report.html lists them.")

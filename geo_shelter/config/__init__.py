@@ -1,0 +1,1 @@
+"""The study: its settings, and how a study file is read and written."""

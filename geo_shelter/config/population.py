@@ -1,0 +1,23 @@
+"""The [population] section of a study. docs/study.md describes each key."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from geo_shelter._utils.settings import Count
+from geo_shelter.config.reading import Reading
+
+
+class Population(Reading):
+    file: str | None = None
+    total: Annotated[int, Field(ge=1)] | None = None
+    column: str | None = None
+    key_column: str | None = None
+    elderly_column: str | None = None
+    share: Annotated[float, Field(gt=0, le=10)] = 1.0
+    demand_points: Count | None = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        self._at_most_one("file", "total")
+        return self

@@ -1,0 +1,1 @@
+"""What is particular to one country: spellings, headings, codes and grids."""

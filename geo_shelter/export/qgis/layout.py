@@ -1,0 +1,127 @@
+"""An A3 print layout: a map, with a panel for the title, figures, legend, a table and credits."""
+
+import base64
+import math
+from collections.abc import Sequence
+from xml.etree.ElementTree import Element
+
+from geo_shelter.export.qgis.aliases import say
+from geo_shelter.export.qgis.elements import fill, tag, text_style, uuid
+from geo_shelter.export.qgis.items import MM_PER_POINT, Box, ems, font, item, label
+from geo_shelter.export.qgis.listing import tables
+from geo_shelter.export.qgis.pages import Page
+from geo_shelter.export.qgis.scales import INK
+from geo_shelter.export.wording import Words
+from geo_shelter.results.result import Result
+
+PAGE: Box = (0, 0, 420, 297)
+MAP: Box = (10, 10, 268, 277)
+PANEL_LEFT, PANEL_WIDTH = 284, 126
+NORTH_ARROW = (
+    '<svg xmlns="http://www.w3.org/2000/svg" width="40" height="80" viewBox="0 0 40 80">'
+    '<g stroke="#222" stroke-width="1.5" stroke-linejoin="round">'
+    '<path d="M20 26 34 77 20 66Z" fill="#fff"/><path d="M20 26 6 77 20 66Z" fill="#222"/>'
+    '<path d="M13 20V3L27 20V3" fill="none" stroke-width="3"/></g></svg>'
+)
+
+
+def print_layout(
+    result: Result, page: Page, bounds: Box, layer_ids: Sequence[str], legends: Sequence[Element]
+) -> Element:
+    """A layout that shows `bounds` with a fixed set of layers, so its legend stays true."""
+    summary = result.summary
+    words, title = Words(summary["language"]), summary["name"]
+    small_print = [
+        words("common.estimate"),
+        *summary["credits"],
+        f"geo-shelter, {summary['created'][:10]}",
+    ]
+    metres_per_mm = _scale(bounds)
+    items = [
+        _map(bounds, metres_per_mm, layer_ids),
+        label("subtitle", page.name, _panel(9, 7), 13, colour="#006d2c", bold=True),
+        label("title", title, _panel(15, 14), _fitted([title], 26, 9), bold=True),
+        label("figures", "\n".join(page.figures), _panel(30, 29), _fitted(page.figures, 10, 7)),
+        *(_legend(tree, column) for column, tree in enumerate(legends)),
+        label("table title", page.listing.title, _panel(111, 6), 9.5, bold=True),
+        *tables(page.listing, _panel(117, 150)),
+        label("credits", "\n".join(small_print), _panel(267, 20), 6, colour="#555555", valign=64),
+        _scale_bar(result, metres_per_mm),
+        item(
+            "picture", "north arrow", (MAP[0] + MAP[2] - 13, MAP[1] + 5, 8, 16),
+            file="base64:" + base64.b64encode(NORTH_ARROW.encode()).decode(),
+            mode=0, resizeMode=0, northMode=1, mapUuid=uuid("map"),
+        ),
+    ]  # fmt: skip
+    if summary["fictional"]:
+        mark, box = words("common.fictional"), (MAP[0] + 4, MAP[1] + 4, 110, 11)
+        items.append(label("fictional", mark, box, 16, colour="#b30000", bold=True, valign=128))
+        items[-1].attrib.update(background="true", frame="true", halign="4")
+    paper = fill("#ffffff")
+    paper.set("name", "")
+    return tag(
+        "Layout",
+        tag("PageCollection", paper, item("page", "page", PAGE, background="true")),
+        *items,
+        name=page.name,
+        units="mm",
+        printResolution=300,
+        worldFileMap=uuid("map"),
+    )
+
+
+def _panel(top: float, height: float) -> Box:
+    return (PANEL_LEFT, top, PANEL_WIDTH, height)
+
+
+def _fitted(lines: Sequence[str], largest: int, smallest: int) -> int:
+    """The points at which no line wraps."""
+    widest = max(1, *map(ems, lines))
+    return max(smallest, min(largest, int(PANEL_WIDTH / widest / MM_PER_POINT)))
+
+
+def _scale(bounds: Box) -> float:
+    """Metres to the millimetre at a round scale, such as 1:16,000, that shows all of `bounds`."""
+    west, south, east, north = bounds
+    exact = 1.04 * max((east - west) / MAP[2], (north - south) / MAP[3], 0.5)
+    step = 10.0 ** (math.floor(math.log10(exact)) - 1)
+    return math.ceil(exact / step) * step
+
+
+def _map(bounds: Box, metres_per_mm: float, layer_ids: Sequence[str]) -> Element:
+    west, south, east, north = bounds
+    x, y = (west + east) / 2, (south + north) / 2
+    dx, dy = metres_per_mm * MAP[2] / 2, metres_per_mm * MAP[3] / 2
+    return item(
+        "map", "map", MAP,
+        tag("Extent", xmin=x - dx, xmax=x + dx, ymin=y - dy, ymax=y + dy),
+        tag("LayerSet", *(tag("Layer", layer_id) for layer_id in layer_ids)),
+        keepLayerSet="true", frame="true", background="true", mapFlags=0,
+    )  # fmt: skip
+
+
+def _legend(tree: Element, column: int) -> Element:
+    box = (PANEL_LEFT + column * 65, 61, 61, 50)
+    styles = [
+        tag("style", font("styleFont", 9, True), name="subgroup", marginTop=3, marginBottom=0.8),
+        tag("style", font("styleFont", 8, False), name="symbol", marginTop=1.1),
+        tag("style", font("styleFont", 8, False), name="symbolLabel", marginLeft=2),
+    ]
+    return item(
+        "legend", f"legend {column + 1}", box, tag("styles", *styles), tree,
+        map_uuid=uuid("map"), title="", columnCount=1, boxSpace=0,
+        symbolWidth=8, symbolHeight=3.2, fontColor=INK, resizeToContents=1,
+    )  # fmt: skip
+
+
+def _scale_bar(result: Result, metres_per_mm: float) -> Element:
+    lengths = [m * 10**e for e in range(7) for m in (1, 2, 5)]
+    segment = max(length for length in lengths if length <= 35 * metres_per_mm)
+    unit, metres = (("km", "公里"), 1000) if segment >= 1000 else (("m", "公尺"), 1)
+    return item(
+        "scale", "scale bar", (MAP[0] + 4, MAP[1] + MAP[3] - 14, 30, 10), text_style(8, INK),
+        mapUuid=uuid("map"), style="Single Box", unitType="meters", unitLabel=say(result, *unit),
+        numMapUnitsPerScaleBarUnit=metres, numUnitsPerSegment=segment, segmentSizeMode=0,
+        segmentMillimeters=segment / metres_per_mm, numSegments=2, numSegmentsLeft=0, height=1.8,
+        labelBarSpace=1.2, boxContentSpace=1.5, outlineWidth=0.2, background="true",
+    )  # fmt: skip

@@ -1,1 +1,0 @@
-"""QGIS styles and print layouts, written as XML so that QGIS need not be installed."""

@@ -1,0 +1,1 @@
+"""Tables and maps to zones, people, sites and overlays."""

@@ -1,0 +1,1 @@
+"""Streets, buildings, land and shelters from OpenStreetMap."""

@@ -1,0 +1,1 @@
+"""Any table or layer file to a `Table`."""

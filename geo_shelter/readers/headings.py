@@ -1,0 +1,129 @@
+"""What columns are called, by the role that they play."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+from geo_shelter.countries import taiwan
+from geo_shelter.readers.cells import fold
+
+_SITE = "(site|shelter|facility|building|place)"
+_XY = f"(point|coord(inate)?s?|pos|utm|tm2?|{taiwan.GRID_WORDS}|wgs84|[座坐]標|坐标|좌표(정보)?)*"
+_SYSTEM = (
+    rf"([座坐]標|坐标|좌표|[ck]oord(inate?|inaatti)?|utm|(wgs|epsg|tm)\d*|{taiwan.GRID_WORDS})*"
+)
+
+# Patterns for a whole plain heading, in tiers: a match in an earlier tier wins.
+ROLES: dict[str, list[str]] = {
+    "id": [f"{_SITE}(id|code|no|number)", "id|code|ref|編號|编号|代碼|시설번호|관리번호|施設id"],
+    # Row counters change when a list is reordered, so they identify nothing.
+    "serial": ["fid|ogcfid|objectid|oid|no|nr|sn|row|index|序號|序号|項次|流水號|連番|순번|연번"],
+    "name": [
+        f"name|{_SITE}name|名稱|名称|(避難|收容|建築|設施|场所|場所|施設).*(名稱|名称)|施設名|.*(避難|場)所名"
+        "|.*(시설|장소|대피소)명(칭)?|nom|nombre|nome|naam|namn|navn|nimi|nazwa|název|bezeichnung"
+        "|название|назва",
+        f"{_SITE}|title|label|.*(名稱|名称|명칭)",
+        ".*name|name.*",
+    ],
+    "address": [
+        f"{_SITE}?(full|street)?address|addr|地址|住所|所在地|(상세|도로명)?주소|adresse?|adres|osoite"
+        "|dirección|indirizzo|endereço|anschrift|(gatu)?adress|адреса?",
+        ".*(address|地址|住所|주소)",
+    ],
+    "capacity": [
+        f"{_SITE}?(max(imum)?|total)?capacity(persons|people)?|(可|預計|想定|最大)?"
+        "(容納|收容|収容|容纳)(可能)?(人[數数員]|量)|容量|定員|(최대)?(수용|대피)(가능)?인원수?|kapazität"
+        "|capacité|capacidade?|capacità|capaciteit|kapacitet|kapacita|kapasiteetti|pojemność"
+        "|aforo|вместимость|місткість",
+        ".*(capacit|容量|(容納|收容|収容|容纳).*人[數数員]|수용.*인원).*|可?容納人?|cap|places|spaces"
+        "|plätze|(antal)?platser|plasser|pladser|plazas|posti|liczbamiejsc",
+    ],
+    "floor_area": [
+        "(floor|usable|net)(area|space)(m2|sqm)?|樓地板面積|시설면적",
+        "area(m2|sqm)|m2|sqm|.*(面積|面积|면적)(m2|平方公尺)?|fläche|superficie|surface",
+    ],
+    "cost": [f"({_SITE}|opening|fixed|total)?cost|成本|費用|經費|造價|kosten|coût|비용"],
+    "lon": [
+        f"{_XY}(lon|lng|long|longitude?|[經経经]度|경도|längengrad|länge|до[лв]гота){_SYSTEM}x?",
+        "longitudine|lengtegraad|pituusaste|długośćgeograficzna|.*(longitude|[經経经]度|경도)",
+    ],
+    "lat": [
+        f"{_XY}(lat|latitude?|[緯纬]度|위도|breitengrad|breite|широта){_SYSTEM}y?",
+        "latitudine|breedtegraad|leveysaste|szerokośćgeograficzna|.*(latitude|[緯纬]度|위도)",
+    ],
+    "x": [f"{_XY}(x|east(ing)?|rechtswert|橫){_SYSTEM}"],
+    "y": [f"{_XY}(y|north(ing)?|hochwert|縱){_SYSTEM}"],
+    "coordinates": [
+        "wkt|(the)?geom(etry)?(wkt)?|coord(inate)?s?|lat(itude)?(lon|lng|long|longitude)|xy"
+        "|(lon|lng|long|longitude)lat(itude)?|[經緯经纬]{2}度([座坐]標)?|緯度経度|[座坐]標|坐标|좌표"
+    ],
+    "zone_id": ["zone(id|code)|geoid\\d*|(village|tract|ward|area)(id|code)", "id|code|代碼|編號"],
+    "zone_name": [
+        "(zone|village|tract|ward|neighbou?rhood|quarter)(name)?",
+        "name|名稱|名称|nom|nombre|nome|naam|namn|nimi|nazwa",
+    ],
+    "county": ["county(name)?|都道府県名"],
+    "district": ["(district|town|township|borough)(name)?|市区町村名|시군구명"],
+    "people": [
+        "(total)?(population|pop|people|residents|inhabitants)(total)?|總?人口[數数]?(總?計|合計)?"
+        "|総人口|총?인구수?|einwohner|habitantes|asukkaat|население",
+        "(population|pop)\\d{2,4}|persons|人數",
+    ],
+    "elderly": [
+        "elderly|seniors|(aged?|pop|people)?(65(plus|up|andover|歲以上|歳以上)|over65)(人口數?)?"
+    ],
+    "daytime": ["day(time)?(population|people|pop)?|日間(活動)?人口數?|昼間人口"],
+    "width": ["(road|street)?widthm?|路寬|寬度|幅員"],
+    "height": ["(building)?heightm?|高度|樓高|高さ"],
+    "street_name": ["(street|road|st|rd)?name|street|road|路名|道路名稱|名稱"],
+    "street_class": ["highway|fclass", "(road|street)?class|(road|street)type"],
+}
+_PEOPLE = (
+    "contact|manager|owner|keeper|warden|officer|director|responsib|person|staff|phone|mail|user"
+    "|(first|last|sur|full).?name|管理[人者員]|負責|聯絡|連絡|姓名|氏名|電話|담당|전화|관리자"
+)
+_OTHER_PLACES = "county|city|town|district|village|street|road|zone|file|layer|agency|機關"
+_RATE = "%|/|per(?!s|man)|每|densi|密度|ratio|比例"
+# Words that keep a column from taking a role by itself.
+_UNFIT = {
+    "name": f"{_PEOPLE}|{_OTHER_PLACES}|{taiwan.PLACE_WORDS}",
+    "people": f"{_RATE}|km|平方|male|\\bmen|women|男|女|\\baged?|歲|歳|\\d\\+|household|戶|世帯",
+    "daytime": _RATE,
+    "elderly": f"{_RATE}|male|男|女",
+    "cost": "(/|per|每)(person|place|cap|head|m2|sq|人|坪|平方)",
+    "address": _PEOPLE,
+    "lon": "latitude|[緯纬]",
+    "lat": "longitude|[經経经]",
+    "capacity": "m\\^?[23]|sq|平方|立方|坪|household|戶|世帯|%|water|vehicle|車|estimated$",
+}
+_BRACKETS = re.compile(r"(?<=.)[(\[].*?[)\]]")
+
+
+@lru_cache(maxsize=2**15)
+def tier(heading: str, role: str) -> int | None:
+    """How well a heading suits a role: the lower the better, and None for not at all."""
+    folded = fold(heading)
+    if folded in ("_id", "#"):
+        return 0 if role == "serial" else None
+    if len(folded) > 80 or (role in _UNFIT and re.search(_UNFIT[role], folded)):
+        return None
+    # Brackets may hold a unit, as in "capacity (persons)", or the point, as in "coordinate (x)".
+    forms = {re.sub(r"[\W_]+", "", form) for form in (folded, _BRACKETS.sub("", folded))}
+    tiers = [*enumerate(taiwan.HEADINGS.get(role, [])), *enumerate(ROLES[role])]
+    fitting = (rank for rank, pattern in tiers for form in forms if re.fullmatch(pattern, form))
+    return min(fitting, default=None)
+
+
+def brackets(heading: str) -> list[str]:
+    """What a heading has in brackets."""
+    return [part[1:-1] for part in _BRACKETS.findall(unicodedata.normalize("NFKC", heading))]
+
+
+def is_remark(text: str) -> bool:
+    """Whether words in brackets leave a column's meaning as it is, as a date or "total" does."""
+    return bool(re.fullmatch(r"[\d\W年月日]*|total|max\.?|all|合計|總計|計|最大", fold(text)))
+
+
+def is_heading(text: str) -> bool:
+    """Whether the text is a usual name for a column."""
+    return any(tier(text, role) == 0 for role in ROLES)

@@ -1,0 +1,70 @@
+"""A plan's routes drawn along the streets, and checked against the figures that chose them."""
+
+import geopandas as gpd
+import numpy as np
+import shapely
+
+from geo_shelter._utils.arrays import Floats, Ints, row_starts, totals
+from geo_shelter.city.assemble import City
+from geo_shelter.city.network.routing import Paths
+from geo_shelter.city.network.walking import trace_routes
+from geo_shelter.config.walking import Walking
+from geo_shelter.solve.audit import require
+from geo_shelter.solve.problem import Plan, Problem
+
+
+def _lines(paths: Paths, roads: gpd.GeoDataFrame, starts: Floats, ends: Floats) -> np.ndarray:
+    """Each route's start, its links' vertices after their first, and the site."""
+    xy, owner = shapely.get_coordinates(roads.geometry.to_numpy(), return_index=True)
+    first = row_starts(owner, len(roads))
+    counts = np.diff(first)[paths.link] - 1
+    step = np.repeat(np.arange(len(counts)), counts)
+    rank = np.arange(len(step)) - (np.cumsum(counts) - counts)[step] + 1
+    link = paths.link[step]
+    vertex = np.where(paths.backwards[step], first[link + 1] - 1 - rank, first[link] + rank)
+    every = np.arange(len(starts))
+    route = np.concatenate([every, paths.route[step], every])
+    order = np.argsort(route, kind="stable")
+    if len(order) == 0:
+        return np.zeros(0, object)
+    return shapely.linestrings(np.vstack([starts, xy[vertex], ends])[order], indices=route[order])
+
+
+def routes_and_flows(
+    city: City, problem: Problem, plan: Plan, walking: Walking
+) -> tuple[gpd.GeoDataFrame, Ints]:
+    """The routes layer, and the people on each link."""
+    point = problem.pair_demand[plan.pairs]
+    demand, sites = city.demand.iloc[point], city.sites.iloc[problem.pair_site[plan.pairs]]
+    origins, goals = (table["node"].to_numpy(np.int64) for table in (demand, sites))
+    on_streets = problem.minutes[plan.pairs] - sites["snap_m"].to_numpy() / (60 * walking.speed)
+    paths = trace_routes(city.roads, walking, origins, goals, on_streets)
+    ends = (table.get_coordinates().to_numpy() for table in (demand, sites))
+    routes = gpd.GeoDataFrame(
+        {
+            "demand_id": point,
+            "site_id": sites["site_id"].to_numpy(),
+            "zone_id": demand["zone_id"].to_numpy(),
+            "people": plan.people,
+            "minutes": problem.minutes[plan.pairs],
+            "utility": problem.utility[plan.pairs],
+            "passability": problem.passability[plan.pairs],
+        },
+        geometry=_lines(paths, city.roads, *ends),
+        crs=city.roads.crs,
+    )
+    _audit_lines(routes, paths, city.roads, walking)
+    flow = totals(paths.link, plan.people[paths.route], len(city.roads)).astype(np.int64)
+    return routes.sort_values(["demand_id", "site_id"], ignore_index=True), flow
+
+
+def _audit_lines(
+    routes: gpd.GeoDataFrame, paths: Paths, roads: gpd.GeoDataFrame, walking: Walking
+) -> None:
+    passability = np.ones(len(routes))
+    np.multiply.at(passability, paths.route, roads["passability"].to_numpy()[paths.link])
+    minutes = routes.length / walking.speed / 60
+    require(np.allclose(minutes, routes["minutes"], atol=0.02), "a line does not match its time")
+    require(np.allclose(passability, routes["passability"]), "a line does not match its risk")
+    require((routes["minutes"] <= walking.max_minutes).all(), "a walk is over the limit")
+    require(not roads["closed"].to_numpy()[paths.link].any(), "a route uses a closed street")

@@ -1,0 +1,71 @@
+"""What a result assumes and what limits it, in every language. The texts are in statements.toml."""
+
+from functools import partial
+from typing import Any
+
+from geo_shelter._utils.statements import Statement, statements_from
+from geo_shelter.config.reading import Overlay
+from geo_shelter.config.study import Study
+from geo_shelter.results.planning import Planning
+from geo_shelter.solve.time_target import missed_target
+
+_statements = partial(statements_from, __package__)
+
+
+def assumptions(study: Study, summary: dict[str, Any]) -> list[Statement]:
+    population, damage, imputed = study.population, study.damage, summary["imputed"]
+    layers = [f"{v.file} (damage.{key})" for key, v in damage if isinstance(v, Overlay)]
+    applies = {
+        "fictional": study.fictional,
+        "residents": True,
+        "one_total": population.total,
+        "imputed_people": imputed["people"],
+        "merged_points": population.demand_points,
+        "walking": True,
+        "safer_routes": study.walking.risk_minutes,
+        "shortest_routes": not study.walking.risk_minutes,
+        "collapse": True,
+        "own_layers": layers,
+        "debris": True,
+        "imputed_streets": imputed["street_length"] or imputed["building_heights"],
+        "osm_sites": study.sites.file is None,
+        "listed_sites": study.sites.file,
+        "capacity": imputed["site_capacity"],
+        "cost": imputed["site_cost"],
+        "greedy": not study.solver.refine and not study.solver.score_only,
+        "other_z2": study.solver.z2 != "people",
+        "pruned": summary["bound_covers"] != "all pairs",
+    }
+    return _statements(applies, **dict(study), imputed=imputed, layers=", ".join(layers))
+
+
+def findings(planning: Planning, summary: dict[str, Any]) -> list[Statement]:
+    settings, left_out = planning.study.solver, summary["unserved_by_reason"]
+    counts = {reason.replace(" ", "_"): count for reason, count in left_out.items()}
+    shown = planning.solution.plans[planning.shown]
+    doubtful = planning.city.sites["doubtful"].to_numpy(bool) & shown.open
+    in_doubt = doubtful[planning.problem.pair_site[shown.pairs]]
+    doubts = {"doubtful_sites": doubtful.sum(), "doubtful_people": shown.people[in_doubt].sum()}
+    applies = {
+        "doubtful_sites": doubtful.any(),
+        "stopped_early": summary["stopped_early"],
+        "shortfall": summary["shortfall"],
+        **counts,
+        "bound_within_limits": shown.bound is not None
+        and not settings.score_only
+        and (
+            planning.problem.must_open.any()
+            or settings.max_sites is not None
+            or settings.add_sites is not None
+        ),
+    }
+    answers = [
+        statement
+        for key, figures in planning.solution.findings.items()
+        if summary["recommended"] or key == "limits_too_tight"
+        for statement in _statements({key: True}, **figures, currency=summary["currency"])
+    ]
+    missed = missed_target(planning.problem, shown, settings)
+    if missed and not any(answer["key"].startswith("quick") for answer in answers):
+        answers += _statements({"quick_missed": True}, **missed)
+    return answers + _statements(applies, **summary, **counts, **doubts)

@@ -1,0 +1,122 @@
+"""model.npz: what the layers lack for writing another plan, or for testing one under damage."""
+
+import json
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from geo_shelter.city.assemble import City
+from geo_shelter.config.loading import study_from_text
+from geo_shelter.errors import InputError
+from geo_shelter.readers.log import ReadLog, Rejection
+from geo_shelter.results.planning import Planning
+from geo_shelter.results.result import FORMAT_VERSION, Result
+from geo_shelter.solve.problem import Plan, Problem
+from geo_shelter.solve.solver import Solution
+
+MODEL = "model.npz"
+# Each table of the city: its layer, the layer's id, and the columns that are kept here. Kept
+# columns replace the layer's, so that an edit in QGIS cannot make figures disagree.
+_TABLES = {
+    "roads": ("roads", "link_id", ["u", "v", "length_m", "blockage", "passability", "closed"]),
+    "demand": ("demand", "demand_id", ["node", "people", "elderly", "weight"]),
+    "sites": ("shelters", "site_id", ["node", "snap_m", "capacity", "cost", "must_open", "barred"]),
+    "zones": ("zones", "zone_id", ["daytime"]),
+}
+_FIGURES = ("weight", "z1", "z2", "z3", "bound")
+
+
+def _shapes(table: gpd.GeoDataFrame) -> np.ndarray:
+    """Enough of each geometry to notice that it was moved."""
+    return shapely.bounds(table.geometry.to_numpy())
+
+
+def write_model(planning: Planning, path: Path) -> None:
+    city, solution, plans = planning.city, planning.solution, planning.solution.plans
+    arrays: dict[str, Any] = planning.problem.arrays()
+    for name, (_, key, columns) in _TABLES.items():
+        table = getattr(city, name)
+        ids = table.get(key, table.index)
+        arrays |= {f"{name}.id": np.array(ids.tolist()), f"{name}.bounds": _shapes(table)}
+        arrays |= {f"{name}.{column}": table[column].to_numpy() for column in columns}
+    arrays |= {f"hazards.{column}": values.to_numpy() for column, values in city.hazards.items()}
+    about = {
+        "recommended": solution.recommended,
+        "findings": solution.findings,
+        "provenance": planning.provenance,
+        "rejections": [vars(rejection) for rejection in city.log.rejections],
+    }
+    arrays |= {
+        "format_version": FORMAT_VERSION,
+        "node_xy": city.node_xy,
+        "about": np.frombuffer(json.dumps(about, default=lambda n: n.item()).encode(), np.uint8),
+        "plans.open": np.array([plan.open for plan in plans]),
+        "plans.routes": np.array([len(plan.pairs) for plan in plans]),
+        "plans.pairs": np.concatenate([plan.pairs for plan in plans]).astype(np.int32),
+        "plans.people": np.concatenate([plan.people for plan in plans]).astype(np.int32),
+        "plans.figures": np.array([[getattr(p, key) for key in _FIGURES] for p in plans], float),
+    }
+    np.savez(path, allow_pickle=False, **arrays)
+
+
+def _table(name: str, stored: dict[str, Any], result: Result, folder: Path) -> gpd.GeoDataFrame:
+    layer, key, columns = _TABLES[name]
+    table = result.layers[layer]
+    same = key in table and table[key].tolist() == stored[f"{name}.id"].tolist()
+    if not same or not np.allclose(_shapes(table), stored[f"{name}.bounds"], 0, 0.01):
+        raise InputError(
+            f"The layer {layer} in {folder / 'plan.gpkg'} was edited, so it no longer fits "
+            f"{MODEL}. Put the change in the study's inputs, and run the study again."
+        )
+    return table.assign(**{column: stored[f"{name}.{column}"] for column in columns})
+
+
+def _plans(stored: dict[str, Any]) -> list[Plan]:
+    cuts = np.cumsum(stored["plans.routes"])[:-1]
+    pairs, people = (np.split(stored[f"plans.{k}"].astype(int), cuts) for k in ("pairs", "people"))
+    rows = zip(stored["plans.open"], pairs, people, stored["plans.figures"].tolist(), strict=True)
+    return [
+        Plan(is_open, used, counts, weight, z1, z2, z3, None if np.isnan(bound) else bound)
+        for is_open, used, counts, (weight, z1, z2, z3, bound) in rows
+    ]
+
+
+def read_planning(folder: Path, result: Result) -> Planning:
+    """Put the run together again from its folder, whose layers and summary are `result`."""
+    path, summary = folder / MODEL, result.summary
+    try:
+        with np.load(path) as file:
+            stored = dict(file)
+        about = json.loads(stored["about"].tobytes())
+    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
+        raise InputError(f"{path} is missing or damaged. Run the study again.") from error
+    if lacking := {"buildings", "open_land"} - result.layers.keys():
+        raise InputError(f"{folder}: plan.gpkg lacks {min(lacking)}. Run the study again.")
+    plans, shown = _plans(stored), summary["plan_id"] - 1
+    if shown >= len(plans) or (plans[shown].z1, plans[shown].z3) != (summary["z1"], summary["z3"]):
+        raise InputError(f"{path} is from another run than summary.json. Run the study again.")
+    rejections = [Rejection(**row) for row in about["rejections"]]
+    hazards = {k.removeprefix("hazards."): v for k, v in stored.items() if k.startswith("hazards.")}
+    city = City(
+        **{name: _table(name, stored, result, folder) for name in _TABLES},
+        buildings=result.layers["buildings"],
+        open_land=result.layers["open_land"],
+        hazards=pd.DataFrame(hazards),
+        node_xy=stored["node_xy"],
+        log=ReadLog(list(summary["notes"]), list(summary["warnings"]), rejections),
+    )
+    flags = summary["stopped_early"], summary["request_met"]
+    return Planning(
+        study=study_from_text(about["provenance"]["study"], str(path)),
+        city=city,
+        problem=Problem.from_arrays(stored),
+        solution=Solution(plans, about["recommended"], *flags, about["findings"]),
+        shown=shown,
+        provenance=about["provenance"],
+        credits=summary["credits"],
+    )

@@ -1,0 +1,1 @@
+"""The allocation of people to a given set of open sites."""

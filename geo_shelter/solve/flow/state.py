@@ -1,0 +1,243 @@
+"""An allocation with its dual prices, which can be changed a site at a time and put back.
+
+Everyone is always at an open site where value less price is highest; that figure is their
+`worth`. Such a flow is optimal once no site is over capacity and every site with a price is
+full, which `rebalance` brings about. A library solver starts afresh for each set of sites;
+here a swap costs only the few paths that it disturbs.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from geo_shelter._utils.arrays import Flags, Floats, Indices, Ints, Whole
+from geo_shelter._utils.jit import kernel
+from geo_shelter.solve.model import Model, best_audience
+
+# Columns of `arcs`: people, the site's list of used arcs, the point's list, people at `begin`.
+PEOPLE, NEXT, PREVIOUS, SIBLING, SAVED = range(5)
+# Entries of `tally`. DUAL bounds what the changes since `begin` can add to VALUE.
+VALUE, DUAL, COST, SITES, PLACES = range(5)
+# Entries of `counts`. WORK counts arcs scanned: a clock that is the same on every machine.
+CHANGED_ARCS, CHANGED_SITES, WORK = range(3)
+NONE = -1
+
+
+class Flow(NamedTuple):
+    arcs: Indices
+    site_arc: Indices
+    point_arc: Indices
+    is_open: Flags
+    load: Ints
+    price: Floats
+    worth: Floats
+    tally: Floats
+    counts: Ints
+    saved_tally: Floats
+    saved_price: Floats
+    saved_open: Flags
+    changed_arcs: Indices
+    changed_sites: Ints
+    gains: Floats
+    picks: Ints
+
+
+def empty_flow(model: Model) -> Flow:
+    points, sites = len(model.people), len(model.capacity)
+    arcs = np.full((len(model.site), 5), NONE, np.int32)
+    arcs[:, PEOPLE] = 0
+    longest = int(np.diff(model.column).max()) + 1
+    return Flow(
+        arcs=arcs,
+        site_arc=np.full(sites, NONE, np.int32),
+        point_arc=np.full(points, NONE, np.int32),
+        is_open=np.arange(sites) == sites - 1,
+        load=np.zeros(sites, np.int64),
+        price=np.zeros(sites),
+        worth=np.zeros(points),
+        tally=np.zeros(5),
+        counts=np.zeros(3, np.int64),
+        saved_tally=np.zeros(5),
+        saved_price=np.full(sites, np.nan),
+        saved_open=np.zeros(sites, bool),
+        changed_arcs=np.zeros(len(arcs), np.int32),
+        changed_sites=np.zeros(sites, np.int64),
+        gains=np.zeros(longest),
+        picks=np.zeros(longest, np.int64),
+    )
+
+
+@kernel
+def _remember_site(flow: Flow, site: int) -> None:
+    if np.isnan(flow.saved_price[site]):
+        flow.saved_price[site], flow.saved_open[site] = flow.price[site], flow.is_open[site]
+        flow.changed_sites[flow.counts[CHANGED_SITES]] = site
+        flow.counts[CHANGED_SITES] += 1
+
+
+@kernel
+def add_people(model: Model, flow: Flow, arc: int, amount: Whole) -> None:
+    arcs, site, point = flow.arcs, model.site[arc], model.point[arc]
+    before = arcs[arc, PEOPLE]
+    if amount == 0:
+        return
+    if arcs[arc, SAVED] == NONE:
+        arcs[arc, SAVED] = before
+        flow.changed_arcs[flow.counts[CHANGED_ARCS]] = arc
+        flow.counts[CHANGED_ARCS] += 1
+    _remember_site(flow, site)
+    arcs[arc, PEOPLE] += amount
+    flow.load[site] += amount
+    if site != len(flow.load) - 1:
+        flow.tally[VALUE] += amount * model.value[arc]
+    if before == 0:
+        flow.worth[point] = model.value[arc] - flow.price[site]
+        arcs[arc, NEXT], arcs[arc, PREVIOUS] = flow.site_arc[site], NONE
+        if flow.site_arc[site] != NONE:
+            arcs[flow.site_arc[site], PREVIOUS] = arc
+        arcs[arc, SIBLING] = flow.point_arc[point]
+        flow.site_arc[site] = flow.point_arc[point] = arc
+    elif before + amount == 0:
+        following, previous = arcs[arc, NEXT], arcs[arc, PREVIOUS]
+        if following != NONE:
+            arcs[following, PREVIOUS] = previous
+        if previous != NONE:
+            arcs[previous, NEXT] = following
+        else:
+            flow.site_arc[site] = following
+        elder = flow.point_arc[point]
+        if elder == arc:
+            flow.point_arc[point] = arcs[arc, SIBLING]
+        else:
+            while arcs[elder, SIBLING] != arc:
+                elder = arcs[elder, SIBLING]
+            arcs[elder, SIBLING] = arcs[arc, SIBLING]
+
+
+@kernel
+def set_price(model: Model, flow: Flow, site: int, price: float) -> None:
+    _remember_site(flow, site)
+    flow.tally[DUAL] += (price - flow.price[site]) * (model.capacity[site] - flow.load[site])
+    flow.price[site] = price
+    arc = flow.site_arc[site]
+    while arc != NONE:
+        flow.worth[model.point[arc]] = model.value[arc] - price
+        arc = flow.arcs[arc, NEXT]
+
+
+@kernel
+def _set_open(model: Model, flow: Flow, site: int, sign: int, price: float) -> None:
+    _remember_site(flow, site)
+    flow.is_open[site], flow.price[site] = sign > 0, price
+    flow.tally[COST] += sign * model.cost[site]
+    flow.tally[SITES] += sign
+    flow.tally[PLACES] += sign * model.capacity[site]
+
+
+@kernel
+def begin(flow: Flow) -> None:
+    """Keep the flow as it stands; `undo` returns here."""
+    for k in range(flow.counts[CHANGED_ARCS]):
+        flow.arcs[flow.changed_arcs[k], SAVED] = NONE
+    for k in range(flow.counts[CHANGED_SITES]):
+        flow.saved_price[flow.changed_sites[k]] = np.nan
+    flow.counts[CHANGED_ARCS] = flow.counts[CHANGED_SITES] = 0
+    flow.tally[DUAL] = 0
+    for k in range(len(flow.tally)):
+        flow.saved_tally[k] = flow.tally[k]
+
+
+@kernel
+def undo(model: Model, flow: Flow) -> None:
+    for k in range(flow.counts[CHANGED_ARCS]):
+        arc = flow.changed_arcs[k]
+        add_people(model, flow, arc, np.int64(flow.arcs[arc, SAVED] - flow.arcs[arc, PEOPLE]))
+    for k in range(flow.counts[CHANGED_SITES]):
+        site = flow.changed_sites[k]
+        flow.is_open[site] = flow.saved_open[site]
+        set_price(model, flow, site, flow.saved_price[site])
+    for k in range(len(flow.tally)):
+        flow.tally[k] = flow.saved_tally[k]
+    begin(flow)
+
+
+@kernel
+def _best_arc(model: Model, flow: Flow, point: Whole, avoided: Whole) -> tuple[int, float]:
+    best, worth, arc = NONE, -np.inf, model.row[point]
+    while arc < model.row[point + 1] and model.value[arc] > worth:
+        site = model.site[arc]
+        if flow.is_open[site] and site != avoided and model.value[arc] - flow.price[site] > worth:
+            best, worth = arc, model.value[arc] - flow.price[site]
+        arc += 1
+    flow.counts[WORK] += arc - model.row[point]
+    return best, worth
+
+
+@kernel
+def place_everyone(model: Model, flow: Flow, is_open: Flags, prices: Floats) -> None:
+    """Start afresh from guessed prices. The closer they are, the less there is to rebalance."""
+    for point in range(len(model.people)):
+        while flow.point_arc[point] != NONE:
+            arc = flow.point_arc[point]
+            add_people(model, flow, arc, -np.int64(flow.arcs[arc, PEOPLE]))
+    for k in range(len(flow.tally)):
+        flow.tally[k] = 0
+    for site in range(len(is_open)):
+        flow.is_open[site] = False
+        if is_open[site]:
+            _set_open(model, flow, site, 1, prices[site])
+    for point in range(len(model.people)):
+        if model.people[point]:
+            add_people(model, flow, _best_arc(model, flow, point, NONE)[0], model.people[point])
+
+
+@kernel
+def opening_gain(model: Model, flow: Flow, site: Whole) -> float:
+    """No less than what opening the site would add."""
+    flow.counts[WORK] += model.column[site + 1] - model.column[site]
+    return best_audience(model, flow.worth, site, model.capacity[site], flow.gains, flow.picks)[2]
+
+
+@kernel
+def closing_loss(model: Model, flow: Flow, site: Whole) -> float:
+    """What closing the site takes off the dual bound: in a balanced flow, no more than it loses."""
+    loss, arc = model.capacity[site] * flow.price[site], flow.site_arc[site]
+    while arc != NONE:
+        point = model.point[arc]
+        worth = _best_arc(model, flow, np.int64(point), site)[1]
+        loss += flow.arcs[arc, PEOPLE] * (flow.worth[point] - worth)
+        arc = flow.arcs[arc, NEXT]
+    return loss
+
+
+@kernel
+def open_site(model: Model, flow: Flow, site: int) -> None:
+    """Move in those who gain most. The sites that they leave may need rebalancing."""
+    flow.counts[WORK] += model.column[site + 1] - model.column[site]
+    count, last, gain, price = best_audience(
+        model, flow.worth, site, model.capacity[site], flow.gains, flow.picks
+    )
+    _set_open(model, flow, site, 1, price)
+    flow.tally[DUAL] += gain
+    for k in range(count):
+        arc, point = model.column_arc[flow.picks[k]], model.column_point[flow.picks[k]]
+        moving = left = last if k == count - 1 else model.people[point]
+        while left:
+            amount = min(left, flow.arcs[flow.point_arc[point], PEOPLE])
+            add_people(model, flow, flow.point_arc[point], -amount)
+            left -= amount
+        add_people(model, flow, arc, moving)
+
+
+@kernel
+def close_site(model: Model, flow: Flow, site: int) -> None:
+    """Move its people to their next choices, which may then need rebalancing."""
+    flow.tally[DUAL] -= model.capacity[site] * flow.price[site]
+    while flow.site_arc[site] != NONE:
+        arc = flow.site_arc[site]
+        point, amount = model.point[arc], np.int64(flow.arcs[arc, PEOPLE])
+        best, worth = _best_arc(model, flow, np.int64(point), site)
+        flow.tally[DUAL] -= amount * (flow.worth[point] - worth)
+        add_people(model, flow, arc, -amount)
+        add_people(model, flow, best, amount)
+    _set_open(model, flow, site, -1, 0.0)

@@ -1,0 +1,116 @@
+"""Branch and bound on the sites, which finds better plans and tightens the bound."""
+
+import heapq
+from itertools import count
+
+import numpy as np
+
+from geo_shelter._utils.arrays import Flags
+from geo_shelter.solve.bounds.lagrangian import Relaxed
+from geo_shelter.solve.goal import BARRED, FIXED_OPEN, FREE, Goal, Status
+from geo_shelter.solve.search.site_search import NODE_ROUNDS, Found, Search
+
+# A branch is closed when it cannot beat the best plan by more than this share.
+TOLERANCE = 1e-6
+_PYTHON_WORK = 60_000
+
+
+def least_cost(search: Search, status: Status, people: int) -> float:
+    """No sites with places for these people cost less, wherever they stand."""
+    cost, capacity = search.model.cost[:-1], search.model.capacity[:-1]
+    fixed, free = status == FIXED_OPEN, np.flatnonzero((status == FREE) & (capacity > 0))
+    free = free[np.argsort(cost[free] / capacity[free])]
+    places = np.cumsum([capacity[fixed].sum(), *capacity[free]])
+    spent = np.cumsum([cost[fixed].sum(), *cost[free]])
+    return float(np.interp(people, places, spent, right=np.inf))
+
+
+def could_meet(search: Search, goal: Goal, status: Status) -> bool:
+    """False only if the limits plainly leave too few places."""
+    capacity, fixed = search.model.capacity[:-1], status == FIXED_OPEN
+    needed, more = search.people - goal.spare, goal.max_sites - fixed.sum()
+    largest = np.sort(capacity[status == FREE])[::-1][: int(min(max(more, 0), len(status)))]
+    return bool(
+        more >= 0
+        and capacity[fixed].sum() + largest.sum() >= needed
+        and least_cost(search, status, needed) <= goal.budget * (1 + 1e-12)
+    )
+
+
+def lowest_score(search: Search, goal: Goal) -> float:
+    """Below that of any plan, so a bound under it proves that none meets the goal."""
+    model = search.model
+    worst = model.value[model.pair >= 0].min(initial=0) - 0.01 * model.spread
+    return float(search.people * worst - goal.price * model.cost.sum())
+
+
+def _children(search: Search, status: Status, node: Relaxed) -> list[Status]:
+    if not (status == FREE).any():
+        return [status]
+    cost = search.model.cost[:-1]
+    doubt = (np.minimum(node.share, 1 - node.share) + 1e-6) * (cost + cost.mean() * 0.1 + 1e-9)
+    site = np.argmax(np.where(status == FREE, doubt, -1))
+    children = [status.copy(), status.copy()]
+    children[0][site], children[1][site] = FIXED_OPEN, BARRED
+    return children
+
+
+def _tried(search: Search, goal: Goal, is_open: Flags, node: Relaxed, score: float) -> Found | None:
+    """The plan of these sites if it meets the goal; improved, if it is close to `score`."""
+    fixed = np.where(is_open, FIXED_OPEN, BARRED).astype(np.int8)
+    if not could_meet(search, goal, fixed):
+        return None
+    found = search.try_sites(is_open, goal, node)
+    if found is not None and found.score(goal) > score - 0.3 * (node.bound - score):
+        return max(found, search.improve(found, goal, node, 5e7), key=lambda p: p.score(goal))
+    return found
+
+
+def _leaf_bound(search: Search, goal: Goal, is_open: Flags, node: Relaxed, bound: float) -> float:
+    found = search.try_sites(is_open, goal, node)
+    if found is None:
+        return -np.inf
+    # Sites that can shelter more than is asked might score higher by leaving some people out.
+    return found.score(goal) if found.unserved == goal.spare else bound
+
+
+def branch(
+    search: Search, goal: Goal, best: Found, root: Relaxed, work: float, enough: float = TOLERANCE
+) -> tuple[Found, float]:
+    """The best plan and a bound, once their gap is `enough` or the work is spent.
+
+    `best` must be within the limits, but may leave out more people than the goal allows.
+    """
+    last_work, serial, tried = search.work + work, count(), {best.open.tobytes()}
+    waiting = [(-root.bound, next(serial), search.status, root.worth)]
+    score = best.score(goal) if best.unserved <= goal.spare else lowest_score(search, goal)
+    closed = -np.inf
+    while waiting and -waiting[0][0] > score + enough * abs(score):
+        if search.work > last_work or search.stop:
+            break
+        last_work -= _PYTHON_WORK
+        above, _, status, worth = heapq.heappop(waiting)
+        if not could_meet(search, goal, status):
+            continue
+        target, free = score + TOLERANCE * abs(score), status == FREE
+        node = search.relax(goal, worth, NODE_ROUNDS, status=status, target=target, stride=0.003)
+        bound = min(node.bound, -above)
+        if bound <= target:
+            closed = max(closed, bound)
+            continue
+        guess = search.rounded(node, goal) if free.any() else status == FIXED_OPEN
+        if guess.tobytes() not in tried:
+            tried.add(guess.tobytes())
+            found = _tried(search, goal, guess, node, score)
+            if found is not None and found.score(goal) > score:
+                best, score = found, found.score(goal)
+        if not free.any():
+            closed = max(closed, _leaf_bound(search, goal, guess, node, bound))
+            continue
+        settled = free & (node.bound - np.abs(node.margin) <= target)
+        if settled.any():
+            closed = max(closed, node.bound - np.abs(node.margin[settled]).min())
+            status = np.where(settled, np.sign(node.margin), status).astype(np.int8)
+        for child in _children(search, status, node):
+            heapq.heappush(waiting, (-bound, next(serial), child, node.worth))
+    return best, max(score, closed, -waiting[0][0] if waiting else -np.inf)

@@ -1,1 +1,0 @@
-"""Files and servers in, tidy GeoDataFrames out. Internal."""

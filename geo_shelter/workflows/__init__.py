@@ -1,0 +1,1 @@
+"""The only orchestration: each module runs the other parts in order for one task."""

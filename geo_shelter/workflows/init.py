@@ -1,0 +1,191 @@
+"""Starts a study for any place."""
+
+import os
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from geo_shelter.config.loading import apply_overrides, validate
+from geo_shelter.config.study import FORMAT_VERSION, Study
+from geo_shelter.download import contents, extent, nominatim
+from geo_shelter.download.fetch import writing
+from geo_shelter.download.refresh import take_snapshot
+from geo_shelter.errors import InputError
+from geo_shelter.inputs.population.estimates import estimate_people, estimate_warning
+from geo_shelter.inputs.population.residents import read_population
+from geo_shelter.readers.log import ReadLog
+from geo_shelter.storage.data_folder import BOUNDARY, DataFolder, default_data_folder
+from geo_shelter.workflows.study_template import commented_study
+
+_OSM_ID = re.compile(r"(?i)(?:.*openstreetmap\.org/)?(r|w|n|relation/|way/|node/)(\d+)(?:#.*)?")
+_NUMBERS = re.compile(r"[\[(]?\s*[-+]?[\d.]+([\s,]+[-+]?[\d.]+)+\s*[\])]?")
+_LAYER_SUFFIXES = {".geojson", ".json", ".gpkg", ".shp", ".zip", ".kml", ".kmz"}
+_MAP_SUFFIXES = {".osm", ".pbf", ".graphml"}
+
+
+def init_study(
+    place: str,
+    path: Path | None,
+    *,
+    settings: Sequence[str] = (),
+    data: Path | None = None,
+    say: Callable[[str], None],
+) -> Path:
+    """Write a commented study that runs, and return its path.
+
+    Parameters
+    ----------
+    place
+        A name, an OSM id such as R123, a box "west,south,east,north", a polygon file, or an OSM
+        or GraphML file, whose streets then outline the area.
+    path
+        The file to write, which must not exist. By default it is named after the place.
+    settings
+        Texts such as ``"population.total=80000"``, which are written into the study.
+    data
+        The data folder of later runs. A boundary that was looked up is stored there.
+    say
+        Takes each line about what matched and what was assumed.
+    """
+    given, name = _understand(place.strip(), data)
+    if path is not None:
+        path = Path(path)
+        _refuse_to_overwrite(path)
+    match = None
+    # Bad settings stop here, before any request.
+    first: Study = validate(Study, _draft(name, given, "area", settings), "--set")
+    if first.area.place is not None or first.area.osm_id is not None:
+        match = nominatim.find_place(
+            first.fetch, say, name=first.area.place, osm_id=first.area.osm_id
+        )
+        name = match.name
+    path = path or Path(f"{_slug(name)}.toml")
+    _refuse_to_overwrite(path)
+    for key in given.keys() & {"zones", "osm"}:
+        given[key] = _as_seen_from(path, Path(given[key]))
+
+    draft = _draft(name, given, _slug(path.stem), settings)
+    if match:
+        draft["area"].pop("place", None)
+        draft["area"] = {"osm_id": match.osm_id} | draft["area"]
+    study: Study = validate(Study, draft, "--set")
+    study._path = path.resolve()
+    folder = DataFolder(data or default_data_folder(path), study)
+    outline = match.outline if match else contents.outline(folder)
+    assert outline is not None
+    extent.check_size(outline, f"The area {name}")
+    size = extent.square_km(outline)
+    if match is None:
+        west, south, east, north = outline.bounds
+        say(
+            f"The area covers {size:,.2f} km², from longitude {west:.4f} to {east:.4f} "
+            f"and latitude {south:.4f} to {north:.4f}."
+        )
+    notes = {"area": str(match) if match else f"{size:,.2f} km²"}
+    people = study.population
+    if people.file is None and people.total is None and people.column is None:
+        if counted := _people_in_zones_file(folder):
+            notes["population"] = counted
+            say(counted)
+        else:
+            total, label = estimate_people(match.population if match else None, size)
+            draft.setdefault("population", {})["total"] = total
+            draft["credits"] = [*draft.get("credits", []), label]
+            notes["population"] = label
+            say(f"Warning: {estimate_warning(label)}")
+
+    if match:
+        with writing(folder.root, say):
+            current = DataFolder(folder.root, study)
+            take_snapshot(current, [BOUNDARY], refresh=False, say=say, place=match)
+    _write_new(path, commented_study(draft, notes))
+    return path
+
+
+def _understand(place: str, data: Path | None) -> tuple[dict[str, Any], str]:
+    """The key of [area], or streets.osm, that PLACE stands for, and a name for it."""
+    if not place:
+        raise InputError("PLACE is empty. Give a name, an OSM id, a box or a polygon file.")
+    for file in (Path(os.path.expanduser(place)), *([data / place] if data else [])):  # noqa: PTH111
+        if os.path.isfile(file):  # noqa: PTH113 (Path.is_file raises on a long name)
+            key = "osm" if file.suffix.lower() in _MAP_SUFFIXES else "zones"
+            return {key: str(file)}, file.stem.removesuffix(".osm")
+    if Path(place).suffix.lower() in _LAYER_SUFFIXES | _MAP_SUFFIXES:
+        raise InputError(f"{place}: there is no such file. Correct the path.")
+    plain = unicodedata.normalize("NFKC", place).replace("−", "-")
+    if found := _OSM_ID.fullmatch(plain):
+        osm_id = f"{found[1][0].upper()}{int(found[2])}"
+        if osm_id.startswith("N"):
+            raise InputError(f"{place} is a point. Give the id of a relation (R) or a way (W).")
+        return {"osm_id": osm_id}, osm_id
+    if _NUMBERS.fullmatch(plain) and "," in plain:
+        return {"box": _box(plain)}, "My area"
+    return {"place": place}, place
+
+
+def _box(text: str) -> list[float]:
+    try:
+        west, south, east, north = map(float, re.findall(r"[-+]?[\d.]+", text))
+        if -180 <= west < east <= 180 and -90 <= south < north <= 90:
+            return [west, south, east, north]
+    except ValueError:
+        pass
+    raise InputError(
+        f"{text} is not a box. Give west,south,east,north in degrees, longitude first, "
+        "as in 24.93,60.16,24.96,60.18."
+    )
+
+
+def _draft(name: str, given: dict[str, Any], stem: str, settings: Sequence[str]) -> dict[str, Any]:
+    area = dict(given)
+    streets = area.pop("osm", f"{stem}.osm.pbf")
+    draft: dict[str, Any] = {
+        "format_version": FORMAT_VERSION,
+        "name": name,
+        "area": area,
+        "streets": {"osm": streets},
+        "sites": {"currency": "$"},
+    }
+    apply_overrides(draft, settings)
+    return draft
+
+
+def _people_in_zones_file(folder: DataFolder) -> str | None:
+    """What to tell the user, if a run would find the population in a column of the zones."""
+    study, log = folder.study, ReadLog()
+    if study.area.zones is None:
+        return None
+    zones, path = contents.zones(folder), folder.boundary_path()
+    try:
+        people = read_population(study.population, zones, path, folder.find, log).people
+    except InputError:
+        return None
+    assert people is not None
+    return " ".join([f"The zones hold {people.sum():,} people.", *log.notes, *log.warnings])
+
+
+def _slug(name: str) -> str:
+    letters = unicodedata.normalize("NFC", name).lower().replace("'", "").replace("’", "")
+    return re.sub(r"\W+", "-", letters)[:60].strip("-") or "study"
+
+
+def _as_seen_from(study_file: Path, file: Path) -> str:
+    """Relative where the two can move together."""
+    home, file = study_file.resolve().parent, file.resolve()
+    return (file.relative_to(home) if file.is_relative_to(home) else file).as_posix()
+
+
+def _refuse_to_overwrite(path: Path) -> None:
+    if path.exists():
+        raise InputError(f"{path} exists already. Give the new study another file name.")
+
+
+def _write_new(path: Path, text: str) -> None:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("x", encoding="utf-8") as file:
+            file.write(text)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. Give another path.") from None

@@ -1,0 +1,83 @@
+"""The stages before the solver, each kept in the cache under all that it depends on."""
+
+from geo_shelter._utils.cache import cached, stage_key
+from geo_shelter._utils.progress import Progress
+from geo_shelter.city.assemble import City, city_from_inputs, mapped_area
+from geo_shelter.city.travel import is_pruned, problem_from_city
+from geo_shelter.config.study import Study
+from geo_shelter.errors import InputError
+from geo_shelter.inputs.osm.map_file import OsmMap, read_osm
+from geo_shelter.inputs.population.estimates import estimate_warnings
+from geo_shelter.inputs.study_inputs import check_street_cover, read_inputs
+from geo_shelter.results.provenance import checksums
+from geo_shelter.solve.problem import Problem
+from geo_shelter.storage.data_folder import DataFolder
+
+_CITY_SETTINGS = {"name", "area", "streets", "population", "sites", "damage"}
+
+
+class Stages:
+    def __init__(self, folder: DataFolder, progress: Progress) -> None:
+        self.folder, self.study, self.progress = folder, folder.study, progress
+        self.checksums = checksums(folder)
+        # repr keeps the order of a table's keys, which can matter in a filter's messages.
+        settings = self.study.model_dump(include=_CITY_SETTINGS), self.study.stress.daytime
+        self._key = stage_key("city", settings, self.checksums)
+
+    def city(self) -> City:
+        self.progress.begin("inputs", "Reading zones, people and sites", 5)
+        city, was_cached = cached(self._key, self._build_city)
+        if was_cached:
+            self._skipped("inputs", "streets", "city")
+        # These hang on more than the key covers, so they are never cached.
+        city.log.warnings[:0] = [*estimate_warnings(self.study), *self.folder.warnings()]
+        return city
+
+    def problem(self, city: City) -> Problem:
+        self.progress.begin("travel", "Finding routes", 35)
+        key = stage_key("travel", self._key, self.study.walking, self.study.solver.score_only)
+        problem, was_cached = cached(key, lambda: build_problem(city, self.study))
+        if was_cached:
+            self._skipped("travel")
+        return problem
+
+    def _skipped(self, *stages: str) -> None:
+        self.progress.cached += stages
+        self.progress.say(f"Unchanged, so taken from the cache: {', '.join(stages)}")
+
+    def _build_city(self) -> City:
+        study, name = self.study, self.study.streets.osm
+        inputs = read_inputs(study, self.folder)
+        self.progress.begin("streets", "Reading streets and buildings", 10)
+        area, crs = mapped_area(inputs, study), inputs.zones.crs
+
+        def read() -> OsmMap:
+            osm = read_osm(self.folder.find(name, "streets.osm") if name else None, area, crs)
+            self._refuse_changes()
+            return osm
+
+        key = stage_key("streets", name, self.checksums.get(name or ""), area.wkb, crs.to_wkt())
+        osm, was_cached = cached(key, read)
+        if was_cached:
+            self._skipped("streets")
+        self._refuse_changes()
+        check_street_cover(inputs, osm.links, study)
+        self.progress.begin("city", "Placing people and sites, and estimating blockage", 25)
+        return city_from_inputs(inputs, osm, study)
+
+    def _refuse_changes(self) -> None:
+        """Else the cache would keep new content under the old content's key."""
+        for name, checksum in checksums(self.folder).items():
+            if checksum != self.checksums.get(name):
+                raise InputError(f"{name} changed while it was being read. Run the study again.")
+
+
+def build_problem(city: City, study: Study) -> Problem:
+    """The allowed pairs of demand point and site, with their minutes, utility and passability."""
+    must_open = city.sites["must_open"].to_numpy(bool)
+    scored = must_open if study.solver.score_only and must_open.any() else None
+    if scored is not None and is_pruned(city.roads, city.demand, city.sites, study.walking):
+        # Pruning counts on the other candidates, which a score may not use.
+        existing = city.sites.assign(barred=~scored)
+        return problem_from_city(city.roads, city.demand, existing, study.walking)
+    return problem_from_city(city.roads, city.demand, city.sites, study.walking, scored)

@@ -1,0 +1,162 @@
+import json
+import re
+from pathlib import Path
+
+import pytest
+import shapely
+
+from geo_shelter.config.loading import load_study
+from geo_shelter.download import contents
+from geo_shelter.download.fetch import fetch
+from geo_shelter.errors import DownloadError, InputError
+from geo_shelter.workflows.init import init_study
+from tests.download import servers as do
+
+
+@pytest.fixture
+def init(servers, said):
+    def init(place, *settings, path=None):
+        said.clear()
+        settings = [*servers.settings, *settings]
+        return load_study(init_study(place, path, settings=settings, say=said.append))
+
+    return init
+
+
+def test_a_name_shows_its_matches_and_pins_the_id(servers, init, said, real_data):
+    replies = real_data / "osm_replies"
+    servers.files["nominatim"] = (replies / "taipei_city_nominatim_2025.json").read_bytes()
+    study = init("Taipei")
+    assert (study.name, study.area.osm_id, study.area.place) == ("Taipei", "R1293250", None)
+    size = re.search(r"matched Taipei, Taiwan \(R1293250, .* ([\d.]+) km²", said[0])
+    assert float(size[1]) == pytest.approx(271.8, rel=0.01)  # the city's official area
+    assert "not used: New Taipei, Taiwan (R1527220" in said[1]
+    assert init("r1527220").name == "New Taipei"
+
+
+def test_a_run_uses_the_boundary_that_init_showed(servers, init, tmp_path):
+    study = init("Westby")
+    assert study.path == tmp_path / "westby.toml"
+    folder = fetch(study, Path("data/westby"), say=print)
+    assert list(contents.zones(folder)["name"]) == ["Westby"]
+    assert contents.outline(folder).bounds == pytest.approx((121.51, 25.03, 121.515, 25.035))
+    assert [service for service, _ in servers.requests] == ["nominatim", "overpass"]
+
+
+def test_a_refresh_keeps_to_the_place_first_matched(servers, tmp_path):
+    Path("study.toml").write_text('area.place = "Westby"\nstreets.osm = "a.osm"')
+    study = load_study("study.toml", servers.settings)
+    fetch(study, tmp_path / "data", say=print)
+    servers.places.insert(0, servers.places[0] | {"osm_id": 78, "display_name": "New Westby"})
+    folder = fetch(study, tmp_path / "data", refresh=True, say=print)
+    assert list(contents.zones(folder)["name"]) == ["Westby"]
+    other = load_study("study.toml", [*servers.settings, "area.place=New Westby"])
+    assert list(contents.zones(fetch(other, tmp_path / "data", say=print))["name"]) == [
+        "New Westby"
+    ]
+
+
+def test_population_comes_from_settings_or_the_tag_or_a_labelled_placeholder(servers, init, said):
+    guessed = init("Westby", path=Path("a.toml"))
+    assert guessed.population.total == 1400  # 0.28 km² at 5,000 each
+    assert "1,400 is a PLACEHOLDER" in guessed.credits[0]
+    assert any(line.startswith("Warning") and "PLACEHOLDER" in line for line in said)
+
+    servers.places[0]["extratags"] = {"population": "12,345"}
+    tagged = init("Westby", path=Path("b.toml"))
+    assert tagged.population.total == 12_345
+    assert "OpenStreetMap's tag" in tagged.credits[0]
+
+    given = init("Westby", "population.total=900", path=Path("c.toml"))
+    assert (given.population.total, given.credits) == (900, [])
+
+
+def test_a_box_and_a_file_need_no_server(servers, init, tmp_path):
+    assert init("-0.13, 51.5, -0.11, 51.51").area.box == (-0.13, 51.5, -0.11, 51.51)
+    Path("old town.geojson").write_text(json.dumps(servers.places[0]["geojson"]))
+    study = init("old town.geojson")
+    assert (study.path.name, study.area.zones) == ("old-town.toml", "old town.geojson")
+    moved = init("old town.geojson", path=Path("studies/x.toml"))
+    assert Path(moved.area.zones) == tmp_path / "old town.geojson"
+    assert study.population.total == moved.population.total == 1400
+    assert servers.requests == []
+
+
+def test_a_map_file_gives_the_streets_and_the_area(servers, init, real_data):
+    path = real_data / "other_cities" / "helsinki.osm.pbf"
+    study = init(str(path), "population.total=9000")
+    assert (study.path.name, Path(study.streets.osm)) == ("helsinki.toml", path)
+    folder = fetch(study, Path("data"), say=print)
+    assert contents.outline(folder).contains(shapely.Point(24.9414, 60.1710))  # the main station
+    assert servers.requests == []
+
+
+def test_a_point_is_refused_and_the_outlines_are_offered(servers, init):
+    point = {"osm_type": "node", "osm_id": 5, "geojson": {"type": "Point", "coordinates": [1, 2]}}
+    servers.places.insert(0, servers.places[0] | point)
+    with pytest.raises(InputError, match=r"matched a point.*N5.*R77"):
+        init("Westby")
+    assert list(Path().iterdir()) == []
+
+
+@pytest.mark.parametrize(
+    ("place", "message"),
+    [
+        (" ", "empty"),
+        ("N5", "is a point"),
+        ("25.0,121.5,25.1,121.6", "longitude first"),
+        ("1,2,3", "not a box"),
+        ("0,0,10,10", "limit is 20,000"),
+        ("wards.gpkg", "no such file"),
+        ("city.osm.pbf", "no such file"),
+        ("R78", "no place 'R78'"),
+    ],
+)
+def test_a_bad_place_gets_one_message_and_no_file(init, place, message):
+    with pytest.raises(InputError, match=message):
+        init(place)
+    assert list(Path().iterdir()) == []
+
+
+def test_a_bad_setting_stops_before_any_request(servers, init):
+    with pytest.raises(InputError, match=r"Did you mean population\.total"):
+        init("Westby", "population.totl=5")
+    assert servers.requests == []
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [do.status(429), do.hang, do.cut_off, do.reply(b""), do.reply(b"<html>"), do.reply({"a": 1})],
+)
+def test_a_failing_geocoder_leaves_no_study(servers, init, fault):
+    servers.faults["nominatim"] = [fault] * 9
+    with pytest.raises(DownloadError, match="Nominatim"):
+        init("Westby", "fetch.deadline_s=0.5")
+    assert list(Path().iterdir()) == []
+
+
+def test_a_study_is_never_overwritten(init):
+    Path("westby.toml").write_text("mine")
+    with pytest.raises(InputError, match="exists already"):
+        init("Westby")
+    assert Path("westby.toml").read_text() == "mine"
+
+
+def test_odd_names_stay_text(servers, init, tmp_path):
+    odd = '../L\'"Île" \\ 大安 &limit=1 #'
+    servers.places[0]["display_name"] = f"{odd}\n[solver]\nseed = 9, Testland"
+    study = init(odd)
+    assert servers.asked("nominatim")[0]["q"] == odd
+    assert study.name == f"{odd} [solver] seed = 9"
+    assert study.solver.seed == 0
+    assert study.path.parent == tmp_path
+
+
+def test_every_commented_setting_is_a_real_one(servers, init):
+    path = init("Westby", "sites.exclude.類別=住宅").path
+    lines = path.read_text(encoding="utf-8").splitlines()
+    kept = [line for line in lines if not line.startswith(("osm_id", "total"))]
+    path.write_text("\n".join(re.sub(r"^# (\w+ = )", r"\1", x) for x in kept), encoding="utf-8")
+    study = load_study(path)
+    assert (study.solver.max_sites, study.sites.file) == (40, "shelters.csv")
+    assert study.sites.exclude == {"類別": "住宅"}

@@ -1,0 +1,97 @@
+"""The main job on real data. The totals are those of the publishers' files."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import shapely
+
+from geo_shelter import load_study
+from geo_shelter.city.assemble import city_from_inputs, mapped_area
+from geo_shelter.inputs.osm.map_file import read_osm
+from geo_shelter.inputs.study_inputs import read_inputs
+from geo_shelter.solve import Problem
+from geo_shelter.storage.data_folder import DataFolder
+from tests.checks import assert_layers_match_summary, command, layer
+
+POORLY_MAPPED = [f"{name}里" for name in ("永昌", "廈安", "永功", "螢圃", "河堤", "龍興")]
+
+
+def test_everyone_is_accounted_for_and_the_plan_is_certified(zhongzheng_result):
+    summary = assert_layers_match_summary(zhongzheng_result)
+    assert (summary["people"], summary["unserved"]) == (144_109, 0)
+    assert (summary["sites_total"], summary["capacity_total"]) == (152, 231_415)
+    assert len(layer(zhongzheng_result, "zones")) == 31
+    assert layer(zhongzheng_result, "demand")["elderly"].sum() == 34_235
+    assert 0 <= summary["gap"] <= 0.01
+    doubted = layer(zhongzheng_result, "shelters").query("doubtful")
+    assert set(doubted["name"]) == {"水源市場", "國立台灣大學醫學院附設醫院"}
+    assert summary["findings"][0]["en"].startswith(f"{doubted['assigned'].sum():,} people")
+    assert {"cost", "debris", "imputed_streets"} <= {a["key"] for a in summary["assumptions"]}
+
+
+def test_routes_run_along_the_streets_from_home_to_shelter(zhongzheng_result):
+    routes, roads = (layer(zhongzheng_result, name) for name in ("routes", "roads"))
+    sites = layer(zhongzheng_result, "shelters").set_index("site_id").loc[routes["site_id"]]
+    homes = layer(zhongzheng_result, "demand").set_index("demand_id").loc[routes["demand_id"]]
+    for end, places in ((0, homes), (-1, sites)):
+        tips = shapely.get_point(routes.geometry.to_numpy(), end)
+        assert shapely.distance(tips, places.geometry.to_numpy()).max() < 0.01
+    assert np.allclose(routes.length / 60, routes["minutes"])
+    on_streets = routes["people"] @ (routes.length - sites["snap_m"].to_numpy())
+    assert roads["flow"] @ roads.length == pytest.approx(on_streets)
+
+
+def test_the_exported_problem_holds_the_plans_routes(zhongzheng_result):
+    problem = Problem.load(zhongzheng_result / "problem.npz")
+    routes, sites = (layer(zhongzheng_result, name) for name in ("routes", "shelters"))
+    ids = sites["site_id"].to_numpy()[problem.pair_site]
+    minutes = dict(zip(zip(problem.pair_demand, ids, strict=True), problem.minutes, strict=True))
+    assert [minutes[r.demand_id, r.site_id] for r in routes.itertuples()] == list(routes["minutes"])
+    assert problem.people.sum() == 144_109
+
+
+def test_poorly_mapped_villages_are_not_the_safest(zhongzheng_result):
+    risk = layer(zhongzheng_result, "zones").set_index("name")["mean_blockage"]
+    assert risk[POORLY_MAPPED].mean() >= risk.drop(POORLY_MAPPED).mean()
+    assert not set(risk.nsmallest(3).index) & set(POORLY_MAPPED)
+
+
+@pytest.mark.parametrize("village", ["幸市里", "文祥里"])
+def test_deleting_a_villages_footprints_changes_it_little(real_data, village):
+    study = load_study("zhongzheng", {"area.where.VNAME": village, "sites.margin_m": 100})
+    inputs = read_inputs(study, DataFolder(real_data / "taipei", study))
+    path = real_data / "taipei" / "zhongzheng.osm.pbf"
+    whole = read_osm(path, mapped_area(inputs, study), inputs.zones.crs)
+    inside = whole.buildings.representative_point().within(inputs.zones.union_all())
+    assert inside.sum() > 100
+    bare = replace(whole, buildings=whole.buildings[~inside].reset_index(drop=True))
+
+    def describe(osm):
+        city = city_from_inputs(inputs, osm, study)
+        roads, people = city.roads[city.roads["zone_id"].notna()], city.demand["people"]
+        xy = city.demand.get_coordinates().to_numpy()
+        centre = np.average(xy, 0, people)
+        spread = np.sqrt(np.average(((xy - centre) ** 2).sum(axis=1), weights=people))
+        return np.average(roads["blockage"], weights=roads["length_m"]), spread, centre
+
+    (risk, spread, centre), (risk_after, spread_after, centre_after) = map(describe, (whole, bare))
+    assert risk_after == pytest.approx(risk, rel=0.25)
+    assert spread_after == pytest.approx(spread, rel=0.15)
+    assert np.hypot(*(centre_after - centre)) < 0.3 * spread
+
+
+def test_the_national_list_gives_a_shortfall_and_its_misplaced_rows(real_data, tmp_path):
+    settings = ["--set=sites.file=national_disaster_shelters.csv", "--set=solver.effort=0.2"]
+    done = command(
+        "run", "zhongzheng", "--data", real_data / "taipei", "--out", tmp_path, *settings
+    )
+    assert done.returncode == 0, done.stderr
+    summary = assert_layers_match_summary(tmp_path)
+    assert summary["sheltered"] == summary["capacity_total"] == 9_672
+    assert summary["shortfall"] == summary["unserved"] == 144_109 - 9_672
+    assert "134,437 fewer" in done.stdout
+    assert "北市大附小" in done.stdout
+    rejected = layer(tmp_path, "rejected")
+    assert "北市大附小" in " ".join(rejected["name"])
+    assert "高雄" in " ".join(rejected["reason"])
