@@ -109,7 +109,7 @@ def city_from_inputs(inputs: Inputs, osm: OsmMap, study: Study) -> City:
         )
     listed = inputs.sites
     if listed is None:
-        found = candidates_from_osm(osm.shelters, study.sites.m2_per_person)
+        found = candidates_from_osm(osm.shelters, study.sites)
         listed = finish_sites(found, study.sites, zones, log)
     # Before the sites cut the streets, so that a different list moves nobody.
     uncut = assess_risk(streets, buildings, osm.land, inputs.layers, damage, ReadLog())

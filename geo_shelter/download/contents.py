@@ -64,7 +64,7 @@ def sites(folder: DataFolder, path: Path, log: ReadLog | None = None) -> list[Si
         found = read_sites(spec, area, lambda *_: path, log or ReadLog())
     else:
         mapped = read_osm(path, area.union_all().buffer(spec.margin_m), area.crs).shelters
-        found = candidates_from_osm(mapped, spec.m2_per_person)
+        found = candidates_from_osm(mapped, spec)
         if found.empty:
             return []
         found = finish_sites(found, spec, area, log or ReadLog())

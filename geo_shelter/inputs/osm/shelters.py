@@ -3,6 +3,8 @@
 import geopandas as gpd
 import numpy as np
 
+from geo_shelter.config.sites import Sites
+
 # Kind: the share of its outline that people can use, and the floor assumed for a bare point.
 USABLE = {
     "bomb shelter": (0.8, 200.0),
@@ -15,7 +17,7 @@ FEWEST_PLACES = 20
 MOST_PLACES = 10_000
 
 
-def candidates_from_osm(shelters: gpd.GeoDataFrame, m2_per_person: float) -> gpd.GeoDataFrame:
+def candidates_from_osm(shelters: gpd.GeoDataFrame, spec: Sites) -> gpd.GeoDataFrame:
     # A point inside an outline of its own kind is the same place mapped twice.
     outlines = shelters[shelters.area > 0]
     inside = shelters[shelters.area == 0].sjoin(outlines, predicate="within")
@@ -25,7 +27,7 @@ def candidates_from_osm(shelters: gpd.GeoDataFrame, m2_per_person: float) -> gpd
     found = found.assign(
         name=np.where(found["name"] == "", "Unnamed " + found["kind"].astype(str), found["name"]),
         address="",
-        capacity=np.minimum(floor_m2 // m2_per_person, MOST_PLACES).astype(np.int64),
+        capacity=np.minimum(floor_m2 // spec.m2_per_person, MOST_PLACES).astype(np.int64),
         capacity_estimated=True,
         geometry=found.representative_point(),
     )
