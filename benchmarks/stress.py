@@ -13,10 +13,10 @@ import numpy as np
 
 from benchmarks.common import data_folder, print_table
 from benchmarks.rivals import Rival, rival_plans
+from geo_shelter.config.time_marks import STRESS_MINUTES
 from geo_shelter.results.planning import Planning
 from geo_shelter.stress.evacuation import evacuation_from_plan
 from geo_shelter.stress.monte_carlo import run_trial
-from geo_shelter.stress.queues import MINUTES
 from geo_shelter.stress.samples import FATES
 from geo_shelter.stress.tables import spread
 from geo_shelter.tasks.running import Workers
@@ -59,7 +59,9 @@ def compare(planning: Planning, rivals: dict[str, Rival], samples: int, clusteri
         tally = run_trial(evacuation, samples, 0, Workers()).tally
         inside[name] = tally.inside["plan"]
         figures = spread(inside[name], people)
-        shares = [f"{figures[f'mean_{t}']:.1%} ({figures[f'worst_{t}']:.1%})" for t in MINUTES]
+        shares = [
+            f"{figures[f'mean_{t}']:.1%} ({figures[f'worst_{t}']:.1%})" for t in STRESS_MINUTES
+        ]
         route_open = tally.fates[:, FATES.index("route_open")].mean() / people
         rows.append([NAMES[name], *shares, f"{route_open:.1%}"])
     for name in list(rivals)[1:]:
@@ -68,7 +70,7 @@ def compare(planning: Planning, rivals: dict[str, Rival], samples: int, clusteri
         leads = [f"{m:+.2f} ± {e:.2f}" for m, e in zip(points.mean(axis=0), errors, strict=True)]
         rows.append([f"Recommended less {name}, points (95%)", *leads, ""])
     print(f"\nShare inside with clustering {clustering:g}: mean (worst 5% of samples)")
-    print_table(["Plan", *(f"{t} min" for t in MINUTES), "Planned route open"], rows)
+    print_table(["Plan", *(f"{t} min" for t in STRESS_MINUTES), "Planned route open"], rows)
 
 
 def main() -> None:

@@ -19,7 +19,7 @@ from geo_shelter.city.demand.placement import (
 )
 from geo_shelter.city.hazard.blockage import assess_risk
 from geo_shelter.city.hazard.buildings import describe_buildings
-from geo_shelter.city.network.streets import Streets, links_from_lines, streets_from_links
+from geo_shelter.city.network.streets import StreetLayout, links_from_lines, streets_from_links
 from geo_shelter.city.sites import attach_sites
 from geo_shelter.config.study import Study
 from geo_shelter.errors import InputError
@@ -61,7 +61,7 @@ def mapped_area(inputs: Inputs, study: Study) -> shapely.Geometry:
     return inputs.zones.union_all().buffer(margin).simplify(5)
 
 
-def _streets(inputs: Inputs, osm: OsmMap, study: Study, log: ReadLog) -> Streets:
+def _streets(inputs: Inputs, osm: OsmMap, study: Study, log: ReadLog) -> StreetLayout:
     links, source = osm.links, f"{study.streets.osm} (streets.osm)"
     if inputs.lines is not None:
         near = inputs.lines[inputs.lines.intersects(mapped_area(inputs, study))]

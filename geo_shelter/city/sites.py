@@ -5,15 +5,15 @@ from pathlib import Path
 import geopandas as gpd
 import numpy as np
 
-from geo_shelter.city.network.streets import Streets, join_points
+from geo_shelter.city.network.streets import StreetLayout, join_points
 from geo_shelter.config.sites import Sites
 from geo_shelter.errors import InputError
 from geo_shelter.readers.log import ReadLog, Rejection
 
 
 def attach_sites(
-    streets: Streets, sites: gpd.GeoDataFrame, spec: Sites, log: ReadLog
-) -> tuple[Streets, gpd.GeoDataFrame]:
+    streets: StreetLayout, sites: gpd.GeoDataFrame, spec: Sites, log: ReadLog
+) -> tuple[StreetLayout, gpd.GeoDataFrame]:
     """Adds node, snap_m, cost_estimated and doubtful. Sites too far from a street are set aside."""
     # By position, so that the order of a file's rows cannot change a plan.
     xy = sites.get_coordinates().round(2)

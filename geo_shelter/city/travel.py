@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from geo_shelter._utils import limits
 from geo_shelter._utils.arrays import Flags, Floats, Indices, Ints
-from geo_shelter.city.network.dijkstra import Network, new_search
+from geo_shelter.city.network.dijkstra import Network, new_labels
 from geo_shelter.city.network.routing import points_by_node, radius_of_nearest_sites, walks_to_site
 from geo_shelter.city.network.walking import route_networks, walking_network
 from geo_shelter.config.walking import Walking
@@ -18,9 +18,9 @@ from geo_shelter.solve.flow.max_flow import max_flow
 from geo_shelter.solve.problem import Problem
 
 # When pruning, a site keeps its nearest people up to this many times its capacity.
-AUDIENCE_PER_PLACE = 5.0
+PEOPLE_KEPT_PER_PLACE = 5.0
 _WIDENING = 4
-_TRIAL_SITES = 60
+_SAMPLED_SITES = 60
 # The points that can walk to one site, with their minutes and their −ln passability.
 Walks = tuple[Ints, Floats, Floats]
 
@@ -41,7 +41,7 @@ def time_utility(minutes: Floats, point: Indices, walking: Walking) -> Floats:
 
 
 @dataclass
-class _Pairing:
+class _PairFinder:
     networks: list[Network]
     demand: gpd.GeoDataFrame
     sites: gpd.GeoDataFrame
@@ -53,37 +53,37 @@ class _Pairing:
         self.origin = self.demand["node"].to_numpy(np.int64)
         self.people = self.demand["people"].to_numpy(np.int64, copy=True)
         self.points = points_by_node(self.origin, self.people, self.node_count)
-        self.search = new_search(self.network)
+        self.labels = new_labels(self.network)
         self.site_node = self.sites["node"].to_numpy(np.int64)
         self.capacity = self.sites["capacity"].to_numpy(np.int64)
         self.last_leg = self.sites["snap_m"].to_numpy() / (60 * self.walking.speed)
         self.allowed = np.flatnonzero(~self.sites["barred"].to_numpy(bool))
         self.point_radius = np.zeros(len(self.origin))
-        self.hurried = np.zeros(len(self.origin), bool)
+        self.needs_quicker = np.zeros(len(self.origin), bool)
         self.node_radius = np.zeros(self.node_count)
 
-    def walks(self, site: int, audience: float) -> Walks:
+    def walks(self, site: int, people_wanted: float) -> Walks:
         node = self.site_node[site]
         return walks_to_site(
             self.network,
-            self.search,
+            self.labels,
             self.points,
             node,
             self.walking.max_minutes - self.last_leg[site],
-            audience,
+            people_wanted,
             self.node_radius[node],
             self.point_radius,
         )
 
     def estimated_pairs(self) -> float:
-        trial = self.allowed[:: max(len(self.allowed) // _TRIAL_SITES, 1)]
-        return len(self.allowed) * float(np.mean([len(self.walks(j, np.inf)[0]) for j in trial]))
+        sampled = self.allowed[:: max(len(self.allowed) // _SAMPLED_SITES, 1)]
+        return len(self.allowed) * float(np.mean([len(self.walks(j, np.inf)[0]) for j in sampled]))
 
     def widen(self, points: Ints, wanted: Ints) -> None:
         usable = self.allowed[self.capacity[self.allowed] > 0]
         self.point_radius[points] = radius_of_nearest_sites(
             self.network,
-            self.search,
+            self.labels,
             self.origin[points],
             wanted[points],
             np.bincount(self.site_node[usable], minlength=self.node_count),
@@ -94,7 +94,7 @@ class _Pairing:
     def _sites_near(self, points: Flags) -> list[int]:
         """The allowed sites within the limit of any of these points, by the shortest route."""
         network, shape = self.network, (self.node_count,) * 2
-        graph = csr_array((network.minutes[network.link], network.head, network.first), shape)
+        graph = csr_array((network.minutes, network.head, network.first), shape)
         limit = self.walking.max_minutes
         minutes = dijkstra(graph, indices=self.origin[points], limit=limit + 1e-6, min_only=True)
         return self.allowed[np.isfinite(minutes[self.site_node[self.allowed]])].tolist()
@@ -103,7 +103,7 @@ class _Pairing:
         """Add the points that reach the site in time only by a riskier route."""
         node, left = self.site_node[site], self.walking.max_minutes - self.last_leg[site]
         for network in self.networks[1:]:
-            more = walks_to_site(network, self.search, self.points, node, left, 0.0, np.inf, radius)
+            more = walks_to_site(network, self.labels, self.points, node, left, 0.0, np.inf, radius)
             new = ~np.isin(more[0], known[0])
             point, minutes, risk = (np.append(a, b[new]) for a, b in zip(known, more, strict=True))
             known = point, minutes, risk
@@ -112,13 +112,13 @@ class _Pairing:
     def problem(self, *, pruned: bool) -> Problem:
         found, count = {}, 0
         for one in self.allowed.tolist():
-            audience = AUDIENCE_PER_PLACE * self.capacity[one] if pruned else np.inf
-            found[one] = self.walks(one, audience)
+            people_wanted = PEOPLE_KEPT_PER_PLACE * self.capacity[one] if pruned else np.inf
+            found[one] = self.walks(one, people_wanted)
             count += len(found[one][0])
             _refuse_too_many(count)
-        if self.hurried.any():
-            radius = np.where(self.hurried, np.inf, -1.0)
-            for one in self._sites_near(self.hurried):
+        if self.needs_quicker.any():
+            radius = np.where(self.needs_quicker, np.inf, -1.0)
+            for one in self._sites_near(self.needs_quicker):
                 found[one] = self._with_quicker(one, found[one], radius)
         point, minutes, risk = map(np.concatenate, zip(*found.values(), strict=True))
         site = np.repeat(self.allowed, [len(walks[0]) for walks in found.values()])
@@ -149,8 +149,8 @@ def _refuse_too_many(pairs: float) -> None:
 def is_pruned(
     links: gpd.GeoDataFrame, demand: gpd.GeoDataFrame, sites: gpd.GeoDataFrame, walking: Walking
 ) -> bool:
-    pairing = _Pairing([walking_network(links, walking)], demand, sites, walking)
-    return pairing.estimated_pairs() > walking.all_pairs_up_to
+    finder = _PairFinder([walking_network(links, walking)], demand, sites, walking)
+    return finder.estimated_pairs() > walking.all_pairs_up_to
 
 
 def problem_from_city(
@@ -165,20 +165,20 @@ def problem_from_city(
     Neither pruning nor a safer route costs anyone a place. Points left without room, with all
     the `usable` sites open, get more choices and then quicker routes, until none is left to give.
     """
-    pairing = _Pairing(list(route_networks(links, walking)), demand, sites, walking)
-    estimate, on_network = pairing.estimated_pairs(), pairing.origin >= 0
+    finder = _PairFinder(list(route_networks(links, walking)), demand, sites, walking)
+    estimate, on_network = finder.estimated_pairs(), finder.origin >= 0
     pruned = estimate > walking.all_pairs_up_to
     _refuse_too_many(min(estimate, len(demand) * walking.nearest_sites) if pruned else estimate)
     wanted = np.full(len(demand), walking.nearest_sites)
     narrow = np.flatnonzero(on_network & pruned)
     while True:
         if len(narrow):
-            pairing.widen(narrow, wanted)
-        problem = pairing.problem(pruned=pruned)
+            finder.widen(narrow, wanted)
+        problem = finder.problem(pruned=pruned)
         stranded = max_flow(problem, usable).stranded & on_network
-        narrow = np.flatnonzero(stranded & np.isfinite(pairing.point_radius) & pruned)
+        narrow = np.flatnonzero(stranded & np.isfinite(finder.point_radius) & pruned)
         wanted[narrow] *= _WIDENING
         if len(narrow) == 0:
-            if walking.risk_minutes == 0 or pairing.hurried[stranded].all():
+            if walking.risk_minutes == 0 or finder.needs_quicker[stranded].all():
                 return problem
-            pairing.hurried |= stranded
+            finder.needs_quicker |= stranded

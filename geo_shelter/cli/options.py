@@ -6,11 +6,22 @@ from typing import Annotated
 from typer import Argument, Option
 
 StudyName = Annotated[
-    str, Argument(metavar="STUDY", help="A TOML file, or a bundled name such as sample.")
+    str, Argument(metavar="STUDY", help="A study file (TOML), or a bundled study such as sample.")
 ]
-ResultFolder = Annotated[Path, Argument(metavar="RESULT_DIR", help="The --out of an earlier run.")]
-Data = Annotated[Path | None, Option(help="The data folder.", show_default="data/STUDY")]
+ResultFolder = Annotated[
+    Path, Argument(metavar="RESULT_DIR", help="The folder that an earlier run wrote.")
+]
+Data = Annotated[
+    Path | None,
+    Option(help="The folder with the input files and downloads.", show_default="data/STUDY"),
+]
 Settings = Annotated[
-    list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a setting. Repeatable.")
+    list[str] | None,
+    Option(
+        "--set", metavar="KEY=VALUE", help="Change one setting of the study. You can repeat this."
+    ),
 ]
-Language = Annotated[str | None, Option("--lang", help="en or zh-TW.", show_default="the study's")]
+Language = Annotated[
+    str | None,
+    Option("--lang", help="The language of the outputs: en or zh-TW.", show_default="the study's"),
+]

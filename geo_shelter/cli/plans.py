@@ -12,15 +12,24 @@ from geo_shelter.cli.options import Data, Language, ResultFolder, Settings, Stud
 def run(
     study: StudyName,
     data: Data = None,
-    out: Annotated[Path | None, Option(help="For results.", show_default="outputs/STUDY")] = None,
-    seed: Annotated[int | None, Option(help="The solver's seed.")] = None,
+    out: Annotated[
+        Path | None,
+        Option(help="The folder to write the results to.", show_default="outputs/STUDY"),
+    ] = None,
+    seed: Annotated[
+        int | None, Option(help="The random seed. The same seed gives the same plan.")
+    ] = None,
     settings: Settings = None,
-    snapshot: Annotated[str | None, Option(help="Read this snapshot, not the current one.")] = None,
-    export_problem: Annotated[bool, Option("--export-problem", help="Write problem.npz.")] = False,
-    sheets: Annotated[bool, Option("--sheets", help="Draw the printable sheets too.")] = False,
+    snapshot: Annotated[
+        str | None, Option(help="Use the downloads of this earlier snapshot, given by its id.")
+    ] = None,
+    export_problem: Annotated[
+        bool, Option("--export-problem", help="Also save the solver's input as problem.npz.")
+    ] = False,
+    sheets: Annotated[bool, Option("--sheets", help="Also draw the printable sheets.")] = False,
     language: Language = None,
 ) -> None:
-    """Plan a study. Give a result's folder or plan.gpkg as STUDY to repeat that run."""
+    """Plan a study. To repeat an earlier run, give its folder or its plan.gpkg as STUDY."""
     from geo_shelter.workflows import run as pipeline
 
     flags = {"solver.seed": seed, "language": language}
@@ -49,12 +58,13 @@ def _default_out(study: Path) -> Path:
 
 def export(
     folder: ResultFolder,
-    plan: Annotated[int, Option(help="A plan_id of the table `plans`.")],
+    plan: Annotated[int, Option(help="Which plan to write: a plan_id from the table `plans`.")],
     out: Annotated[
-        Path | None, Option(help="For this plan.", show_default="RESULT_DIR/plan-ID")
+        Path | None,
+        Option(help="The folder to write this plan to.", show_default="RESULT_DIR/plan-ID"),
     ] = None,
 ) -> None:
-    """Certify and write another plan of the front, with no new search."""
+    """Write a cheaper or a dearer plan that an earlier run found, with its proven gap."""
     from geo_shelter.workflows.run import export_plan
 
     result = export_plan(folder, plan, out=out or folder / f"plan-{plan}", listener=terminal.say)
@@ -66,13 +76,19 @@ def compare(
     study: StudyName,
     data: Data = None,
     out: Annotated[
-        Path | None, Option(help="For tables and plots.", show_default="outputs/STUDY-compare")
+        Path | None,
+        Option(
+            help="The folder to write the tables and plots to.",
+            show_default="outputs/STUDY-compare",
+        ),
     ] = None,
-    seeds: Annotated[int, Option(min=1, help="How many seeds to run.")] = 5,
-    seed: Annotated[int | None, Option(help="The first seed.")] = None,
+    seeds: Annotated[
+        int, Option(min=1, help="How many times to repeat it, each with another seed.")
+    ] = 5,
+    seed: Annotated[int | None, Option(help="The random seed of the first repeat.")] = None,
     settings: Settings = None,
 ) -> None:
-    """Run the paper's experiment: RRWM, RWGA, SOGA and the default solver."""
+    """Compare the paper's three genetic algorithms with the default solver."""
     from geo_shelter._utils.progress import Progress
     from geo_shelter.export.publish import check_writable
     from geo_shelter.export.wording import number

@@ -17,7 +17,8 @@ Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler, not on this machine.")
 ]
 WorkerCount = Annotated[
-    int | None, Option(help="Tasks to run at once on this machine.", show_default="by its cores")
+    int | None,
+    Option(help="How many tasks to run at once on this machine.", show_default="one a core"),
 ]
 _SCENARIOS = {
     "undamaged": "No damage",
@@ -31,14 +32,31 @@ _HARDEST_HIT = 3
 
 def stress(
     folder: ResultFolder,
-    samples: Annotated[int | None, Option(help="Of damage.", show_default="the study's")] = None,
-    seed: Annotated[int | None, Option(help="Of the samples.", show_default="the study's")] = None,
+    samples: Annotated[
+        int | None, Option(help="How many damage scenarios to sample.", show_default="the study's")
+    ] = None,
+    seed: Annotated[
+        int | None,
+        Option(
+            help="The random seed. The same seed gives the same scenarios.",
+            show_default="the study's",
+        ),
+    ] = None,
     sweep: Annotated[
-        bool, Option("--sweep", help="Also find the sites chosen under other assumptions.")
+        bool,
+        Option(
+            "--sweep",
+            help="Also plan again under other assumptions, "
+            "to find the sites that are always chosen.",
+        ),
     ] = False,
     settings: Settings = None,
     data: Annotated[
-        Path | None, Option(help="The data folder, for --sweep.", show_default="the run's")
+        Path | None,
+        Option(
+            help="The folder with the input files, if it has moved. Only --sweep needs it.",
+            show_default="the run's",
+        ),
     ] = None,
     scheduler: Scheduler = None,
     workers: WorkerCount = None,
@@ -66,16 +84,16 @@ def stress(
 
 
 def _show_stress(result: "Result") -> None:
+    from geo_shelter.config.time_marks import PLAN_MINUTES, STRESS_MINUTES
     from geo_shelter.export.wording import percent
-    from geo_shelter.stress.queues import MINUTES
 
     summary, found = result.summary, result.summary["stress"]
     scenarios = found["scenarios"] | {"nearest_with_room": found["nearest_with_room"]}
 
     def shares(label: str, scenario: str, figure: str) -> list[str]:
-        return [label, *(percent(scenarios[scenario][f"{figure}_{t}"]) for t in MINUTES)]
+        return [label, *(percent(scenarios[scenario][f"{figure}_{t}"]) for t in STRESS_MINUTES)]
 
-    rows = [["Sheltered within", *(f"{t} min" for t in MINUTES)]]
+    rows = [["Sheltered within", *(f"{t} min" for t in STRESS_MINUTES)]]
     for scenario in filter(scenarios.get, _SCENARIOS):
         rows.append(shares(_SCENARIOS[scenario], scenario, "mean"))
         if scenario == "plan":
@@ -83,10 +101,15 @@ def _show_stress(result: "Result") -> None:
             rows += [shares("  worst 5% of samples", "plan", "worst")]
     terminal.say(f"\n{summary['name']}: plan {summary['plan_id']}, {found['samples']:,} samples")
     terminal.table(rows)
-    zones = result.layers["stress_zones"].query("people > 0").nsmallest(_HARDEST_HIT, "mean_15")
+    mark = PLAN_MINUTES[-1]
+    columns = ["name", f"mean_{mark}", f"worst_{mark}"]
+    zones = result.layers["stress_zones"].query("people > 0").nsmallest(_HARDEST_HIT, columns[1])
     terminal.table(
-        [("Fewest inside by 15 min", "Mean", "Worst 5%")]
-        + [(str(z.name), percent(z.mean_15), percent(z.worst_15)) for z in zones.itertuples()]
+        [(f"Fewest inside by {mark} min", "Mean", "Worst 5%")]
+        + [
+            (str(name), percent(mean), percent(worst))
+            for name, mean, worst in zones[columns].values
+        ]
     )
     count = len(found["assumptions"])
     terminal.say(f"\nThese are estimates that rest on {count} assumptions; report.html lists them.")
@@ -94,14 +117,19 @@ def _show_stress(result: "Result") -> None:
 
 def batch(
     studies: Annotated[
-        list[str], Argument(metavar="STUDY...", help="TOML files, or bundled names.")
+        list[str], Argument(metavar="STUDY...", help="Study files, or names of bundled studies.")
     ],
     data: Data = None,
-    out: Annotated[Path, Option(help="Gets a folder for each result.")] = Path("outputs"),
+    out: Annotated[
+        Path, Option(help="The folder in which each result gets a folder of its own.")
+    ] = Path("outputs"),
     settings: Settings = None,
     vary: Annotated[
         list[str] | None,
-        Option(metavar="KEY=A,B", help="Plan each study with each value. Repeatable."),
+        Option(
+            metavar="KEY=A,B",
+            help="Plan each study once for each of these values. You can repeat this.",
+        ),
     ] = None,
     scheduler: Scheduler = None,
     workers: WorkerCount = None,

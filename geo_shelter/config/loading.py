@@ -19,9 +19,11 @@ from geo_shelter.config.reading import Reading
 from geo_shelter.config.study import FORMAT_VERSION, Study
 from geo_shelter.errors import InputError
 
+Overrides = Sequence[str] | Mapping[str, Any]
+_CHOOSE_THE_AREA = {"zones", "place", "osm_id", "box", "where"}
 _MAX_BYTES = 20 * 1024**2
 _RIVALS = [
-    ("area", {"zones", "place", "osm_id", "box"}),
+    ("area", _CHOOSE_THE_AREA - {"where"}),
     ("population", {"file", "total"}),
     ("solver", {"budget", "add_budget"}),
     ("solver", {"max_sites", "add_sites"}),
@@ -43,7 +45,7 @@ def bundled_studies() -> list[str]:
     return sorted(path.stem for path in _bundled_folder().glob("*.toml"))
 
 
-def load_study(source: str | Path, overrides: Sequence[str] | Mapping[str, Any] = ()) -> Study:
+def load_study(source: str | Path, overrides: Overrides = ()) -> Study:
     """Read and validate a study.
 
     Parameters
@@ -53,6 +55,11 @@ def load_study(source: str | Path, overrides: Sequence[str] | Mapping[str, Any] 
     overrides
         Texts such as ``"solver.budget=2e8"``, or a mapping from such keys to values.
         An empty value, or None, removes the key.
+
+    Returns
+    -------
+    Study
+        The settings, with every default filled in.
     """
     path = _locate(source)
     settings = _parse(path)
@@ -62,25 +69,35 @@ def load_study(source: str | Path, overrides: Sequence[str] | Mapping[str, Any] 
             f"{path}: format_version is {version}, but this geo-shelter reads up to "
             f"{FORMAT_VERSION}. Upgrade geo-shelter."
         )
+    return _changed_study(settings, overrides, str(path), path.resolve())
+
+
+def _changed_study(
+    settings: dict[str, Any], overrides: Overrides, origin: str, path: Path | None
+) -> Study:
+    area_before = copy.deepcopy(settings.get("area"))
     changed = apply_overrides(settings, overrides)
-    _retitle(settings, changed)
-    study = validate(Study, settings, str(path), changed)
-    study._path = path.resolve()
+    if ("name",) not in changed and settings.get("area") != area_before:
+        _retitle(settings, changed)
+    study = validate(Study, settings, origin, changed)
+    study._path = path
     return study
 
 
 def _retitle(settings: dict[str, Any], changed: list[tuple[str, ...]]) -> None:
     """A study that is pointed at another area must not go out under the old one's name."""
-    if ("name",) in changed:
-        return
+    title = settings.get("name", "Study")
     for parts in changed:
-        if parts[:2] in (("area", "place"), ("area", "where")):
+        if parts[0] == "area" and parts[1:2] and parts[1] in _CHOOSE_THE_AREA:
             value = settings
             for part in parts:
                 value = value.get(part) or {}
-            names = value.values() if isinstance(value, dict) else [value]
-            flat = [str(n) for name in names for n in (name if isinstance(name, list) else [name])]
-            settings["name"] = ", ".join(flat) or settings.get("name", "Study")
+            values = value.values() if isinstance(value, dict) else [value]
+            flat = [str(n) for one in values for n in (one if isinstance(one, list) else [one])]
+            if parts[1] in ("place", "where"):
+                settings["name"] = ", ".join(flat) or title
+            elif flat and "name" in settings:
+                settings["name"] = f"{title} ({', '.join(Path(text).name for text in flat)})"
 
 
 def study_from_text(text: str, file: str) -> Study:
@@ -91,12 +108,9 @@ def study_from_text(text: str, file: str) -> Study:
         raise InputError(f"{file}: its record of the study is damaged ({error}).") from error
 
 
-def with_overrides(study: Study, overrides: Sequence[str] | Mapping[str, Any]) -> Study:
+def with_overrides(study: Study, overrides: Overrides) -> Study:
     """A copy of the study with changes, given as for `load_study`."""
-    settings = study.model_dump(exclude_none=True)
-    changed = validate(Study, settings, study.name, apply_overrides(settings, overrides))
-    changed._path = study.path
-    return changed
+    return _changed_study(study.model_dump(exclude_none=True), overrides, study.name, study.path)
 
 
 def study_text(study: Study) -> str:
@@ -104,9 +118,7 @@ def study_text(study: Study) -> str:
     return tomli_w.dumps(study.model_dump(exclude_none=True))
 
 
-def apply_overrides(
-    settings: dict[str, Any], overrides: Sequence[str] | Mapping[str, Any]
-) -> list[tuple[str, ...]]:
+def apply_overrides(settings: dict[str, Any], overrides: Overrides) -> list[tuple[str, ...]]:
     """Change `settings` in place, and return the keys that were set."""
     changes: list[tuple[tuple[str, ...], Any]] = []
     if isinstance(overrides, Mapping):

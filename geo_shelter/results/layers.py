@@ -10,13 +10,13 @@ import shapely
 from geo_shelter._utils.arrays import Floats, Ints, totals
 from geo_shelter.city.assemble import City
 from geo_shelter.city.network.streets import components
+from geo_shelter.config.time_marks import PLAN_MINUTES
 from geo_shelter.results.planning import Planning
 from geo_shelter.results.routes import routes_and_flows
 from geo_shelter.solve.genetic.evolution import fitness
 from geo_shelter.solve.problem import Plan, Problem
 from geo_shelter.solve.solver import objectives
 
-MINUTES = (5, 10, 15)
 REASONS = ("no route", "too far", "no room")
 _SITE_COLUMNS = [
     *("site_id", "name", "address", "zone_id", "capacity", "cost", "open", "assigned"),
@@ -105,7 +105,7 @@ def _zones(city: City, layers: dict[str, pd.DataFrame]) -> gpd.GeoDataFrame:
         mean_passability=mean(routes, "passability", "people"),
         **{
             f"within_{limit}": summed(routes, routes["people"] * (routes["minutes"] <= limit))
-            for limit in MINUTES
+            for limit in PLAN_MINUTES
         },
         capacity=summed(sites, sites["capacity"] * sites["open"]),
         mean_blockage=mean(roads, "blockage", "length_m"),
@@ -136,7 +136,7 @@ def plan_figures(problem: Problem, plan: Plan) -> dict[str, float]:
         "sites": int(plan.open.sum()),
         "mean_minutes": float(plan.people @ minutes / sheltered),
         "mean_passability": plan.z2 / sheltered,
-        **{f"within_{limit}": int(plan.people[minutes <= limit].sum()) for limit in MINUTES},
+        **{f"within_{limit}": int(plan.people[minutes <= limit].sum()) for limit in PLAN_MINUTES},
     }
 
 

@@ -6,14 +6,14 @@ import shapely
 
 from geo_shelter._utils.arrays import Floats, Ints, row_starts, totals
 from geo_shelter.city.assemble import City
-from geo_shelter.city.network.routing import Paths
+from geo_shelter.city.network.routing import RouteSteps
 from geo_shelter.city.network.walking import trace_routes
 from geo_shelter.config.walking import Walking
 from geo_shelter.solve.audit import require
 from geo_shelter.solve.problem import Plan, Problem
 
 
-def _lines(paths: Paths, roads: gpd.GeoDataFrame, starts: Floats, ends: Floats) -> np.ndarray:
+def _lines(paths: RouteSteps, roads: gpd.GeoDataFrame, starts: Floats, ends: Floats) -> np.ndarray:
     """Each route's start, its links' vertices after their first, and the site."""
     xy, owner = shapely.get_coordinates(roads.geometry.to_numpy(), return_index=True)
     first = row_starts(owner, len(roads))
@@ -59,7 +59,7 @@ def routes_and_flows(
 
 
 def _audit_lines(
-    routes: gpd.GeoDataFrame, paths: Paths, roads: gpd.GeoDataFrame, walking: Walking
+    routes: gpd.GeoDataFrame, paths: RouteSteps, roads: gpd.GeoDataFrame, walking: Walking
 ) -> None:
     passability = np.ones(len(routes))
     np.multiply.at(passability, paths.route, roads["passability"].to_numpy()[paths.link])

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geo_shelter.results.layers import MINUTES, REASONS, build_layers, plan_figures
+from geo_shelter.config.time_marks import PLAN_MINUTES
+from geo_shelter.results.layers import REASONS, build_layers, plan_figures
 from geo_shelter.results.planning import Planning
 from geo_shelter.results.result import FORMAT_VERSION, Result
 from geo_shelter.results.statements import assumptions, findings
@@ -64,7 +65,7 @@ def _walks(planning: Planning) -> dict[str, Any]:
     }
     return {key: None if math.isnan(value) else value for key, value in means.items()} | {
         "max_minutes": planning.study.walking.max_minutes,
-        "within": {str(limit): figures[f"within_{limit}"] for limit in MINUTES},
+        "within": {str(limit): figures[f"within_{limit}"] for limit in PLAN_MINUTES},
     }
 
 

@@ -6,7 +6,14 @@ import numpy as np
 
 from geo_shelter._utils.arrays import Flags, Floats, Ints
 from geo_shelter._utils.jit import compiled, kernel
-from geo_shelter.stress.frontier import Frontier, Streets, new_frontier, offer, settle
+from geo_shelter.city.network.dijkstra import (
+    Labels,
+    Network,
+    add_source,
+    new_labels,
+    reset,
+    settle,
+)
 from geo_shelter.stress.nearest import Shelters
 
 
@@ -41,7 +48,7 @@ class Detours(NamedTuple):
 
 
 @compiled
-def _islands(streets: Streets, roots: Ints) -> Ints:
+def _islands(streets: Network, roots: Ints) -> Ints:
     """One label for the nodes that are still joined; -1 where they hold no site."""
     island = np.full(len(streets.first) - 1, -1, np.int64)
     stack = np.empty(len(island), np.int64)
@@ -54,7 +61,7 @@ def _islands(streets: Streets, roots: Ints) -> Ints:
             node = stack[size]
             for arc in range(streets.first[node], streets.first[node + 1]):
                 head = streets.head[arc]
-                if island[head] < 0 and streets.minutes[arc] < np.inf:
+                if island[head] < 0 and streets.cost[arc] < np.inf:
                     island[head], stack[size] = root, head
                     size += 1
     return island
@@ -89,8 +96,8 @@ def _blame_the_delay(
 
 @compiled
 def _reroute(
-    streets: Streets,
-    frontier: Frontier,
+    streets: Network,
+    labels: Labels,
     shelters: Shelters,
     routes: Routes,
     blocked: Flags,
@@ -98,10 +105,10 @@ def _reroute(
     found: Detours,
 ) -> None:
     island = _islands(streets, shelters.node)
-    wanted_by, settled = np.full(len(island), -1, np.int64), np.empty(len(island), np.int64)
+    wanted_by = np.full(len(island), -1, np.int64)
     for site in range(len(shelters.node)):
         own = routes.by_site[routes.site_first[site] : routes.site_first[site + 1]]
-        home, wanted, count = island[shelters.node[site]], 0, 0
+        home, wanted = island[shelters.node[site]], 0
         for route in own:
             for step in range(routes.first[route], routes.first[route + 1]):
                 if blocked[routes.link[step]]:
@@ -112,37 +119,31 @@ def _reroute(
                 wanted_by[origin] = site
                 wanted += 1
 
-        offer(frontier, shelters.node[site], shelters.last_leg[site], site)
+        add_source(labels, shelters.node[site], shelters.last_leg[site], site)
         while wanted > 0:
-            node = settle(streets, frontier, limit)
+            node = settle(streets, labels, limit)
             if node < 0:
                 break
-            settled[count] = node
-            count += 1
             wanted -= wanted_by[node] == site
 
         for route in own:
             origin = routes.origin[route]
             if found.intact[route]:
                 continue
-            minutes = max(frontier.minutes[origin], routes.minutes[route])
+            minutes = max(labels.cost[origin], routes.minutes[route])
             found.minutes[route] = minutes if minutes <= limit else np.inf
             if island[origin] != home:
                 found.cut_off[route] = island[origin] < 0
                 _blame_the_cut(routes, route, island, found.blame)
             else:
                 longest = minutes if minutes <= limit else limit + 1
-                _blame_the_delay(routes, route, blocked, frontier.minutes, longest, found.blame)
+                _blame_the_delay(routes, route, blocked, labels.cost, longest, found.blame)
 
-        for k in range(count):
-            frontier.minutes[settled[k]] = np.inf
-        for k in range(frontier.size[0]):
-            frontier.minutes[frontier.nodes[k]], frontier.slot[frontier.nodes[k]] = np.inf, -1
-        frontier.size[0] = 0
+        reset(labels)
 
 
 def detours(
-    streets: Streets, shelters: Shelters, routes: Routes, blocked: Flags, limit: float
+    streets: Network, shelters: Shelters, routes: Routes, blocked: Flags, limit: float
 ) -> Detours:
     """An open route is kept. A blocked one gives way to the shortest that remains.
 
@@ -156,5 +157,5 @@ def detours(
         cut_off=np.zeros(count, bool),
         blame=np.zeros(len(routes.link)),
     )
-    _reroute(streets, new_frontier(streets), shelters, routes, blocked, limit, found)
+    _reroute(streets, new_labels(streets), shelters, routes, blocked, limit, found)
     return found

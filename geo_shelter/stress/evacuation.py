@@ -7,15 +7,17 @@ import pandas as pd
 
 from geo_shelter._utils.arrays import Flags, Floats, Ints, apportion, row_starts
 from geo_shelter.city.assemble import City
-from geo_shelter.city.network.dijkstra import Network
-from geo_shelter.city.network.routing import Paths, points_by_node
+from geo_shelter.city.network.dijkstra import (
+    Network,
+    by_time,
+)
+from geo_shelter.city.network.routing import RouteSteps, points_by_node
 from geo_shelter.city.network.walking import trace_routes, walking_network
 from geo_shelter.config.stress import Stress
 from geo_shelter.config.walking import Walking
 from geo_shelter.solve.problem import Plan, Problem
 from geo_shelter.stress.damage import DamageModel, damage_model
 from geo_shelter.stress.detours import Routes
-from geo_shelter.stress.frontier import Streets
 from geo_shelter.stress.nearest import Crowd, Shelters
 from geo_shelter.stress.queues import door_rates
 
@@ -42,17 +44,20 @@ class Evacuation:
     slowdown: float
     limit: float
 
-    def streets(self, blocked: Flags | None = None) -> Streets:
-        network = self.network
-        minutes = network.minutes if blocked is None else np.where(blocked, np.inf, network.minutes)
-        return Streets(network.first, network.head, minutes[network.link])
+    def streets(self, blocked: Flags | None = None) -> Network:
+        return by_time(self.network, blocked)
 
 
 def _routes(
-    network: Network, paths: Paths, origin: Ints, site: Ints, minutes: Floats, shelters: Shelters
+    network: Network,
+    paths: RouteSteps,
+    origin: Ints,
+    site: Ints,
+    minutes: Floats,
+    shelters: Shelters,
 ) -> Routes:
     first = row_starts(paths.route, len(origin))
-    running = np.concatenate([[0], np.cumsum(network.minutes[paths.link])])
+    running = np.concatenate([[0], np.cumsum(paths.minutes(network))])
     return Routes(
         origin=origin,
         site=site,

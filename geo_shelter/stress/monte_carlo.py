@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from geo_shelter._utils.arrays import Floats
+from geo_shelter.config.time_marks import STRESS_MINUTES
 from geo_shelter.errors import InputError
 from geo_shelter.solve.audit import require
 from geo_shelter.stress.evacuation import Evacuation
 from geo_shelter.stress.losses import shelter_losses
-from geo_shelter.stress.queues import MINUTES
 from geo_shelter.stress.samples import Tally, evacuate, joined, simulate
 from geo_shelter.tasks.running import Workers, run_tasks
 
@@ -22,8 +22,8 @@ _SITES_A_TASK = 200
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
-    """`undamaged` is people inside by each of MINUTES, and `losses` has a row for each shelter."""
+class StressSamples:
+    """`undamaged` is people inside by each time mark, and `losses` has a row for each shelter."""
 
     evacuation: Evacuation
     seed: int
@@ -55,7 +55,7 @@ def _undamaged(evacuation: Evacuation) -> Floats:
     no_queues = shelters._replace(rate=np.full(len(shelters.rate), np.inf))
     unhindered = evacuate(replace(evacuation, shelters=no_queues, slowdown=1.0), clear)
     people, minutes = evacuation.planned.people, evacuation.routes.minutes
-    planned = [people[minutes <= limit].sum() for limit in MINUTES]
+    planned = [people[minutes <= limit].sum() for limit in STRESS_MINUTES]
     require(np.allclose(unhindered.inside["plan"], planned), "it is not what is stress-tested")
     return evacuate(evacuation, clear).inside["plan"][0]
 
@@ -66,7 +66,7 @@ def run_trial(
     seed: int,
     workers: Workers,
     say: Callable[[str, float], None] = lambda *_: None,
-) -> Trial:
+) -> StressSamples:
     """`say` takes a message and the share that is done."""
     if seed < 0:
         raise InputError(f"--seed cannot be {seed}. Give 0 or more.")
@@ -93,4 +93,4 @@ def run_trial(
     outcomes = run_tasks(_run, evacuation, tasks, workers, key=key, done=done)
     tally = joined([outcome for outcome in outcomes if isinstance(outcome, Tally)])
     losses = [outcome for outcome in outcomes if not isinstance(outcome, Tally)]
-    return Trial(evacuation, seed, tally, undamaged, np.vstack([np.empty((0, 3)), *losses]))
+    return StressSamples(evacuation, seed, tally, undamaged, np.vstack([np.empty((0, 3)), *losses]))

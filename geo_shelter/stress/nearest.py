@@ -6,13 +6,13 @@ import numpy as np
 
 from geo_shelter._utils.arrays import Floats, Ints
 from geo_shelter._utils.jit import compiled, kernel
-from geo_shelter.stress.frontier import (
-    Frontier,
-    Streets,
+from geo_shelter.city.network.dijkstra import (
+    Labels,
+    Network,
+    add_source,
     dequeue,
     enqueue,
-    new_frontier,
-    offer,
+    new_labels,
     settle,
 )
 
@@ -47,36 +47,35 @@ class Arrivals(NamedTuple):
 
 @kernel
 def _withdraw(
-    streets: Streets, frontier: Frontier, shelters: Shelters, room: Ints, site: int, region: Ints
+    streets: Network, labels: Labels, shelters: Shelters, room: Ints, site: int, region: Ints
 ) -> None:
     """Clear the nodes that lead to a full site, so that the search grows back over them."""
     count = done = 0
-    if frontier.site[shelters.node[site]] == site:
+    if labels.origin[shelters.node[site]] == site:
         region[0], count = shelters.node[site], 1
-        frontier.site[region[0]] = -1
+        labels.origin[region[0]] = -1
     while done < count:
         node = region[done]
         done += 1
-        frontier.minutes[node] = np.inf
-        if frontier.slot[node] >= 0:
-            dequeue(frontier, node)
+        labels.cost[node] = np.inf
+        dequeue(labels, node)
         for arc in range(streets.first[node], streets.first[node + 1]):
             head = streets.head[arc]
-            if frontier.site[head] == site:
-                frontier.site[head], region[count] = -1, head
+            if labels.origin[head] == site:
+                labels.origin[head], region[count] = -1, head
                 count += 1
-            elif frontier.site[head] >= 0:
-                enqueue(frontier, head)
+            elif labels.origin[head] >= 0:
+                enqueue(labels, head)
     for k in range(count):
         for other in range(shelters.first[region[k]], shelters.first[region[k] + 1]):
             if room[other] > 0:
-                offer(frontier, region[k], shelters.last_leg[other], other)
+                add_source(labels, region[k], shelters.last_leg[other], other)
 
 
 @compiled
 def _fill(
-    streets: Streets,
-    frontier: Frontier,
+    streets: Network,
+    labels: Labels,
     shelters: Shelters,
     first: Ints,
     waiting: Ints,
@@ -85,32 +84,32 @@ def _fill(
     knows_room: bool,
     arrivals: Arrivals,
 ) -> int:
-    region = np.empty(len(frontier.site), np.int64)
+    region = np.empty(len(labels.origin), np.int64)
     for site in range(len(room)):
         if room[site] > 0:
-            offer(frontier, shelters.node[site], shelters.last_leg[site], site)
+            add_source(labels, shelters.node[site], shelters.last_leg[site], site)
     count, left = 0, min(waiting.sum(), room.sum())
     while left > 0:
-        node = settle(streets, frontier, limit)
+        node = settle(streets, labels, limit)
         if node < 0:
             break
-        site = frontier.site[node]
+        site = labels.origin[node]
         for group in range(first[node], first[node + 1]):
             people = min(waiting[group], room[site])
             if people > 0:
                 arrivals.group[count], arrivals.site[count] = group, site
-                arrivals.people[count], arrivals.minutes[count] = people, frontier.minutes[node]
+                arrivals.people[count], arrivals.minutes[count] = people, labels.cost[node]
                 waiting[group] -= people
                 room[site] -= people
                 left -= people
                 count += 1
         if knows_room and room[site] == 0:
-            _withdraw(streets, frontier, shelters, room, site, region)
+            _withdraw(streets, labels, shelters, room, site, region)
     return count
 
 
 def to_nearest(
-    streets: Streets,
+    streets: Network,
     shelters: Shelters,
     crowd: Crowd,
     waiting: Ints,
@@ -124,6 +123,6 @@ def to_nearest(
     most = np.count_nonzero(waiting) + np.count_nonzero(room)
     group, site, people = np.empty((3, most), np.int64)
     found = Arrivals(group, site, people, np.empty(most))
-    state = new_frontier(streets), shelters, crowd.first, waiting.copy(), room.copy()
+    state = new_labels(streets), shelters, crowd.first, waiting.copy(), room.copy()
     count = _fill(streets, *state, limit, knows_room, found)
     return Arrivals(group[:count], site[:count], people[:count], found.minutes[:count])

@@ -6,14 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from geo_shelter._utils.arrays import Flags, Floats, Ints, totals
+from geo_shelter.city.network.dijkstra import (
+    Network,
+)
+from geo_shelter.config.time_marks import PLAN_MINUTES
 from geo_shelter.solve.audit import require
 from geo_shelter.stress.detours import Detours, detours
 from geo_shelter.stress.evacuation import Evacuation
-from geo_shelter.stress.frontier import Streets
 from geo_shelter.stress.nearest import Arrivals, Crowd, to_nearest
 from geo_shelter.stress.queues import inside_by_zone
 
-LATE_MINUTES = 15
+LATE_MINUTES = PLAN_MINUTES[-1]
 # The best case for having no plan, without which `nearest` would flatter the plan.
 WITH_ROOM = "nearest_with_room"
 FATES = ("route_open", "detour", "other_shelter", "no_room", "cut_off")
@@ -23,7 +26,7 @@ FATES = ("route_open", "detour", "other_shelter", "no_room", "cut_off")
 class Tally:
     """The first three have a row for each sample. The last two are sums, for each used link.
 
-    `inside` is people by scenario and by each of MINUTES, and `by_zone` splits the scenario
+    `inside` is people by scenario and by each of STRESS_MINUTES, and `by_zone` splits the scenario
     `plan` by zone. `fates` splits the people who have a place in the plan by FATES.
     """
 
@@ -35,7 +38,7 @@ class Tally:
 
 
 def follow_plan(
-    evacuation: Evacuation, streets: Streets, blocked: Flags
+    evacuation: Evacuation, streets: Network, blocked: Flags
 ) -> tuple[Arrivals, Detours]:
     """Those who can reach their own shelter keep their places, and the others share the rest."""
     shelters, routes, crowd = evacuation.shelters, evacuation.routes, evacuation.planned
@@ -58,7 +61,7 @@ def _inside(evacuation: Evacuation, arrivals: Arrivals, crowd: Crowd) -> Floats:
     return inside_by_zone(arrivals, crowd, evacuation.slowdown, shelters.rate, evacuation.zones)
 
 
-def _unplanned(evacuation: Evacuation, streets: Streets, crowd: Crowd, knows_room: bool) -> Floats:
+def _unplanned(evacuation: Evacuation, streets: Network, crowd: Crowd, knows_room: bool) -> Floats:
     shelters, limit = evacuation.shelters, evacuation.limit
     arrivals = to_nearest(
         streets, shelters, crowd, crowd.people, shelters.capacity, limit, knows_room=knows_room

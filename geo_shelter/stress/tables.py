@@ -1,4 +1,4 @@
-"""A trial as the layers and figures that docs/results.md describes."""
+"""A stress test as the layers and figures that docs/results.md describes."""
 
 import math
 from typing import Any
@@ -9,8 +9,8 @@ import pandas as pd
 from geo_shelter._utils.arrays import Floats, totals
 from geo_shelter.city.assemble import City
 from geo_shelter.config.study import Study
-from geo_shelter.stress.monte_carlo import Trial
-from geo_shelter.stress.queues import MINUTES
+from geo_shelter.config.time_marks import STRESS_MINUTES
+from geo_shelter.stress.monte_carlo import StressSamples
 from geo_shelter.stress.samples import FATES, WITH_ROOM
 from geo_shelter.stress.statements import assumptions
 
@@ -29,26 +29,26 @@ def spread(inside: Floats, people: Any) -> dict[str, Any]:
     # Rounded, since sums of fractions of people would leave "everyone" a hair under 1.
     return {
         f"{name}_{minutes}": values[..., t].round(10).tolist()
-        for t, minutes in enumerate(MINUTES)
+        for t, minutes in enumerate(STRESS_MINUTES)
         for name, values in figures.items()
     }
 
 
-def _scenarios(trial: Trial) -> dict[str, dict[str, Any]]:
-    evacuation, rows = trial.evacuation, {}
-    for name, inside in {"undamaged": trial.undamaged[None], **trial.tally.inside}.items():
+def _scenarios(sampled: StressSamples) -> dict[str, dict[str, Any]]:
+    evacuation, rows = sampled.evacuation, {}
+    for name, inside in {"undamaged": sampled.undamaged[None], **sampled.tally.inside}.items():
         crowd = (name == "daytime" and evacuation.daytime) or evacuation.residents
         people = int(crowd.people.sum())
         rows[name] = {"scenario": name, "people": people, **spread(inside, people)}
     return rows
 
 
-def stress_layers(city: City, trial: Trial) -> dict[str, pd.DataFrame]:
-    evacuation, tally = trial.evacuation, trial.tally
+def stress_layers(city: City, sampled: StressSamples) -> dict[str, pd.DataFrame]:
+    evacuation, tally = sampled.evacuation, sampled.tally
     residents, routes, used = evacuation.residents, evacuation.routes, evacuation.used_links
     people = totals(residents.zone, residents.people, evacuation.zones).astype(np.int64)
     walkers = np.repeat(evacuation.planned.people, np.diff(routes.first))
-    samples, (assigned, unsheltered, extra) = len(tally.fates), trial.losses.T
+    samples, (assigned, unsheltered, extra) = len(tally.fates), sampled.losses.T
     zones = city.zones[["zone_id", "name", "geometry"]].assign(
         people=people, **spread(tally.by_zone, people)
     )
@@ -64,7 +64,7 @@ def stress_layers(city: City, trial: Trial) -> dict[str, pd.DataFrame]:
         loss_unsheltered=unsheltered.astype(np.int64),
         loss_extra_minutes=extra,
     )
-    scenarios = [row for name, row in _scenarios(trial).items() if name != WITH_ROOM]
+    scenarios = [row for name, row in _scenarios(sampled).items() if name != WITH_ROOM]
     return {
         "stress_zones": zones,
         "stress_roads": roads.reset_index(drop=True),
@@ -73,14 +73,14 @@ def stress_layers(city: City, trial: Trial) -> dict[str, pd.DataFrame]:
     }
 
 
-def stress_summary(study: Study, trial: Trial) -> dict[str, Any]:
-    fates, people = trial.tally.fates.mean(axis=0), trial.evacuation.residents.people.sum()
-    unplanned = people - trial.evacuation.planned.people.sum()
-    scenarios = _scenarios(trial)
+def stress_summary(study: Study, sampled: StressSamples) -> dict[str, Any]:
+    fates, people = sampled.tally.fates.mean(axis=0), sampled.evacuation.residents.people.sum()
+    unplanned = people - sampled.evacuation.planned.people.sum()
+    scenarios = _scenarios(sampled)
     with_room = scenarios.pop(WITH_ROOM)
     return {
-        "samples": len(trial.tally.fates),
-        "seed": trial.seed,
+        "samples": len(sampled.tally.fates),
+        "seed": sampled.seed,
         "clustering": study.stress.clustering,
         "queues": study.stress.queues,
         "settings": study.stress.model_dump(exclude={"daytime"}),
@@ -88,5 +88,5 @@ def stress_summary(study: Study, trial: Trial) -> dict[str, Any]:
         WITH_ROOM: with_room,
         "fates": dict(zip(FATES, (fates / people).tolist(), strict=True))
         | {"unserved": float(unplanned / people)},
-        "assumptions": assumptions(study, trial.evacuation, with_room),
+        "assumptions": assumptions(study, sampled.evacuation, with_room),
     }

@@ -13,7 +13,7 @@ from typing import Any
 from geo_shelter._utils.cache import stage_key
 from geo_shelter._utils.hashing import checksum
 from geo_shelter._utils.progress import Listener, Progress
-from geo_shelter.config.loading import apply_overrides, load_study, with_overrides
+from geo_shelter.config.loading import Overrides, apply_overrides, load_study, with_overrides
 from geo_shelter.config.study import Study
 from geo_shelter.errors import GeoShelterError, InputError
 from geo_shelter.export.geopackage import read_result
@@ -22,7 +22,7 @@ from geo_shelter.results.provenance import provenance
 from geo_shelter.results.stored import MODEL
 from geo_shelter.storage.data_folder import default_data_folder
 from geo_shelter.tasks.running import Workers, run_tasks
-from geo_shelter.workflows.run import Overrides, open_study, run
+from geo_shelter.workflows.run import open_study, run
 
 MOST_STUDIES = 10_000
 _RECEIPT = Path(WORK, "batch")
@@ -77,6 +77,11 @@ def run_batch(
         The address of a Dask scheduler or, without one, how many studies run here at once.
     listener
         Takes each message of progress, and the percentage done or None.
+
+    Returns
+    -------
+    list of BatchRun
+        For each study its `name`, and its `folder` and `summary` or else its `error`.
     """
     progress, where, out = Progress(listener), Workers(scheduler, workers), Path(out).resolve()
     variants = _variants([studies] if isinstance(studies, str | Path) else studies, vary or {})
@@ -147,9 +152,8 @@ def _job(
     study = load_study(source, overrides)
     study = with_overrides(study, [f"{key}={value}" for key, value in values.items()])
     root = default_data_folder(Path(source))
-    # Another area needs its own downloads, and must not pass under the first one's name.
-    if places := [value for key, value in values.items() if key.startswith("area.")]:
-        study = with_overrides(study, {"name": f"{study.name} ({', '.join(places)})"})
+    # Another area needs its own downloads.
+    if any(key.startswith("area.") for key in values):
         root = root.with_name(name)
     return _Job(name, study, Path(data or root).resolve(), out / name)
 

@@ -1,13 +1,12 @@
 """The stages in order: from a study to a folder of results."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from geo_shelter._utils.jit import announcing
 from geo_shelter._utils.progress import Listener, Progress
 from geo_shelter.city.assemble import City
+from geo_shelter.config.loading import Overrides as Overrides
 from geo_shelter.config.loading import load_study, with_overrides
 from geo_shelter.config.study import Study
 from geo_shelter.download.fetch import fetch
@@ -23,8 +22,6 @@ from geo_shelter.results.summary import build_result
 from geo_shelter.solve.solver import certify, solve
 from geo_shelter.storage.data_folder import DataFolder, default_data_folder
 from geo_shelter.workflows.stages import Stages
-
-Overrides = Sequence[str] | Mapping[str, Any]
 
 
 def run(
@@ -56,6 +53,11 @@ def run(
         Also write problem.npz, or the printable sheets.
     listener
         Takes each message of progress, and the percentage done or None.
+
+    Returns
+    -------
+    Result
+        The layers and the summary of the recommended plan.
     """
     progress = Progress(listener)
     if out is not None:
@@ -106,7 +108,20 @@ def open_study(
 
 
 def build_city(study: Study | str | Path, data: str | Path | None = None) -> City:
-    """The study's streets, buildings, people and sites, as GeoDataFrames and a graph."""
+    """The study's streets, buildings, people and sites, as GeoDataFrames and a graph.
+
+    Parameters
+    ----------
+    study
+        A study, its file, or a bundled name.
+    data
+        The data folder. What it lacks is fetched.
+
+    Returns
+    -------
+    City
+        The input of `build_problem`.
+    """
     return open_study(study, data, (), None, Progress()).city()
 
 
@@ -124,7 +139,24 @@ def export_plan(
     out: str | Path | None = None,
     listener: Listener | None = None,
 ) -> Result:
-    """Certify any plan of an earlier run's front, and write it to `out` if that is given."""
+    """Certify any plan of an earlier run's front, with no new search.
+
+    Parameters
+    ----------
+    folder
+        The folder of the earlier run.
+    plan_id
+        A `plan_id` of that run's table `plans`, counted from 1.
+    out
+        The folder to write. With None nothing is written.
+    listener
+        Takes each message of progress, and the percentage done or None.
+
+    Returns
+    -------
+    Result
+        The layers and the summary of that plan.
+    """
     progress = Progress(listener)
     planning, _ = reopen(folder)
     plans = list(planning.solution.plans)

@@ -73,7 +73,20 @@ class Stages:
 
 
 def build_problem(city: City, study: Study) -> Problem:
-    """The allowed pairs of demand point and site, with their minutes, utility and passability."""
+    """The allowed pairs of demand point and site, with their minutes, utility and passability.
+
+    Parameters
+    ----------
+    city
+        From `build_city`.
+    study
+        Its `walking` section decides the routes, and which pairs are allowed.
+
+    Returns
+    -------
+    Problem
+        The solver's input. Its points and sites are the rows of `city.demand` and `city.sites`.
+    """
     must_open = city.sites["must_open"].to_numpy(bool)
     scored = must_open if study.solver.score_only and must_open.any() else None
     if scored is not None and is_pruned(city.roads, city.demand, city.sites, study.walking):

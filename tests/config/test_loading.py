@@ -1,6 +1,6 @@
 import pytest
 
-from geo_shelter.config.loading import bundled_studies, load_study, study_text
+from geo_shelter.config.loading import bundled_studies, load_study, study_text, with_overrides
 from geo_shelter.errors import InputError
 
 TEXT = """name = "臺北市中正區"
@@ -120,6 +120,10 @@ def test_a_missing_study_lists_the_bundled_ones():
 
 
 def test_another_area_gets_its_own_title():
+    loaded = load_study("zhongzheng")
+    assert with_overrides(loaded, ["area.where.TNAME=大同區"]).name == "大同區"
+    assert with_overrides(loaded, ["area.osm_id=R1"]).name == "Zhongzheng (R1)"
+    assert with_overrides(loaded, ["area.where.TNAME=中正區"]).name == "Zhongzheng"
     assert load_study("zhongzheng", ["area.where.TNAME=大同區"]).name == "大同區"
     assert load_study("taipei", {"area.where": {"TNAME": ["A", "B"]}}).name == "A, B"
     assert load_study("zhongzheng", ["area.where.TNAME=大同區", "name=Mine"]).name == "Mine"

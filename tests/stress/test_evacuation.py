@@ -5,11 +5,11 @@ import pytest
 
 from geo_shelter.config.reading import Overlay
 from geo_shelter.config.stress import Stress
+from geo_shelter.config.time_marks import STRESS_MINUTES
 from geo_shelter.config.walking import Walking
 from geo_shelter.errors import AuditError, InputError
 from geo_shelter.stress.losses import shelter_losses
 from geo_shelter.stress.monte_carlo import run_trial
-from geo_shelter.stress.queues import MINUTES
 from geo_shelter.stress.samples import FATES, evacuate, follow_plan
 from geo_shelter.stress.tables import spread
 from geo_shelter.tasks.running import Workers
@@ -39,7 +39,7 @@ def test_every_scenario_matches_networkx(seed):
         }
         tally = evacuate(evacuation, blocked)
         for name, found in walks.items():
-            expected = [slow.inside(found, settings, t, name != "daytime") for t in MINUTES]
+            expected = [slow.inside(found, settings, t, name != "daytime") for t in STRESS_MINUTES]
             assert tally.inside[name][0] == pytest.approx(expected), name
         assert tally.fates[0, :3].sum() == sum(walk[2] for walk in walks["plan"])
         assert tally.fates.sum() == plan.sheltered

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from geo_shelter._utils.arrays import Flags, Floats, Ints, apportion, totals
 from geo_shelter.city.hazard.buildings import centres
-from geo_shelter.city.network.streets import Streets
+from geo_shelter.city.network.streets import StreetLayout
 from geo_shelter.city.overlay import covered, polygon_at
 from geo_shelter.config.population import Population
 from geo_shelter.errors import InputError
@@ -28,7 +28,7 @@ def zone_at(xy: Floats, zones: gpd.GeoDataFrame) -> Ints:
     return zone
 
 
-def doorsteps(streets: Streets, land: gpd.GeoDataFrame) -> Flags:
+def doorsteps(streets: StreetLayout, land: gpd.GeoDataFrame) -> Flags:
     """The nodes where people may live: at ground level, off trunk roads, not in parks or water."""
     ordinary = streets.at_grade & ~streets.links["highway"].str.startswith("trunk").to_numpy(bool)
     on_street = np.isin(np.arange(len(streets.xy)), streets.ends[ordinary])

@@ -12,7 +12,7 @@ from geo_shelter.city.hazard.buildings import centres, collapse_at
 from geo_shelter.city.hazard.debris import chance_of_reach, passability
 from geo_shelter.city.hazard.frontage import SIGHT_M, Frontage, survey_frontage
 from geo_shelter.city.hazard.imputation import chance_unmapped, impute_frontage
-from geo_shelter.city.network.streets import Streets, components
+from geo_shelter.city.network.streets import StreetLayout, components
 from geo_shelter.city.overlay import highest, links_under
 from geo_shelter.config.damage import Damage
 from geo_shelter.readers.log import ReadLog
@@ -81,7 +81,7 @@ def _fronts(frontage: Frontage, half_widths: Floats, buildings: gpd.GeoDataFrame
     )
 
 
-def _structure_failure(streets: Streets, kind: str, probability: float) -> Floats:
+def _structure_failure(streets: StreetLayout, kind: str, probability: float) -> Floats:
     """A bridge or tunnel fails as a whole; its links share that chance by length."""
     failure = np.zeros(len(streets.links))
     part = streets.links[kind].to_numpy(bool)
@@ -122,15 +122,15 @@ def _analyst_blockage(
     return blockage
 
 
-def _with_widths(streets: Streets, widths: gpd.GeoDataFrame, log: ReadLog) -> Streets:
+def _with_widths(streets: StreetLayout, widths: gpd.GeoDataFrame, log: ReadLog) -> StreetLayout:
     feature, link = _matched(streets.links, widths, "road_widths", log)
     narrowest = -highest(len(streets.links), link, -widths["value"].to_numpy()[feature])
     width = np.where(narrowest > 0, narrowest, streets.links["width_m"].to_numpy(float))
-    return Streets(streets.links.assign(width_m=width), streets.xy)
+    return StreetLayout(streets.links.assign(width_m=width), streets.xy)
 
 
 def assess_risk(
-    streets: Streets,
+    streets: StreetLayout,
     buildings: gpd.GeoDataFrame,
     land: gpd.GeoDataFrame,
     layers: dict[str, gpd.GeoDataFrame],

@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 
 from geo_shelter._utils.arrays import Flags, Floats, totals
 from geo_shelter.city.hazard.frontage import PATH_CLASSES
-from geo_shelter.city.network.streets import Streets
+from geo_shelter.city.network.streets import StreetLayout
 from geo_shelter.city.overlay import covered, highest, value_at
 from geo_shelter.config.damage import Damage
 from geo_shelter.inputs.osm.osm_tags import STOREY_M
@@ -22,7 +22,7 @@ def centres(buildings: gpd.GeoDataFrame) -> Floats:
     return shapely.get_coordinates(shapely.point_on_surface(buildings.geometry.to_numpy()))
 
 
-def _under_roads(buildings: gpd.GeoDataFrame, streets: Streets) -> Flags:
+def _under_roads(buildings: gpd.GeoDataFrame, streets: StreetLayout) -> Flags:
     """An outline that a public road runs through at ground level is a mall or station below it."""
     public = ~streets.links["highway"].isin([*PATH_CLASSES, "service", "pedestrian", "alley"])
     roads = streets.links.geometry.to_numpy()[streets.at_grade & public.to_numpy()]
@@ -61,7 +61,7 @@ def _with_footprints(buildings: gpd.GeoDataFrame, heights: gpd.GeoDataFrame) -> 
 
 def describe_buildings(
     buildings: gpd.GeoDataFrame,
-    streets: Streets,
+    streets: StreetLayout,
     land: gpd.GeoDataFrame,
     layers: dict[str, gpd.GeoDataFrame],
     damage: Damage,

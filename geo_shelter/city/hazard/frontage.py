@@ -8,7 +8,7 @@ import shapely
 
 from geo_shelter._utils.arrays import Flags, Floats, Ints
 from geo_shelter.city.hazard.strokes import Stations, stations_from_streets
-from geo_shelter.city.network.streets import Streets
+from geo_shelter.city.network.streets import StreetLayout
 from geo_shelter.city.overlay import polygon_at
 
 SIGHT_M = 40.0
@@ -96,7 +96,7 @@ def _nearest_facades(
 
 
 def survey_frontage(
-    streets: Streets, buildings: gpd.GeoDataFrame, land: gpd.GeoDataFrame
+    streets: StreetLayout, buildings: gpd.GeoDataFrame, land: gpd.GeoDataFrame
 ) -> Frontage:
     stations = stations_from_streets(streets)
     street_class = streets.links["highway"].map(_class_number).to_numpy(np.int64)[stations.link]

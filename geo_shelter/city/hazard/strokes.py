@@ -9,8 +9,8 @@ import numpy as np
 import shapely
 
 from geo_shelter._utils.arrays import Flags, Floats, Ints, row_starts, totals
-from geo_shelter.city.network.lines import Ruler
-from geo_shelter.city.network.streets import Streets
+from geo_shelter.city.network.lines import LinearReference
+from geo_shelter.city.network.streets import StreetLayout
 
 STATION_SPACING_M = 5.0
 _STRAIGHT_ON = -np.cos(np.radians(35))
@@ -27,12 +27,18 @@ class Stations:
     spacing: Floats
 
 
-def _continuations(streets: Streets) -> Ints:
+def _continuations(streets: StreetLayout) -> Ints:
     """For each link end (2 × link, + 1 at `v`), the end that carries the street on, or -1."""
     lines = shapely.remove_repeated_points(streets.links.geometry.to_numpy(), 1e-6)
-    ruler = Ruler(lines)
-    first, last = ruler.first_vertex[:-1], ruler.first_vertex[1:] - 1
-    away = np.stack([ruler.xy[first + 1] - ruler.xy[first], ruler.xy[last - 1] - ruler.xy[last]], 1)
+    reference = LinearReference(lines)
+    first, last = reference.first_vertex[:-1], reference.first_vertex[1:] - 1
+    away = np.stack(
+        [
+            reference.xy[first + 1] - reference.xy[first],
+            reference.xy[last - 1] - reference.xy[last],
+        ],
+        1,
+    )
     away = away.reshape(-1, 2) / np.maximum(np.hypot(*away.reshape(-1, 2).T), 1e-12)[:, None]
     node = streets.ends.ravel()
     order = np.argsort(node, kind="stable")
@@ -67,16 +73,16 @@ def _follow(partner: Ints) -> tuple[Ints, Flags, Ints]:
     return ends // 2, ends % 2 == 1, np.unique(street, return_inverse=True)[1]
 
 
-def stations_from_streets(streets: Streets) -> Stations:
+def stations_from_streets(streets: StreetLayout) -> Stations:
     link, backwards, street = _follow(_continuations(streets))
     lines = streets.links.geometry.to_numpy()[link]
     lines[backwards] = shapely.reverse(lines[backwards])
-    ruler = Ruler(lines)
+    reference = LinearReference(lines)
     length = totals(street, shapely.length(lines), 1)
     count = np.ceil(np.round(length / STATION_SPACING_M, 4)).astype(np.int64)
     owner = np.repeat(np.arange(len(length)), count)
     rank = np.arange(len(owner)) - row_starts(owner, len(length))[owner]
     spacing = length[owner] / count[owner]
-    start = ruler.start[row_starts(street, len(length))[:-1]]
-    vertex, xy, direction = ruler.at(start[owner] + (rank + 0.5) * spacing)
-    return Stations(owner, link[ruler.line[vertex]], xy, direction[:, ::-1] * [-1, 1], spacing)
+    start = reference.start[row_starts(street, len(length))[:-1]]
+    vertex, xy, direction = reference.at(start[owner] + (rank + 0.5) * spacing)
+    return Stations(owner, link[reference.line[vertex]], xy, direction[:, ::-1] * [-1, 1], spacing)

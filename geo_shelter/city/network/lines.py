@@ -1,4 +1,4 @@
-"""Many lines laid end to end on one ruler, so that NumPy can measure along them all at once."""
+"""Linear referencing: lines laid end to end, so that NumPy can measure along all at once."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ import shapely
 from geo_shelter._utils.arrays import Floats, Ints, row_starts
 
 
-class Ruler:
+class LinearReference:
     def __init__(self, lines: Any) -> None:
         self.xy, self.line = shapely.get_coordinates(lines, return_index=True)
         steps = np.hypot(*np.diff(self.xy, axis=0).T) * (np.diff(self.line) == 0)

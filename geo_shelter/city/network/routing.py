@@ -7,11 +7,12 @@ import numpy as np
 from geo_shelter._utils.arrays import Floats, Ints, row_starts
 from geo_shelter._utils.jit import compiled
 from geo_shelter.city.network.dijkstra import (
+    Labels,
     Network,
-    Search,
+    add_source,
     any_waiting_within,
-    new_search,
-    offer,
+    new_labels,
+    next_cost,
     reset,
     settle,
 )
@@ -36,7 +37,7 @@ def points_by_node(node: Ints, people: Ints, node_count: int) -> Points:
 @compiled
 def radius_of_nearest_sites(
     network: Network,
-    search: Search,
+    labels: Labels,
     origins: Ints,
     wanted: Ints,
     sites_at: Ints,
@@ -48,23 +49,22 @@ def radius_of_nearest_sites(
     Raises `node_radius` to how far a search from each site's node must go to find them again.
     """
     radius = np.full(len(origins), np.inf)
-    unblocked = np.zeros(len(network.cost), np.bool_)
     for k in range(len(origins)):
-        reset(search)
-        offer(search, origins[k], 0.0, 0.0, 0.0, -1, 0)
+        reset(labels)
+        add_source(labels, origins[k], 0.0, 0)
         found = steps = 0
         while True:
-            node = settle(network, search, unblocked, np.inf)
+            node = settle(network, labels, np.inf)
             if node < 0:
                 break
             steps += 1
-            if sites_at[node] and search.minutes[node] <= max_minutes:
+            if sites_at[node] and labels.minutes[node] <= max_minutes:
                 found += sites_at[node]
-                node_radius[node] = max(node_radius[node], search.cost[node] + _ROUNDING)
+                node_radius[node] = max(node_radius[node], labels.cost[node] + _ROUNDING)
                 if found >= wanted[k]:
-                    radius[k] = search.cost[node] + _ROUNDING
+                    radius[k] = labels.cost[node] + _ROUNDING
                     break
-            if steps % _CHECK_EVERY == 0 and not any_waiting_within(search, max_minutes):
+            if steps % _CHECK_EVERY == 0 and not any_waiting_within(labels, max_minutes):
                 break
     return radius
 
@@ -72,52 +72,50 @@ def radius_of_nearest_sites(
 @compiled
 def walks_to_site(
     network: Network,
-    search: Search,
+    labels: Labels,
     points: Points,
     site_node: int,
     minutes_left: float,
-    audience: float,
+    people_wanted: float,
     site_radius: float,
     point_radius: Floats,
 ) -> tuple[Ints, Floats, Floats]:
-    """The nearest `audience` people, and every point whose own radius takes in the site."""
+    """The nearest `people_wanted` people, and every point whose own radius takes in the site."""
     point = np.empty(len(points.people), np.int64)
     minutes, risk = np.empty(len(point)), np.empty(len(point))
-    unblocked = np.zeros(len(network.cost), np.bool_)
-    reset(search)
-    offer(search, site_node, 0.0, 0.0, 0.0, -1, 0)
+    reset(labels)
+    add_source(labels, site_node, 0.0, 0)
     count = steps = 0
     while True:
-        node = settle(network, search, unblocked, np.inf)
+        node = settle(network, labels, np.inf)
         if node < 0:
             break
         steps += 1
-        if audience <= 0 and search.cost[node] > site_radius:
+        if people_wanted <= 0 and labels.cost[node] > site_radius:
             break
-        if search.minutes[node] <= minutes_left:
+        if labels.minutes[node] <= minutes_left:
             for i in range(points.first[node], points.first[node + 1]):
-                if audience > 0 or search.cost[node] <= point_radius[i]:
+                if people_wanted > 0 or labels.cost[node] <= point_radius[i]:
                     point[count] = i
-                    minutes[count], risk[count] = search.minutes[node], search.risk[node]
+                    minutes[count], risk[count] = labels.minutes[node], labels.risk[node]
                     count += 1
-                    audience -= points.people[i]
-        if steps % _CHECK_EVERY == 0 and not any_waiting_within(search, minutes_left):
+                    people_wanted -= points.people[i]
+        if steps % _CHECK_EVERY == 0 and not any_waiting_within(labels, minutes_left):
             break
     return point[:count].copy(), minutes[:count].copy(), risk[:count].copy()
 
 
 @compiled
-def _paths_to(network: Network, search: Search, site_node: int, origins: Ints) -> tuple[Ints, Ints]:
-    unblocked = np.zeros(len(network.cost), np.bool_)
-    reset(search)
-    offer(search, site_node, 0.0, 0.0, 0.0, -1, 0)
+def _paths_to(network: Network, labels: Labels, site_node: int, origins: Ints) -> tuple[Ints, Ints]:
+    reset(labels)
+    add_source(labels, site_node, 0.0, 0)
     steps, lengths = [0][:0], np.zeros(len(origins), np.int64)
     for k in range(len(origins)):
         node = origins[k]
-        while search.sizes[0] > 0 and search.keys[0] < search.cost[node]:
-            settle(network, search, unblocked, np.inf)
-        while search.cost[node] < np.inf and search.via[node] >= 0:
-            link = search.via[node]
+        while next_cost(labels) < labels.cost[node]:
+            settle(network, labels, np.inf)
+        while labels.cost[node] < np.inf and labels.via[node] >= 0:
+            link = labels.via[node]
             backwards = int(network.ends[link, 0] != node)
             steps.append(2 * link + backwards)
             lengths[k] += 1
@@ -125,24 +123,28 @@ def _paths_to(network: Network, search: Search, site_node: int, origins: Ints) -
     return np.array(steps), lengths
 
 
-class Paths(NamedTuple):
+class RouteSteps(NamedTuple):
     """Each step of each route in walking order: its route, its link, and its direction."""
 
     route: Ints
     link: Ints
     backwards: Ints
 
+    def minutes(self, network: Network) -> Floats:
+        """The time of each step, in the direction walked."""
+        return network.link_minutes[self.link, self.backwards]
 
-def trace_paths(network: Network, origins: Ints, site_nodes: Ints) -> Paths:
+
+def trace_steps(network: Network, origins: Ints, site_nodes: Ints) -> RouteSteps:
     """The same searches that timed the pairs, so each line is the route that was scored."""
-    search = new_search(network)
+    labels = new_labels(network)
     order = np.argsort(site_nodes, kind="stable")
     route, step = [np.zeros(0, np.int64)], [np.zeros(0, np.int64)]
     for group in np.split(order, np.flatnonzero(np.diff(site_nodes[order])) + 1):
         if len(group):
-            steps, lengths = _paths_to(network, search, site_nodes[group[0]], origins[group])
+            steps, lengths = _paths_to(network, labels, site_nodes[group[0]], origins[group])
             route.append(np.repeat(group, lengths))
             step.append(steps)
     routes = np.concatenate(route)
     by_route = np.argsort(routes, kind="stable")
-    return Paths(routes[by_route], *np.divmod(np.concatenate(step)[by_route], 2))
+    return RouteSteps(routes[by_route], *np.divmod(np.concatenate(step)[by_route], 2))

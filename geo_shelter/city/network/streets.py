@@ -9,7 +9,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from geo_shelter._utils.arrays import Flags, Floats, Ints, totals
-from geo_shelter.city.network.lines import Ruler
+from geo_shelter.city.network.lines import LinearReference
 from geo_shelter.readers.log import ReadLog
 
 LONGEST_LINK_M = 100
@@ -20,7 +20,7 @@ LINE_END_TOLERANCE_M = 0.5
 
 
 @dataclass(frozen=True)
-class Streets:
+class StreetLayout:
     """Each link's geometry runs from node `u` to node `v`; `xy` places the nodes."""
 
     links: gpd.GeoDataFrame
@@ -46,11 +46,11 @@ def _end_points(links: gpd.GeoDataFrame) -> Floats:
     return shapely.get_coordinates(ends.ravel())
 
 
-def _numbered(links: gpd.GeoDataFrame) -> Streets:
+def _numbered(links: gpd.GeoDataFrame) -> StreetLayout:
     ids = links[["u", "v"]].to_numpy(np.int64).ravel()
     _, first, number = np.unique(ids, return_index=True, return_inverse=True)
     links = links.assign(u=number[::2], v=number[1::2]).reset_index(drop=True)
-    return Streets(links, _end_points(links)[first])
+    return StreetLayout(links, _end_points(links)[first])
 
 
 def links_from_lines(lines: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
@@ -67,7 +67,7 @@ def links_from_lines(lines: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     return links.assign(u=node[::2], v=node[1::2], width_m=np.nan, bridge=False, tunnel=False)
 
 
-def streets_from_links(links: gpd.GeoDataFrame, log: ReadLog) -> Streets:
+def streets_from_links(links: gpd.GeoDataFrame, log: ReadLog) -> StreetLayout:
     """Drop scraps that lead nowhere, since people or sites snapped to them would be cut off."""
     streets = _numbered(links)
     length = streets.links.length.to_numpy()
@@ -90,14 +90,14 @@ def streets_from_links(links: gpd.GeoDataFrame, log: ReadLog) -> Streets:
     return cut(streets, link, length[link] * rank / pieces[link])
 
 
-def cut(streets: Streets, link: Ints, distance: Floats) -> Streets:
+def cut(streets: StreetLayout, link: Ints, distance: Floats) -> StreetLayout:
     """Add a node inside each `link`, `distance` from its start. Sort the cuts by both."""
-    ruler = Ruler(streets.links.geometry.to_numpy())
-    vertex, points, _ = ruler.at(ruler.start[link] + distance)
+    reference = LinearReference(streets.links.geometry.to_numpy())
+    vertex, points, _ = reference.at(reference.start[link] + distance)
     # Each cut point goes in twice: to end one piece and to begin the next.
     slots = np.repeat(vertex + 1, 2)
-    xy = np.insert(ruler.xy, slots, np.repeat(points, 2, axis=0), axis=0)
-    begins = np.insert(np.diff(ruler.line, prepend=-1), slots, np.tile([0, 1], len(link)))
+    xy = np.insert(reference.xy, slots, np.repeat(points, 2, axis=0), axis=0)
+    begins = np.insert(np.diff(reference.line, prepend=-1), slots, np.tile([0, 1], len(link)))
     new_nodes = len(streets.xy) + np.arange(len(link))
     parent = np.insert(np.arange(len(streets.links)), link, link)
     links = streets.links.iloc[parent].assign(
@@ -105,10 +105,12 @@ def cut(streets: Streets, link: Ints, distance: Floats) -> Streets:
         v=np.insert(streets.ends[:, 1], link, new_nodes),
         geometry=shapely.linestrings(xy, indices=np.cumsum(begins) - 1),
     )
-    return Streets(links.reset_index(drop=True), np.vstack([streets.xy, points]))
+    return StreetLayout(links.reset_index(drop=True), np.vstack([streets.xy, points]))
 
 
-def join_points(streets: Streets, points: gpd.GeoSeries, limit_m: float) -> tuple[Streets, Ints]:
+def join_points(
+    streets: StreetLayout, points: gpd.GeoSeries, limit_m: float
+) -> tuple[StreetLayout, Ints]:
     """Give each point a node on the nearest street at ground level; -1 past the limit."""
     usable = np.flatnonzero(streets.at_grade)
     lines, shapes = streets.links.geometry.to_numpy(), points.to_numpy()

@@ -7,38 +7,38 @@ import numpy as np
 
 from geo_shelter._utils.arrays import Floats, Ints, totals
 from geo_shelter.city.network.dijkstra import Network, network_from_links
-from geo_shelter.city.network.routing import Paths, trace_paths
+from geo_shelter.city.network.routing import RouteSteps, trace_steps
 from geo_shelter.config.walking import Walking
 
 # The shares of `risk_minutes` that are tried in turn, until a route is within the limit.
-_CARE = (1, 0.25, 0)
+_RISK_SHARES = (1, 0.25, 0)
 
 
-def walking_network(links: gpd.GeoDataFrame, walking: Walking, care: float = 1) -> Network:
+def walking_network(links: gpd.GeoDataFrame, walking: Walking, risk_share: float = 1) -> Network:
     return network_from_links(
         links[["u", "v"]].to_numpy(np.int64),
-        links["length_m"].to_numpy() / (60 * walking.speed),
+        links[["length_m", "length_m"]].to_numpy() / (60 * walking.speed),
         links["passability"].to_numpy(),
-        walking.risk_minutes * care,
+        walking.risk_minutes * risk_share,
     )
 
 
 def route_networks(links: gpd.GeoDataFrame, walking: Walking) -> Iterator[Network]:
     """From the safest routes to the shortest."""
-    for care in _CARE if walking.risk_minutes else _CARE[:1]:
-        yield walking_network(links, walking, care)
+    for risk_share in _RISK_SHARES if walking.risk_minutes else _RISK_SHARES[:1]:
+        yield walking_network(links, walking, risk_share)
 
 
 def trace_routes(
     links: gpd.GeoDataFrame, walking: Walking, origins: Ints, site_nodes: Ints, minutes: Floats
-) -> Paths:
+) -> RouteSteps:
     """The paths of pairs that take these `minutes` on the streets, whichever search chose each."""
     left, parts = np.arange(len(origins)), [np.zeros((3, 0), np.int64)]
     for network in route_networks(links, walking):
-        paths = trace_paths(network, origins[left], site_nodes[left])
-        fits = totals(paths.route, network.minutes[paths.link], len(left)) < minutes[left] + 1e-7
+        paths = trace_steps(network, origins[left], site_nodes[left])
+        fits = totals(paths.route, paths.minutes(network), len(left)) < minutes[left] + 1e-7
         parts.append(np.array(paths._replace(route=left[paths.route]))[:, fits[paths.route]])
         if len(left := left[~fits]) == 0:
             break
     steps = np.hstack(parts)
-    return Paths(*np.ascontiguousarray(steps[:, np.argsort(steps[0], kind="stable")]))
+    return RouteSteps(*np.ascontiguousarray(steps[:, np.argsort(steps[0], kind="stable")]))
