@@ -46,6 +46,8 @@ _OTHER_SCRIPTS = {
 }
 _SIGNS = set("\xa0°²³ºª€£§©®±·×½¼¾«»–—‘’‚“”„…•™´")
 _SAMPLE_BYTES = 20_000
+_ENOUGH_BYTES = 1_000_000
+_ASCII = bytes(range(128))
 _ENOUGH_CHARACTERS = 12
 
 
@@ -68,8 +70,9 @@ def decode(data: bytes, file: str, remedy: str, given: str | None = None) -> tup
         text = data.decode(encoding.name, "replace")
         line = text.count("\n", 0, text.find("\ufffd")) + 1
         lost = text.count("\ufffd")
+        wide = len(text) - len(text.encode("ascii", "ignore"))
         # Registries define characters of their own for rare names. A few of those are no fault.
-        if encoding.name not in _EAST_ASIAN or lost > 0.02 * len(re.findall(r"[^\0-\x7f]", text)):
+        if encoding.name not in _EAST_ASIAN or lost > 0.02 * wide:
             raise InputError(
                 f"{file}, line {line}: the text is not valid {encoding.name}, so the file is cut "
                 f"off or has another encoding or a mix of them. {remedy}"
@@ -97,6 +100,11 @@ def detect_encoding(data: bytes, file: str, remedy: str) -> Encoding:
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > max(len(head) / 40, 4 * min(even, odd)):
         return Encoding("utf-16-le" if odd > even else "utf-16-be")
+    if (
+        len(data) > _ENOUGH_BYTES
+        and len(data[:_ENOUGH_BYTES].translate(None, _ASCII)) > _SAMPLE_BYTES
+    ):
+        data = data[:_ENOUGH_BYTES]
     loose = data.decode("utf-8", "replace")
     bad = loose.count("\ufffd") - data.count("\ufffd".encode())
     if not bad or len(loose) - len(loose.encode("ascii", "ignore")) > 3 * bad:

@@ -4,8 +4,34 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from geo_shelter._utils.settings import Count
+from geo_shelter._utils.settings import Count, Share
 from geo_shelter.config.reading import Reading
+
+
+class Addresses(Reading):
+    file: str
+    optional: bool = False
+    weight_column: str | None = None
+    floor_column: str | None = None
+    street_column: str | None = None
+    number_column: str | None = None
+    address_column: str | None = None
+    unit_column: str | None = None
+
+
+class Facilities(Reading):
+    file: str
+    column: str | None = None
+    value: Count | None = None
+    name_column: str | None = None
+    elderly_column: str | None = None
+    elderly_share: Share | None = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        self._at_most_one("column", "value")
+        self._at_most_one("elderly_column", "elderly_share")
+        return self
 
 
 class Population(Reading):
@@ -16,6 +42,8 @@ class Population(Reading):
     elderly_column: str | None = None
     share: Annotated[float, Field(gt=0, le=10)] = 1.0
     demand_points: Count | None = None
+    addresses: Addresses | None = None
+    facilities: list[Facilities] = []
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

@@ -1,24 +1,11 @@
 """What is particular to Taiwan: spellings, headings, village codes, addresses and grids."""
 
+import math
 import re
-from collections.abc import Iterable
 
-import numpy as np
-from numpy.typing import NDArray
-from pyproj import CRS
+from geo_shelter.countries.country import Country, NationalGrid
 
-# Characters that registries use for one another.
-SAME_CHARACTERS = str.maketrans("臺蔀舘峯脚菓双羣※", "台廍館峰腳果雙群 ")
-SUBTOTAL_LABELS = ("台灣省", "台灣地區", "福建省")
-AREA_UNITS = {"坪": 400 / 121}
-CURRENCY_NAMES = "新[臺台]幣"
-# Parts of headings: levels of government, and coordinate systems.
-PLACE_WORDS = "縣市|鄉鎮|村里|行政區"
-GRID_WORDS = r"twd\d*|[69]7"
-DEGREES_CODE = "3824"
-
-# Headings of government files, by role, as in `headings.ROLES`.
-HEADINGS = {
+_HEADINGS = {
     "id": ["電腦編號|(避難)?收容(處)?所編號"],
     "address": ["座落(地點|位置)?|坐落(地點|位置)?"],
     "zone_id": ["villcode|villageid|vid|districtcode|村里代碼|區域別代碼", "towncode|townid"],
@@ -27,11 +14,12 @@ HEADINGS = {
     "district": [
         "tname|townname|區域別|縣市及鄉鎮市區|.*鄉鎮(市區?)?(名稱?|別)?|行政區(名稱)?|區別"
     ],
+    "district_code": ["鄉鎮市區代碼|towncode"],
     "people": ["peopletotal|pcnt"],
+    "address_street": ["街路段?|路街|街道"],
+    "house_number": ["號|門牌號碼?"],
+    "address_unit": ["鄰別?"],
 }
-# The population register's own name for its district column.
-REGISTER_DISTRICT = "site_id"
-CITY_VILLAGE_CODE = "CPTVID"
 
 # Each county, and those that it borders.
 _BORDERS = {
@@ -75,17 +63,30 @@ _SHIFTED = {
     3827: f"{_TM2} +lon_0=119 {_TWD67}",
     3828: f"{_TM2} +lon_0=121 {_TWD67}",
 }
-GRID_CAUTION = "If they are TWD67, which lies about 850 m away, give EPSG:3828."
+
+_DIGITS = {char: value for value, char in enumerate("〇一二三四五六七八九")}
+_TENS = {"十": 10, "廿": 20, "卅": 30, "百": 100}
+_NUMERAL = rf"\d{{1,3}}|[{''.join([*_DIGITS, *_TENS])}零]+"
+_FLOOR = re.compile(
+    rf"(?P<basement>地下|[Bb](?=\d))(?P<depth>{_NUMERAL})?|(?P<level>{_NUMERAL})[樓層Ff]"
+)
+# Lanes (巷) and alleys (弄) belong to the street. A 之 straight after 號 belongs to the number.
+_ADDRESS = re.compile(
+    r"(?P<street>[^號]*?)(?P<number>[臨特附]?\d+(?:[之-]\d+)*號(?:之\d+(?![\d樓]))?)(?P<rest>.*)"
+)
+_BEFORE_STREET = re.compile(
+    r"^\d*(..[縣市])?(.{1,3}?[區鄉鎮市](?![路街]))?(.{1,3}[村里](?![路街]))?(\d+鄰)?"
+)
 
 
-def national_code(city_code: str) -> str:
+def _national_code(city_code: str) -> str:
     """The 11-digit village code from the 10-digit one that Taipei City uses, or ""."""
     if not re.fullmatch(r"63\d{8}", city_code):
         return ""
     return "63000" + city_code[3:5] + "0" + city_code[7:]
 
 
-def stated_place(folded: str) -> tuple[str, str]:
+def _stated_place(folded: str) -> tuple[str, str]:
     """The county and district with which a folded address starts. Either may be ""."""
     start = _COUNTY.match(folded)
     assert start
@@ -94,29 +95,38 @@ def stated_place(folded: str) -> tuple[str, str]:
     return county, district[0] if district else ""
 
 
-def borders(county: str, others: Iterable[str]) -> bool:
-    """Whether a county touches any of the others."""
-    return any(other in _BORDERS[county].split() for other in others)
+def _split_address(text: str) -> tuple[str, str, float] | None:
+    """Registers add remarks in brackets, which may hold numerals of their own."""
+    plain = text.partition("(")[0].replace(" ", "")
+    if address := _ADDRESS.fullmatch(plain):
+        street = _BEFORE_STREET.sub("", address["street"]) or address["street"]
+        return street, address["number"], _floor(address["rest"])
+    if _FLOOR.match(plain) and re.search("地下|[樓層]", plain):  # a floor and nothing else
+        return "", "", _floor(plain)
+    return None
 
 
-def in_taiwan(lon: float, lat: float) -> bool:
-    return 118 <= lon <= 122.2 and 21.8 <= lat <= 26.5
+def _floor(text: str) -> float:
+    found = _FLOOR.search(text)
+    if not found or "屋頂" in text:  # the storeys of a rooftop structure count from the roof
+        return math.nan
+    return -_number(found["depth"] or "1") if found["basement"] else _number(found["level"])
 
 
-def fits_grid(x: NDArray[np.float64], y: NDArray[np.float64]) -> NDArray[np.bool_]:
-    """Which points could be in the national two-degree grid."""
-    return (x > 140_000) & (x < 420_000) & (y > 2_410_000) & (y < 2_930_000)
+def _number(numeral: str) -> int:
+    """Digits, or a Chinese numeral such as 十二, 廿一 or 一〇一."""
+    if numeral.isdecimal():
+        return int(numeral)
+    total = digits = 0
+    for char in numeral:
+        if char in _TENS:
+            total, digits = total + (digits or 1) * _TENS[char], 0
+        else:
+            digits = 10 * digits + _DIGITS.get(char, 0)
+    return total + digits
 
 
-def grid_named(headings: str) -> bool:
-    return bool(re.search("twd|tm2|二度分帶", headings))
-
-
-def datum_named(headings: str) -> bool:
-    return bool(re.search("[69]7", headings))
-
-
-def grid_crs(headings: str, county: str) -> str:
+def _grid_crs(headings: str, county: str) -> str:
     """The national grid for a county, in the datum that the folded headings name."""
     western = county in _WESTERN_ISLANDS or "119" in headings
     if "67" in headings:
@@ -124,9 +134,27 @@ def grid_crs(headings: str, county: str) -> str:
     return "EPSG:3825" if western else "EPSG:3826"
 
 
-def with_datum_shift(crs: CRS) -> CRS:
-    """The same system, made fit to transform from."""
-    if not re.search("1967|TWD67", crs.datum.name if crs.datum else "") or crs.is_bound:
-        return crs
-    code = crs.to_epsg()
-    return CRS(_SHIFTED[code]) if code in _SHIFTED else crs
+TAIWAN = Country(
+    same_characters=dict(zip("臺蔀舘峯脚菓双羣※", "台廍館峰腳果雙群 ", strict=True)),
+    headings=_HEADINGS,
+    place_words=("縣市", "鄉鎮", "村里", "行政區"),
+    grid_words=(r"twd\d*", "[69]7"),
+    currency_words=("新[臺台]幣",),
+    total_labels=("台灣省", "台灣地區", "福建省"),
+    area_units={"坪": 400 / 121},
+    district_columns=("site_id",),  # the population register's name for it
+    zone_codes={"CPTVID": _national_code},
+    neighbours={county: others.split() for county, others in _BORDERS.items()},
+    street_parts=("地區", "巷", "弄"),
+    grid=NationalGrid(
+        bounds_degrees=(118, 21.8, 122.2, 26.5),
+        bounds_metres=(140_000, 2_410_000, 420_000, 2_930_000),
+        name_words="twd|tm2|二度分帶",
+        datum_words="[69]7",
+        crs=_grid_crs,
+        caution="If they are TWD67, which lies about 850 m away, give EPSG:3828.",
+    ),
+    datum_shifts=_SHIFTED,
+    stated_place=_stated_place,
+    split_address=_split_address,
+)

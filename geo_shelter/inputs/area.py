@@ -9,9 +9,9 @@ import numpy as np
 import shapely
 from pyproj import CRS, Proj
 
+from geo_shelter import countries
 from geo_shelter._utils.limits import MAX_AREA_KM2
 from geo_shelter.config.area import Area
-from geo_shelter.countries import taiwan
 from geo_shelter.errors import InputError
 from geo_shelter.readers.address_check import district_texts
 from geo_shelter.readers.cells import fold, listing
@@ -45,14 +45,14 @@ def read_zones(area: Area, path: Path, log: ReadLog) -> gpd.GeoDataFrame:
         raise table.error(f"{problem}. Give every zone a polygon, or use area.exclude.", row)
 
     districts = district_texts(table)
-    namesakes = {taiwan.stated_place(fold(district)) for district in districts if district}
+    namesakes = {countries.stated_place(fold(district)) for district in districts if district}
     if area.where and len(namesakes) > 1 and _share_a_name(namesakes):
         raise table.error(
             f"area.where selects {listing(districts)}, which only share a name. "
             "Add the county's column to area.where."
         )
     names = table.labels(_name_column(table, area))
-    codes = [taiwan.national_code(t) for t in table.text(table.lookup(taiwan.CITY_VILLAGE_CODE))]
+    codes = _national_codes(table)
     ids = _zone_ids(table, area, names, districts, codes)
     in_file, chosen = Counter(district_texts(whole)), Counter(districts)
     zones = gpd.GeoDataFrame(
@@ -138,6 +138,13 @@ def _name_column(table: Table, area: Area) -> str | None:
     return None
 
 
+def _national_codes(table: Table) -> list[str]:
+    for name, convert in countries.ZONE_CODES.items():
+        if column := table.lookup(name):
+            return [convert(code) for code in table.text(column)]
+    return [""] * len(table)
+
+
 def _zone_ids(
     table: Table, area: Area, names: list[str], districts: list[str], codes: list[str]
 ) -> list[str]:
@@ -148,7 +155,7 @@ def _zone_ids(
             raise table.error(f"{area.id_column} is blank. Fill it, or change area.id_column.", row)
         return ids
     if all(codes):
-        table.note(f"zone id is the national code, worked out from {taiwan.CITY_VILLAGE_CODE}.")
+        table.note("zone id is the national code, worked out from the city's own code.")
         return codes
     for column in table.candidates("zone_id"):
         ids = table.codes(column)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import shapely
 
 from geo_shelter.config.area import Area
@@ -13,6 +14,8 @@ from geo_shelter.errors import InputError
 from geo_shelter.inputs.area import read_zones, zones_from_polygon
 from geo_shelter.inputs.osm.map_file import street_extent
 from geo_shelter.inputs.overlays import read_overlay, read_street_lines
+from geo_shelter.inputs.population.addresses import read_addresses
+from geo_shelter.inputs.population.facilities import read_facilities
 from geo_shelter.inputs.population.residents import Residents, read_daytime, read_population
 from geo_shelter.inputs.sites.candidates import read_sites
 from geo_shelter.readers.log import ReadLog
@@ -41,6 +44,8 @@ class Inputs:
     layers: dict[str, gpd.GeoDataFrame]
     daytime: dict[str, int]
     log: ReadLog
+    addresses: pd.DataFrame | None = None
+    facilities: gpd.GeoDataFrame | None = None
 
 
 def _zones(study: Study, folder: DataFolder, log: ReadLog) -> gpd.GeoDataFrame:
@@ -97,6 +102,22 @@ def _daytime(
         return {}
 
 
+def _addresses(
+    study: Study, zones: gpd.GeoDataFrame, folder: DataFolder, log: ReadLog
+) -> pd.DataFrame | None:
+    spec = study.population.addresses
+    if spec is None:
+        return None
+    if spec.optional and folder.locate(spec.file) is None:
+        log.warnings.append(
+            f"There is no {spec.file} (population.addresses.file), so people are placed without "
+            "address points, which is less accurate."
+        )
+        return None
+    reach_m = study.area.buffer_m + study.sites.margin_m
+    return read_addresses(spec, zones, reach_m, folder.find, log)
+
+
 def check_street_cover(inputs: Inputs, links: gpd.GeoDataFrame, study: Study) -> None:
     """Warn if the streets end inside the area: people are placed only where there are some."""
     streets = links if inputs.lines is None else inputs.lines
@@ -131,4 +152,6 @@ def read_inputs(study: Study, folder: DataFolder) -> Inputs:
         },
         daytime=_daytime(study, zones, folder, log),
         log=log,
+        addresses=_addresses(study, zones, folder, log),
+        facilities=read_facilities(study.population.facilities, zones, folder.find, log),
     )

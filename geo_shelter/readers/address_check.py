@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from geo_shelter.countries import taiwan
+from geo_shelter import countries
 from geo_shelter.readers.cells import fold
 from geo_shelter.readers.table import Table
 
@@ -12,10 +12,12 @@ Place = tuple[str, str]
 def district_texts(table: Table) -> list[str]:
     """Each row's county and district in one text, as far as the table has columns for them."""
     counties = table.text(_worded(table, table.candidates("county")))
-    if table.layer and taiwan.stated_place(fold(table.layer)) == (fold(table.layer), ""):
+    if table.layer and countries.stated_place(fold(table.layer)) == (fold(table.layer), ""):
         counties = [county or table.layer for county in counties]  # a sheet for each county
-    register = [column for column in table.columns if column == taiwan.REGISTER_DISTRICT]
-    if register and not any(taiwan.stated_place(fold(t))[0] for t in table.text(register[0])[:9]):
+    register = [column for column in table.columns if column in countries.DISTRICT_COLUMNS]
+    if register and not any(
+        countries.stated_place(fold(t))[0] for t in table.text(register[0])[:9]
+    ):
         register = []
     districts = table.text(_worded(table, table.candidates("district") + register))
     return [
@@ -25,13 +27,13 @@ def district_texts(table: Table) -> list[str]:
 
 
 def stated_places(table: Table) -> list[Place]:
-    """The Taiwanese county and district of each row, from its own columns and its address."""
+    """The county and district of each row, from its own columns and its address."""
     address = table.roles.get("address") or _worded(table, table.candidates("address"))
     places = []
     for named, street in zip(district_texts(table), table.text(address), strict=True):
-        county, district = taiwan.stated_place(fold(named)) if named else ("", "")
+        county, district = countries.stated_place(fold(named)) if named else ("", "")
         if not (county and district):
-            other = taiwan.stated_place(fold(street[:20]))
+            other = countries.stated_place(fold(street[:20]))
             if not county or other[0] in ("", county):
                 county, district = county or other[0], district or other[1]
         places.append((county, district))

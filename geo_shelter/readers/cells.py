@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any
 
-from geo_shelter.countries import taiwan
+from geo_shelter import countries
 
 _INVISIBLE = re.compile(r"[\s\u200b-\u200f\u202a-\u202e\u2060\ufeff\xad]+")
 _CONTROLS = re.compile(r"\x1b\[[\d;]*m|[\0-\x1f\x7f-\x9f]")
@@ -29,7 +29,7 @@ def cell_text(cell: Any) -> str:
 @lru_cache(maxsize=2**16)
 def fold(text: str) -> str:
     """Text without what people do not see as a difference: case, spaces, width, variants."""
-    plain = unicodedata.normalize("NFKC", text).casefold().translate(taiwan.SAME_CHARACTERS)
+    plain = unicodedata.normalize("NFKC", text).casefold().translate(countries.SAME_CHARACTERS)
     return _INVISIBLE.sub("", plain)
 
 

@@ -9,7 +9,10 @@ from geo_shelter.readers.log import ReadLog
 
 @dataclass(frozen=True)
 class Request:
-    """`shape` is the geometry wanted, such as "Polygon". `browsing` takes the first of several."""
+    """`shape` is the geometry wanted, such as "Polygon". `browsing` takes the first of several.
+
+    `bulk` marks a register that may have millions of rows, and has no totals among them.
+    """
 
     file: str
     key: str
@@ -18,6 +21,7 @@ class Request:
     encoding: str | None = None
     shape: str = ""
     browsing: bool = False
+    bulk: bool = False
 
     @property
     def encoding_remedy(self) -> str:

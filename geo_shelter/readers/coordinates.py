@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 from numpy.typing import NDArray
+from pyproj import CRS
+from pyproj.exceptions import CRSError
 
 from geo_shelter.config.reading import Reading
-from geo_shelter.countries import taiwan
 from geo_shelter.readers.cells import cell_text, fold, listing
 from geo_shelter.readers.numbers import parse_numbers
 from geo_shelter.readers.table import Table
@@ -48,7 +49,7 @@ def coordinate_columns(table: Table, spec: Reading) -> list[str]:
         return [table.require(spec.x_column, "x_column"), table.require(spec.y_column, "y_column")]
     # Degrees need no coordinate system, so they come first unless the study gives one.
     pairs = [("lon", "lat"), ("x", "y")]
-    projected = spec.crs and not re.search(f"4326|CRS84|{taiwan.DEGREES_CODE}", spec.crs)
+    projected = _is_projected(spec.crs)
     for roles in reversed(pairs) if projected else pairs:
         xs, ys = (table.candidates(role) for role in roles)
         if len(xs) == len(ys) == 1:
@@ -67,6 +68,13 @@ def coordinate_columns(table: Table, spec: Reading) -> list[str]:
             f"the position could be in any of {listing(both)}. Set {table.key}.coordinates_column."
         )
     return both
+
+
+def _is_projected(crs: str | None) -> bool:
+    try:
+        return bool(crs and CRS(crs).is_projected)
+    except CRSError:  # reported when the coordinates are read
+        return False
 
 
 def degree_columns(table: Table) -> list[str]:

@@ -5,14 +5,23 @@ import io
 import itertools
 import re
 from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
 
 from geo_shelter.errors import InputError
+from geo_shelter.readers.choice import Request
 from geo_shelter.readers.headings import is_heading
 from geo_shelter.readers.log import ReadLog
 from geo_shelter.readers.sheet_layout import Grid, table_from_grid
 from geo_shelter.readers.table import Table, check_row_count
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", "，": "commas"}
+_BULK_LINES = 5_000
+_HEAD_CHARACTERS = 20_000
 _LONGEST_CELL = 2**27  # a boundary as WKT is far longer than the csv module allows by default
 
 
@@ -34,6 +43,54 @@ def read_delimited(text: str, file: str, key: str, log: ReadLog) -> Table:
     table.format = f"text separated by {_SEPARATORS.get(separator, repr(separator))}"
     if separator == ",":
         table.usual_decimal = table.usual_decimal or "."
+    return table
+
+
+def read_bulk(text: str, request: Request) -> Table | None:
+    """A long table with one row of headings, split by Arrow into categorical columns.
+
+    None if the text is short or its layout is irregular, which `read_delimited` deals with.
+    """
+    lines = text.count("\n") + (not text.endswith("\n"))
+    head = text[:_HEAD_CHARACTERS].rpartition("\n")[0] + "\n"
+    if lines < _BULK_LINES or head.count("\n") < 3 or head.count('"') % 2:
+        return None
+    first = read_delimited(head, request.file, request.key, ReadLog())
+    if not len(first) or first.rows[0] != 2:
+        return None
+    check_row_count(lines - 1, request.file, len(first.columns))
+    ragged: list[int] = []
+
+    def set_aside(row: pyarrow.csv.InvalidRow) -> str:
+        ragged.append(row.number)
+        return "skip" if len(ragged) < lines / 1000 else "error"
+
+    try:
+        columns = pyarrow.csv.read_csv(
+            pa.BufferReader(text.encode()),
+            # Arrow numbers the rows only when it reads them on one thread.
+            pyarrow.csv.ReadOptions(column_names=first.columns, skip_rows=1, use_threads=False),
+            pyarrow.csv.ParseOptions(
+                delimiter=_separator(head), ignore_empty_lines=False, invalid_row_handler=set_aside
+            ),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(first.columns, pa.string())),
+        )
+    except ValueError:  # Arrow's errors, and a separator that it cannot use
+        return None
+    if len(columns) + len(ragged) != lines - 1:  # a quotation mark ran over the end of a line
+        return None
+    cells = columns.to_pandas(strings_to_categorical=True)
+    for name, column in cells.items():
+        texts = column.cat.categories
+        if not texts.equals(trimmed := texts.str.strip()):
+            cells[name] = pd.Categorical(trimmed)[column.cat.codes]
+    cells.index = np.delete(np.arange(2, lines + 1), np.array(ragged, int) - 2)
+    table = replace(first, cells=cells, log=request.log, summaries=set(), damaged={})
+    if ragged:
+        table.warn(
+            f"{len(ragged):,} rows were left out, because they have more or fewer cells than "
+            f"there are headings. The first is row {ragged[0]}."
+        )
     return table
 
 

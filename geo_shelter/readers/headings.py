@@ -4,13 +4,15 @@ import re
 import unicodedata
 from functools import lru_cache
 
-from geo_shelter.countries import taiwan
+from geo_shelter import countries
 from geo_shelter.readers.cells import fold
 
 _SITE = "(site|shelter|facility|building|place)"
-_XY = f"(point|coord(inate)?s?|pos|utm|tm2?|{taiwan.GRID_WORDS}|wgs84|[座坐]標|坐标|좌표(정보)?)*"
+_XY = (
+    f"(point|coord(inate)?s?|pos|utm|tm2?|{countries.GRID_WORDS}|wgs84|[座坐]標|坐标|좌표(정보)?)*"
+)
 _SYSTEM = (
-    rf"([座坐]標|坐标|좌표|[ck]oord(inate?|inaatti)?|utm|(wgs|epsg|tm)\d*|{taiwan.GRID_WORDS})*"
+    rf"([座坐]標|坐标|좌표|[ck]oord(inate?|inaatti)?|utm|(wgs|epsg|tm)\d*|{countries.GRID_WORDS})*"
 )
 
 # Patterns for a whole plain heading, in tiers: a match in an earlier tier wins.
@@ -76,6 +78,22 @@ ROLES: dict[str, list[str]] = {
     "width": ["(road|street)?widthm?|路寬|寬度|幅員"],
     "height": ["(building)?heightm?|高度|樓高|高さ"],
     "street_name": ["(street|road|st|rd)?name|street|road|路名|道路名稱|名稱"],
+    "district_code": ["(district|borough)(code|id)"],
+    "address_street": [
+        "(addr)?(street|road)(name)?|thoroughfare|stra(ss|ß)e|rue|voie|calle|straat|katu|gata"
+        "|ulica|ulice|вулиця|улица|רחוב|שםרחוב|도로명"
+    ],
+    "house_number": [
+        "(addr)?(house|street|building)(number|no|nr)|hausnummer|hausnr|huisnummer|num[eé]ro"
+        "|numer(domu|porządkowy)?|číslo(domovní|popisné)|(номер)?будин(ок|ку)|מספרבית|건물번호",
+        "number",
+    ],
+    "floor": ["(addr)?(floor|storey|level)(number|no)?|樓層?|階|층|[eé]tage|piętro|поверх|קומה"],
+    "address_unit": ["(census)?block(id|code)?"],
+    "occupants": [
+        "people|persons|occupants|pupils|students|enroll?ment|patients|beds|residents|人數"
+        "|學生(人?數|總數)|床位?數|학생수|병상수"
+    ],
     "street_class": ["highway|fclass", "(road|street)?class|(road|street)type"],
 }
 _PEOPLE = (
@@ -86,7 +104,7 @@ _OTHER_PLACES = "county|city|town|district|village|street|road|zone|file|layer|a
 _RATE = "%|/|per(?!s|man)|每|densi|密度|ratio|比例"
 # Words that keep a column from taking a role by itself.
 _UNFIT = {
-    "name": f"{_PEOPLE}|{_OTHER_PLACES}|{taiwan.PLACE_WORDS}",
+    "name": f"{_PEOPLE}|{_OTHER_PLACES}|{countries.PLACE_WORDS}",
     "people": f"{_RATE}|km|平方|male|\\bmen|women|男|女|\\baged?|歲|歳|\\d\\+|household|戶|世帯",
     "daytime": _RATE,
     "elderly": f"{_RATE}|male|男|女",
@@ -96,6 +114,8 @@ _UNFIT = {
     "lat": "longitude|[經経经]",
     "capacity": "m\\^?[23]|sq|平方|立方|坪|household|戶|世帯|%|water|vehicle|車|estimated$",
 }
+# Their headings are also common as values, so they are no sign of a row of headings.
+_ALSO_VALUES = {"address_street", "house_number", "floor", "address_unit", "occupants", "status"}
 _BRACKETS = re.compile(r"(?<=.)[(\[].*?[)\]]")
 
 
@@ -109,7 +129,7 @@ def tier(heading: str, role: str) -> int | None:
         return None
     # Brackets may hold a unit, as in "capacity (persons)", or the point, as in "coordinate (x)".
     forms = {re.sub(r"[\W_]+", "", form) for form in (folded, _BRACKETS.sub("", folded))}
-    tiers = [*enumerate(taiwan.HEADINGS.get(role, [])), *enumerate(ROLES[role])]
+    tiers = [*countries.headings(role), *enumerate(ROLES[role])]
     fitting = (rank for rank, pattern in tiers for form in forms if re.fullmatch(pattern, form))
     return min(fitting, default=None)
 
@@ -126,4 +146,4 @@ def is_remark(text: str) -> bool:
 
 def is_heading(text: str) -> bool:
     """Whether the text is a usual name for a column."""
-    return any(tier(text, role) == 0 for role in ROLES)
+    return any(tier(text, role) == 0 for role in ROLES if role not in _ALSO_VALUES)

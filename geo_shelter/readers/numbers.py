@@ -10,7 +10,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from geo_shelter.countries import taiwan
+from geo_shelter import countries
 
 Kind = Literal["count", "area", "money", "measure", "coordinate"]
 
@@ -34,7 +34,7 @@ _UNITS: dict[Kind, dict[str, float]] = {
         r"sq\.? ?ft|ft2|square feet": 0.09290304,
         "acres?": 4046.8564224,
     }
-    | taiwan.AREA_UNITS,
+    | countries.AREA_UNITS,
     "money": {rf"{_CURRENCY}|[元円원]|kr\.?|zł": 1},
     "measure": {r"m|met(er|re)s?|公尺|米": 1, "cm|公分": 0.01, "ft|feet": 0.3048, "%": 0.01},
     "coordinate": {"°|m": 1},
@@ -112,7 +112,7 @@ def parse_numbers(
 def unit_factor(unit: str, kind: Kind) -> float | None:
     """What a unit such as "萬元" or "sq ft" multiplies by; None if it is no unit of this kind."""
     text = unicodedata.normalize("NFKC", unit).lower().strip("()[] ")
-    text = re.sub(rf"^(in |unit: ?|[單单]位:? ?|{taiwan.CURRENCY_NAMES})", "", text)
+    text = re.sub(rf"^(in |unit: ?|[單单]位:? ?|{countries.CURRENCY_WORDS})", "", text)
     multiple = 1.0
     if kind == "money":
         text = re.sub(rf"^m(?=({_CURRENCY})$)|(?:(?<=[$€£])|(?<=[a-z]{{3}} ))m$", " mio ", text)

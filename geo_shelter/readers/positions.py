@@ -1,5 +1,6 @@
 """Where each row is: its coordinate system, its axis order, and slips in single rows."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,8 +11,8 @@ import shapely
 from pyproj import CRS, Transformer
 from pyproj.exceptions import CRSError
 
+from geo_shelter import countries
 from geo_shelter.config.reading import Reading
-from geo_shelter.countries import taiwan
 from geo_shelter.errors import InputError
 from geo_shelter.readers.address_check import stated_places
 from geo_shelter.readers.cells import fold
@@ -107,7 +108,7 @@ def _from_shapes(table: Table, shapes: Any, spec: Reading, area: Any) -> Positio
         mend = broken & finite
         shapes[mend] = shapes[mend].make_valid(method="structure", keep_collapsed=False)
         table.note(f"{broken.sum():,} invalid shapes were repaired.")
-    shapes = shapes.set_crs(taiwan.with_datum_shift(crs))
+    shapes = shapes.set_crs(countries.with_datum_shift(crs))
     box = shapes.envelope.to_crs(WGS84).bounds.to_numpy()
     nowhere = (box == 0).all(axis=1)
     lost = ~(_on_earth(box[:, 0], box[:, 1]) & _on_earth(box[:, 2], box[:, 3])) | nowhere
@@ -179,6 +180,12 @@ def _on_earth(lon: Floats, lat: Floats) -> Mask:
     return (np.abs(lon) <= 180) & (np.abs(lat) <= 90)
 
 
+def within(x: Floats, y: Floats, bounds: Any, pad: float = 0) -> Mask:
+    """Which points lie in the box of west, south, east and north, widened by `pad`."""
+    west, south, east, north = bounds
+    return np.asarray((x > west - pad) & (x < east + pad) & (y > south - pad) & (y < north + pad))
+
+
 def _in_degrees(found: Coordinates) -> bool:
     size = np.maximum(np.abs(found.x), np.abs(found.y))[_known(found)]
     return bool(2 * (size <= 180).sum() >= len(size))
@@ -187,18 +194,19 @@ def _in_degrees(found: Coordinates) -> bool:
 def _lonlat(x: Any, y: Any, crs: CRS) -> tuple[Any, Any]:
     if crs == WGS84:
         return np.array(x), np.array(y)
-    shifted = taiwan.with_datum_shift(crs)
+    shifted = countries.with_datum_shift(crs)
     lon, lat = Transformer.from_crs(shifted, WGS84, always_xy=True).transform(x, y)
     return np.array(lon), np.array(lat)
 
 
 def _count_near(x: Floats, y: Floats, crs: CRS, area: Any) -> int:
-    west, south, east, north = area.envelope.to_crs(WGS84).total_bounds
-    lon, lat = _lonlat(x, y, crs)
-    pad = 0.02
-    return int(
-        ((lon > west - pad) & (lon < east + pad) & (lat > south - pad) & (lat < north + pad)).sum()
-    )
+    bounds = area.envelope.to_crs(WGS84).total_bounds
+    return int(within(*_lonlat(x, y, crs), bounds, 0.02).sum())
+
+
+def _in_range(lon: Floats, lat: Floats, crs: CRS, pad: float) -> Mask:
+    """Which points lie within `pad` degrees of where a projected system is meant to be used."""
+    return within(lon, lat, crs.area_of_use.bounds if crs.area_of_use else (0, 0, 0, 0), pad)
 
 
 def _swapped(found: Coordinates, crs: CRS, area: Any, *, trusted: bool = False) -> bool:
@@ -208,11 +216,7 @@ def _swapped(found: Coordinates, crs: CRS, area: Any, *, trusted: bool = False) 
     if crs.is_geographic:
         straight, swapped = (_on_earth(*order).sum() for order in orders)
     else:
-        west, south, east, north = crs.area_of_use.bounds if crs.area_of_use else (0, 0, 0, 0)
-        straight, swapped = (
-            ((lon > west - 1) & (lon < east + 1) & (lat > south - 1) & (lat < north + 1)).sum()
-            for lon, lat in (_lonlat(*order, crs) for order in orders)
-        )
+        straight, swapped = (_in_range(*_lonlat(*order, crs), crs, 1).sum() for order in orders)
     if max(straight, swapped) > 2 * min(straight, swapped) or area is None or trusted:
         return bool(swapped > 2 * straight)
     straight, swapped = (_count_near(*order, crs, area) for order in orders)
@@ -233,20 +237,22 @@ def _system(table: Table, found: Coordinates, headings: str, spec: Reading, area
             raise table.error(f"its coordinates are {units}, so {setting} cannot be {spec.crs}.")
         return crs
     if degrees:
-        if taiwan.grid_named(headings):
+        if any(re.search(grid.name_words, headings) for grid in countries.GRIDS):
             table.note("the coordinates are degrees, whatever their headings say.")
         return WGS84
     known = _known(found)
     orders = (found.x[known], found.y[known]), (found.y[known], found.x[known])
-    if 2 * sum(taiwan.fits_grid(*order).sum() for order in orders) > known.sum():
-        counties = Counter(county for county, _ in stated_places(table) if county)
-        local = area is not None and taiwan.in_taiwan(*area.to_crs(WGS84).total_bounds[:2])
-        if counties or local or taiwan.grid_named(headings):
-            code = taiwan.grid_crs(headings, counties.most_common(1)[0][0] if counties else "")
-            if taiwan.datum_named(headings):
+    for grid in countries.GRIDS:
+        if 2 * sum(within(*order, grid.bounds_metres).sum() for order in orders) <= known.sum():
+            continue
+        counties = Counter(county for county, _ in stated_places(table.sample()) if county)
+        local = area is not None and grid.covers(*area.to_crs(WGS84).total_bounds[:2])
+        if counties or local or re.search(grid.name_words, headings):
+            code = grid.crs(headings, counties.most_common(1)[0][0] if counties else "")
+            if re.search(grid.datum_words, headings):
                 table.note(f"coordinates read as {code}, as their headings say.")
             else:
-                table.warn(f"coordinates read as {code}; set {setting}. {taiwan.GRID_CAUTION}")
+                table.warn(f"coordinates read as {code}; set {setting}. {grid.caution}")
             return CRS(code)
     if area is not None and area.crs.is_projected:
         near = sum(_count_near(*order, area.crs, area) for order in orders)

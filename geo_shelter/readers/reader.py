@@ -12,7 +12,7 @@ from geo_shelter.config.reading import Reading
 from geo_shelter.errors import InputError
 from geo_shelter.readers import archives
 from geo_shelter.readers.choice import Request
-from geo_shelter.readers.delimited import read_delimited
+from geo_shelter.readers.delimited import read_bulk, read_delimited
 from geo_shelter.readers.gdal_layers import read_layer
 from geo_shelter.readers.geojson_kml import read_json, read_kml
 from geo_shelter.readers.log import ReadLog
@@ -28,10 +28,17 @@ _MAX_NESTING = 2
 
 
 def read_table(
-    path: Path, spec: Reading, key: str, log: ReadLog, *, shape: str = "", browsing: bool = False
+    path: Path,
+    spec: Reading,
+    key: str,
+    log: ReadLog,
+    *,
+    shape: str = "",
+    browsing: bool = False,
+    bulk: bool = False,
 ) -> Table:
     """Read a file's rows. `key` is the study section that messages tell the user to change."""
-    request = Request(path.name, key, log, spec.layer, spec.encoding, shape, browsing)
+    request = Request(path.name, key, log, spec.layer, spec.encoding, shape, browsing, bulk)
     try:
         table = _read(path, request, 0)
     except archives.DAMAGED as error:
@@ -128,6 +135,9 @@ def _read_text(data: bytes, request: Request) -> Table:
             "Download the data file itself, or open it and save it as CSV."
         )
     else:
-        table = read_delimited(text, request.file, request.key, request.log)
+        bulk = read_bulk(text, request) if request.bulk else None
+        table = (
+            read_delimited(text, request.file, request.key, request.log) if bulk is None else bulk
+        )
     table.encoding = encoding.name
     return table

@@ -6,7 +6,7 @@ import unicodedata
 from collections import Counter
 from typing import Any
 
-from geo_shelter.countries import taiwan
+from geo_shelter import countries
 from geo_shelter.errors import InputError
 from geo_shelter.readers.cells import cell_text, fold
 from geo_shelter.readers.headings import brackets, is_heading
@@ -19,7 +19,7 @@ Numbered = list[tuple[int, list[Any]]]
 
 _TOTAL = re.compile(
     r"((grand|sub)-?)?totals?|sum|summe|gesamt|insgesamt|totale|totaal|yhteensä|razem|итого|всего"
-    rf"|.{{0,8}}[總総总合小][計计]|計|共計|[합총소]?계|{'|'.join(taiwan.SUBTOTAL_LABELS)}"
+    rf"|.{{0,8}}[總総总合小][計计]|計|共計|[합총소]?계|{countries.TOTAL_LABELS}"
 )
 _NUMBER = re.compile(r"[-+]?\d[\d.,' ]*\D{0,2}")
 _TITLE_ROWS = 50

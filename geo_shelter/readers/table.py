@@ -25,6 +25,7 @@ from geo_shelter.readers.numbers import (
 )
 
 Mask = NDArray[np.bool_]
+SAMPLE_ROWS = 1_000
 MAX_CELLS = 20 * MAX_ROWS
 
 
@@ -75,6 +76,10 @@ class Table:
     def subset(self, keep: Mask) -> Self:
         geometry = None if self.geometry is None else self.geometry[keep]
         return replace(self, cells=self.cells[keep], geometry=geometry)
+
+    def sample(self) -> Self:
+        """Evenly spaced rows, enough to show what a long table is like."""
+        return self.subset(np.arange(len(self)) % max(len(self) // SAMPLE_ROWS, 1) == 0)
 
     def note(self, text: str) -> None:
         if (line := f"{self.file}: {text}") not in self.log.notes:
@@ -161,13 +166,16 @@ class Table:
 
     def candidates(self, role: str) -> list[str]:
         """The columns whose headings suit a role best, without empty ones and copies."""
-        tiers: dict[int, dict[tuple[str, ...], str]] = {}
+        tiers: dict[int, list[str]] = {}
         for column in self.columns:
             names = (re.sub(r" \(\d+\)$", "", column), self.aliases.get(column, column))
             ranks = [rank for name in names if (rank := headings.tier(name, role)) is not None]
-            if ranks and any(values := tuple(self.text(column))):
-                tiers.setdefault(min(ranks), {}).setdefault(values, column)
-        return list(tiers[min(tiers)].values()) if tiers else []
+            if ranks and any(map(cell_text, self.cells[column].to_numpy(object))):
+                tiers.setdefault(min(ranks), []).append(column)
+        best = tiers[min(tiers)] if tiers else []
+        return [
+            c for i, c in enumerate(best) if all(self.text(c) != self.text(d) for d in best[:i])
+        ]
 
     def column(self, role: str, given: str | None, setting: str) -> str | None:
         """The column for a role: the one given, else the one whose heading says so, else None."""

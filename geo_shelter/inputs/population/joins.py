@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import geopandas as gpd
 
-from geo_shelter.countries import taiwan
+from geo_shelter import countries
 from geo_shelter.readers import headings
 from geo_shelter.readers.address_check import district_texts
 from geo_shelter.readers.cells import fold, fold_key, listing
@@ -83,7 +83,7 @@ def same_district(one: str, other: str, exactly: bool = False) -> bool:
     one, other = fold(one), fold(other)
     if one == other or not (one and other):
         return True
-    first, second = taiwan.stated_place(one), taiwan.stated_place(other)
+    first, second = countries.stated_place(one), countries.stated_place(other)
     if not (any(first) and any(second)):
         return one.endswith(other) or other.endswith(one)
     if exactly and first[1] != second[1]:

@@ -8,7 +8,7 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
-from geo_shelter.countries import taiwan
+from geo_shelter import countries
 from geo_shelter.readers.address_check import Place
 from geo_shelter.readers.cells import fold
 from geo_shelter.readers.table import Mask
@@ -37,7 +37,7 @@ def place_sites(
     wanted = inside | shapely.dwithin(area, shapes, margin_m) if margin_m else inside
     result = Placement(wanted.copy(), {}, {})
 
-    places = {name: taiwan.stated_place(fold(name)) for name in set(zones["district"])}
+    places = {name: countries.stated_place(fold(name)) for name in set(zones["district"])}
     counties = {county for county, _ in places.values() if county}
     certain = bool(counties)
     if not certain:  # go by what most of the sites inside say
@@ -52,7 +52,7 @@ def place_sites(
         if county and counties and county not in counties:
             reason = f"it says it is in {county}, but its coordinates are in or by the area"
             deep = certain and inside[i] and shapely.distance(area.boundary, shapes[i]) > BORDER_M
-            if deep or not taiwan.borders(county, counties):
+            if deep or not countries.borders(county, counties):
                 result.faults[i] = reason
             elif certain and inside[i]:
                 result.doubts[i] = reason
