@@ -79,7 +79,23 @@ def _write_layer(table: pd.DataFrame, name: str, path: Path) -> None:
 
 
 def read_result(folder: str | Path) -> Result:
-    """Read plan.gpkg and summary.json from the folder that a run wrote."""
+    """Read plan.gpkg and summary.json from the folder that a run wrote.
+
+    Parameters
+    ----------
+    folder
+        The folder of an earlier run.
+
+    Returns
+    -------
+    Result
+        Every layer of plan.gpkg, those that the user added too, and the summary.
+
+    Raises
+    ------
+    InputError
+        If the folder holds no result, a damaged one, or one in a newer format.
+    """
     folder = Path(folder)
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder. Give the --out folder of an earlier run.")

@@ -1,42 +1,33 @@
-"""The words of the map, the report and the sheets, and how they write numbers."""
+"""The words of the map, the report, the sheets and QGIS, and how they write numbers."""
 
 import math
-import tomllib
 from collections import Counter
-from functools import cache
-from importlib.resources import files
 from typing import Any
 
 import pandas as pd
 
+from geo_shelter._utils.translation import ENGLISH, catalogue_files, texts_from
 from geo_shelter.errors import InputError
+from geo_shelter.results.result import Result
 
-LANGUAGES = ("en", "zh-TW")
 NOTHING = "–"
-
-
-@cache
-def catalogue() -> dict[str, list[str]]:
-    """Each `section.key` of wording.toml, with its text in the order of LANGUAGES."""
-    text = files("geo_shelter.export").joinpath("wording.toml").read_text(encoding="utf-8")
-    return {
-        f"{section}.{key}": pair
-        for section, entries in tomllib.loads(text).items()
-        for key, pair in entries.items()
-    }
 
 
 class Words:
     """The catalogue in one language."""
 
     def __init__(self, language: str) -> None:
-        if language not in LANGUAGES:
-            raise InputError(f"language: {language!r} is unknown; use {' or '.join(LANGUAGES)}.")
-        self.language = language
-        self.texts = {key: pair[LANGUAGES.index(language)] for key, pair in catalogue().items()}
+        known = catalogue_files()
+        if language not in known:
+            raise InputError(f"language: {language!r} is unknown; use {' or '.join(known)}.")
+        self.language, self.texts = language, texts_from(known[language])
 
     def __call__(self, key: str, /, **values: object) -> str:
         return self.texts[key].format(**values)
+
+    def paragraph(self, sentences: list[str]) -> str:
+        """Sentences run together, with a space between them if the language uses one."""
+        return self("common.sentences", first="", second="").join(sentences)
 
     def section(self, *names: str) -> dict[str, str]:
         """Whole sections, unfilled, for a page's script."""
@@ -48,10 +39,34 @@ class Words:
 
     def statements(self, entries: list[dict[str, str]]) -> list[str]:
         """The summary's assumptions or findings, which carry their own translations."""
-        return [entry.get(self.language) or entry["en"] for entry in entries]
+        return [entry.get(self.language) or entry[ENGLISH] for entry in entries]
+
+    def assumptions(self, summary: dict[str, Any]) -> list[tuple[str, list[str]]]:
+        """All that a result assumes, under headings: of the plan, the stress test and the sweep."""
+        parts = {
+            "map.assumptions": summary,
+            "report.stress_assumptions": summary.get("stress", {}),
+            "report.sweep_assumptions": summary.get("sweep", {}),
+        }
+        return [
+            (self(heading), self.statements(part["assumptions"]))
+            for heading, part in parts.items()
+            if part.get("assumptions")
+        ]
+
+    def main_assumptions(self, summary: dict[str, Any]) -> list[str]:
+        """The few assumptions that a resident must know before following a printed map."""
+        unchecked = any(entry["key"] == "osm_sites" for entry in summary["assumptions"])
+        shelters = "sheet.assumes_unchecked" if unchecked else "sheet.assumes_listed"
+        return [self("sheet.assumes_walk"), self(shelters), self("sheet.estimate")]
 
     def credits(self, summary: dict[str, Any]) -> str:
         return " · ".join(summary.get("credits", []))
+
+
+def words_of(result: Result) -> Words:
+    """The catalogue in the language of a result."""
+    return Words(result.summary.get("language", ENGLISH))
 
 
 def number(value: Any, decimals: int = 0) -> str:

@@ -1,15 +1,19 @@
-"""What a result assumes and what limits it, in every language. The texts are in statements.toml."""
+"""What a result assumes and what limits it.
+
+To add a statement, name it here and add `assumption.KEY` or `finding.KEY` to each file in locales/.
+"""
 
 from functools import partial
 from typing import Any
 
-from geo_shelter._utils.statements import Statement, statements_from
+from geo_shelter._utils.translation import Statement, statements_from
 from geo_shelter.config.reading import Overlay
 from geo_shelter.config.study import Study
 from geo_shelter.results.planning import Planning
 from geo_shelter.solve.time_target import missed_target
 
-_statements = partial(statements_from, __package__)
+_assumptions = partial(statements_from, "assumption")
+_findings = partial(statements_from, "finding")
 
 
 def assumptions(study: Study, summary: dict[str, Any]) -> list[Statement]:
@@ -36,7 +40,7 @@ def assumptions(study: Study, summary: dict[str, Any]) -> list[Statement]:
         "other_z2": study.solver.z2 != "people",
         "pruned": summary["bound_covers"] != "all pairs",
     }
-    return _statements(applies, **dict(study), imputed=imputed, layers=", ".join(layers))
+    return _assumptions(applies, **dict(study), imputed=imputed, layers=", ".join(layers))
 
 
 def findings(planning: Planning, summary: dict[str, Any]) -> list[Statement]:
@@ -63,9 +67,9 @@ def findings(planning: Planning, summary: dict[str, Any]) -> list[Statement]:
         statement
         for key, figures in planning.solution.findings.items()
         if summary["recommended"] or key == "limits_too_tight"
-        for statement in _statements({key: True}, **figures, currency=summary["currency"])
+        for statement in _findings({key: True}, **figures, currency=summary["currency"])
     ]
     missed = missed_target(planning.problem, shown, settings)
     if missed and not any(answer["key"].startswith("quick") for answer in answers):
-        answers += _statements({"quick_missed": True}, **missed)
-    return answers + _statements(applies, **summary, **counts, **doubts)
+        answers += _findings({"quick_missed": True}, **missed)
+    return answers + _findings(applies, **summary, **counts, **doubts)

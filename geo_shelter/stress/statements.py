@@ -1,14 +1,14 @@
-"""What a stress test assumes, in every language. The texts are in statements.toml."""
+"""What a stress test assumes. The texts are `stress_assumption.KEY` in locales/."""
 
 from functools import partial
 from typing import Any
 
-from geo_shelter._utils.statements import statements_from
+from geo_shelter._utils.translation import statements_from
 from geo_shelter.config.study import Study
 from geo_shelter.stress.evacuation import Evacuation
 from geo_shelter.stress.samples import LATE_MINUTES
 
-statements = partial(statements_from, __package__)
+statements = partial(statements_from, "stress_assumption")
 
 
 def assumptions(
@@ -18,6 +18,7 @@ def assumptions(
     people = residents.people.sum()
     slow = (residents.people * residents.slow).sum() / people
     unserved = people - evacuation.planned.people.sum()
+    marks = [key.removeprefix("mean_") for key in with_room if key.startswith("mean_")]
     applies = {
         "independent": not settings.clustering,
         "clustered": settings.clustering,
@@ -40,7 +41,8 @@ def assumptions(
         walking=study.walking,
         slow=slow,
         unserved=unserved,
-        with_room=with_room,
+        marks=" / ".join(marks),
+        with_room=" / ".join(f"{with_room[f'mean_{t}']:.1%}" for t in marks),
         late=LATE_MINUTES,
         by_day=daytime.people.sum() if daytime else 0,
         places=evacuation.shelters.capacity.sum(),

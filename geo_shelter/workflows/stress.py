@@ -45,18 +45,27 @@ def stress_test(
     ----------
     folder
         The folder of an earlier run.
-    samples, seed
-        How many samples of damage, and their seed. The study's by default.
+    samples
+        How many damage scenarios to sample. The default is the study's `stress.samples`.
+    seed
+        The random seed of the samples. The default is the study's `solver.seed`.
     sweep
         Also plan again under other assumptions, and count how often each site is chosen.
     overrides
         Changes to the study's `stress` section, as for `load_study`.
     data
         For the sweep: the data folder, if it has moved since the run.
-    scheduler, workers
-        The address of a Dask scheduler or, without one, how many tasks run here at once.
+    scheduler
+        The address of a Dask scheduler. Without one, the work is done on this computer.
+    workers
+        How many tasks run at once on this computer.
     listener
         Takes each message of progress, and the percentage done or None.
+
+    Returns
+    -------
+    Result
+        The result, with the layers and the summary of the stress test added.
     """
     folder, progress, where = Path(folder), Progress(listener), Workers(scheduler, workers)
     progress.begin("reading", f"Reading {folder}", 0)

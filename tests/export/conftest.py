@@ -4,7 +4,7 @@ import pytest
 
 import geo_shelter
 from geo_shelter.results.result import Result
-from tests.export.handouts import FORMULA, MARKUP, MONEY, copy_of
+from tests.export.helpers import FORMULA, MARKUP, MONEY, copy_of
 
 
 @pytest.fixture(scope="session")

@@ -10,8 +10,8 @@ import pytest
 import geo_shelter
 from geo_shelter.export.cartography import BLOCKAGE, FLOW, UNSERVED, shelter_numbers
 from geo_shelter.export.geopackage import read_result, write_geopackage
-from geo_shelter.export.qgis.aliases import alias
 from geo_shelter.export.qgis.project import write_project
+from geo_shelter.export.qgis.qml import alias
 from geo_shelter.export.qgis.scales import OCCUPANCY
 from geo_shelter.export.qgis.styles import FLOWS
 from geo_shelter.results.result import Result
@@ -30,6 +30,9 @@ OPEN_PROJECT = """
             assert QgsLayoutExporter(layout).exportToImage(picture, settings) == 0
         items = [item for item in layout.items() if isinstance(item, QgsLayoutItemLabel)]
         pages[layout.name()] = page = {item.id(): item.currentText() for item in items}
+        if not layout.referenceMap():
+            assumed = pages.pop(layout.name())
+            continue
         tables = sorted(layout.multiFrames(), key=lambda table: table.frame(0).id())
         page["rows"] = [
             [cell.content().strip() for cell in row]
@@ -64,6 +67,8 @@ OPEN_PROJECT = """
         "sources": [layer.source() for layer in project.mapLayers().values()],
         "invalid": [layer.name() for layer in project.mapLayers().values() if not layer.isValid()],
         "pages": pages,
+        "assumed": assumed,
+        "abstract": project.metadata().abstract(),
         "captions": captions,
         "complaints": complaints,
     })
@@ -190,6 +195,15 @@ def test_a_stressed_fictional_result_has_five_marked_pages(qgis, stressed):
     lost = result.layers["stress_shelters"]["loss_unsheltered"].max()
     assert seen["pages"]["Weak points"]["rows"][0][3] == f"{lost:,.0f}"
     assert pixels(stressed / "Weak points.png", UNSERVED) > 100
+
+
+def test_the_project_states_every_assumption(qgis, stressed):
+    seen, summary = qgis.script(OPEN_PROJECT, stressed), read_result(stressed).summary
+    for column, part in (("assumptions 1", summary), ("assumptions 2", summary["stress"])):
+        lines = [entry["en"] for entry in part["assumptions"]]
+        assert seen["assumed"][column].split("\n\n") == lines
+        assert "\n".join(lines) in seen["abstract"]
+    assert all("starts from home" in page["assumptions"] for page in seen["pages"].values())
 
 
 def test_the_users_text_stays_text(qgis, sample_result, tmp_path):

@@ -4,7 +4,7 @@ import pytest
 
 from geo_shelter.export.web.report import certificate, write_report
 from geo_shelter.export.wording import Words
-from tests.export.handouts import FORMULA, MARKUP
+from tests.export.helpers import FORMULA, MARKUP
 
 
 @pytest.fixture
@@ -106,7 +106,7 @@ def test_stress_and_sweep_have_their_sections(stressed, show, tmp_path):
         ({}, "within 0.41% of the best possible plan"),
         ({}, "70% of its weight to short walks and 30% to routes"),
         ({"gap": 0}, "proven to be the best"),
-        ({"gap": None}, "has no certificate"),
+        ({"gap": None}, "No bound has been proven"),
         ({"bound_covers": "kept pairs"}, "covers only the pairs"),
         ({"stopped_early": True}, "stopped early"),
     ],

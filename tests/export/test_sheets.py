@@ -16,13 +16,13 @@ from geo_shelter.errors import InputError
 from geo_shelter.export import sheets
 from geo_shelter.export.sheets import fonts, symbols
 from geo_shelter.export.sheets.atlas import Atlas
-from geo_shelter.export.sheets.evacuation import Evacuation
 from geo_shelter.export.sheets.frame import Frame
 from geo_shelter.export.sheets.labels import Labels
 from geo_shelter.export.sheets.page import HEIGHT, WIDTH, Page, save
+from geo_shelter.export.sheets.zone_plan import ZonePlan
 from geo_shelter.export.sheets.zone_sheet import zone_sheet
 from geo_shelter.export.wording import Words
-from tests.export.handouts import FORMULA, MARKUP, MONEY, collisions, copy_of
+from tests.export.helpers import FORMULA, MARKUP, MONEY, collisions, copy_of
 
 
 @pytest.fixture
@@ -95,7 +95,7 @@ def test_every_home_lies_on_a_patch_that_is_numbered_with_its_shelters(town, mon
     monkeypatch.setattr(symbols, "chip", lambda page, text, *rest: chips.append(text))
     planned = town.layers["routes"].groupby("demand_id")["site_id"].agg(set)
     for row in range(len(atlas.zones)):
-        plan = Evacuation(atlas, row)
+        plan = ZonePlan(atlas, row)
         for home in plan.demand.itertuples():
             patch = min(plan.patches, key=lambda patch: patch.ground.distance(home.geometry))
             assert patch.ground.distance(home.geometry) < 0.02
@@ -112,7 +112,7 @@ def test_streets_to_avoid_are_closed_or_risky_and_on_no_route(town):
     roads, atlas = result.layers["roads"], atlas_of(town)
     here = roads["zone_id"] == atlas.zones["zone_id"][0]
     closed, risky, safe = roads.index[here & (roads["flow"] == 0)][:3]
-    walked = Evacuation(atlas, 0).walked.index[0]
+    walked = ZonePlan(atlas, 0).walked.index[0]
     roads["blockage"] = 0.0
     roads.loc[[closed, risky, safe, walked], "name"] = ["Shut St", "Bad St", "Fair St", "Used St"]
     roads.loc[[risky, safe, walked], "blockage"] = [0.3, 0.29, 0.9]
@@ -143,7 +143,7 @@ def test_a_zone_with_nobody_or_with_one_home_has_a_sheet(town):
     zones.loc[zones["zone_id"] == empty, "people"] = 0
     atlas = atlas_of(result)
     assert "The plan places no residents here." in words_on(zone_sheet(atlas, 0)[0])
-    assert len(Evacuation(atlas, 1).patches) == 1
+    assert len(ZonePlan(atlas, 1).patches) == 1
     check_tidy(zone_sheet(atlas, 1)[0])
 
 

@@ -5,7 +5,7 @@ import pytest
 from geo_shelter.export.sheets.page import rectangle
 from geo_shelter.export.web.pages import pack
 from geo_shelter.export.web.web_map import write_map
-from tests.export.handouts import MARKUP, collisions
+from tests.export.helpers import MARKUP, collisions
 
 # How many of the canvas's pixels have exactly this colour.
 PIXELS = """(colour) => {
@@ -148,8 +148,8 @@ def test_every_layer_draws_and_a_shelter_tells_of_its_loss(stressed, show):
 
     worst = stressed.layers["stress_shelters"].nlargest(1, "loss_unsheltered")
     click(page, worst)
-    assert f"lost: {worst['loss_unsheltered'].item():,} people" in page.inner_text("#answer")
-    assert "of 2 sweep cases" in page.inner_text("#answer")
+    assert f"used, {worst['loss_unsheltered'].item():,} people" in page.inner_text("#answer")
+    assert "of 2 sets of assumptions" in page.inner_text("#answer")
 
 
 def test_packed_numbers_come_back_whole(town, show):
@@ -162,3 +162,12 @@ def test_one_result_gives_one_file(town, tmp_path):
     for name in "ab":
         write_map(town, tmp_path / name, "en")
     assert (tmp_path / "a").read_bytes() == (tmp_path / "b").read_bytes()
+
+
+def test_the_map_states_every_assumption(stressed, show):
+    page, summary = show(stressed), stressed.summary
+    for heading in page.locator("#assumptions summary").all():
+        heading.click()
+    parts = (summary, summary["stress"], summary["sweep"])
+    expected = [entry["en"] for part in parts for entry in part["assumptions"]]
+    assert page.locator("#assumptions li:visible").all_inner_texts() == expected

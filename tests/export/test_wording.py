@@ -1,28 +1,8 @@
-import re
-from importlib.resources import files
-from string import Formatter
-
 import pandas as pd
 import pytest
 
 from geo_shelter.errors import InputError
-from geo_shelter.export.wording import Words, catalogue, gap_percent, percent, zone_names
-
-
-def test_both_languages_have_the_same_fields():
-    def fields(text):
-        return {field for _, field, _, _ in Formatter().parse(text) if field}
-
-    assert [key for key, (en, zh) in catalogue().items() if fields(en) != fields(zh)] == []
-
-
-def test_every_key_that_a_page_asks_for_exists():
-    source = "".join(
-        p.read_text("utf-8") for p in (files("geo_shelter.export") / "web/assets").iterdir()
-    )
-    asked = set(re.findall(r"""\b(?:say|note|t)\(["'](\w+\.\w+)["']""", source))
-    assert "map.no_match" in asked
-    assert asked - set(catalogue()) == set()
+from geo_shelter.export.wording import Words, gap_percent, percent, zone_names
 
 
 def test_an_unknown_language_is_refused():

@@ -5,13 +5,12 @@ import math
 from collections.abc import Sequence
 from xml.etree.ElementTree import Element
 
-from geo_shelter.export.qgis.aliases import say
 from geo_shelter.export.qgis.elements import fill, tag, text_style, uuid
 from geo_shelter.export.qgis.items import MM_PER_POINT, Box, ems, font, item, label
 from geo_shelter.export.qgis.listing import tables
-from geo_shelter.export.qgis.pages import Page
+from geo_shelter.export.qgis.pages import LayoutPage
 from geo_shelter.export.qgis.scales import INK
-from geo_shelter.export.wording import Words
+from geo_shelter.export.wording import Words, words_of
 from geo_shelter.results.result import Result
 
 PAGE: Box = (0, 0, 420, 297)
@@ -26,16 +25,21 @@ NORTH_ARROW = (
 
 
 def print_layout(
-    result: Result, page: Page, bounds: Box, layer_ids: Sequence[str], legends: Sequence[Element]
+    result: Result,
+    page: LayoutPage,
+    bounds: Box,
+    layer_ids: Sequence[str],
+    legends: Sequence[Element],
 ) -> Element:
     """A layout that shows `bounds` with a fixed set of layers, so its legend stays true."""
     summary = result.summary
-    words, title = Words(summary["language"]), summary["name"]
+    words, title = words_of(result), summary["name"]
     small_print = [
-        words("common.estimate"),
         *summary["credits"],
         f"geo-shelter, {summary['created'][:10]}",
     ]
+    see_also = words("qgis.all_assumptions", layout=words("report.assumptions"))
+    assumed = words.paragraph([*words.main_assumptions(summary), see_also])
     metres_per_mm = _scale(bounds)
     items = [
         _map(bounds, metres_per_mm, layer_ids),
@@ -44,9 +48,10 @@ def print_layout(
         label("figures", "\n".join(page.figures), _panel(30, 29), _fitted(page.figures, 10, 7)),
         *(_legend(tree, column) for column, tree in enumerate(legends)),
         label("table title", page.listing.title, _panel(111, 6), 9.5, bold=True),
-        *tables(page.listing, _panel(117, 150)),
-        label("credits", "\n".join(small_print), _panel(267, 20), 6, colour="#555555", valign=64),
-        _scale_bar(result, metres_per_mm),
+        *tables(page.listing, _panel(117, 139)),
+        label("assumptions", assumed, _panel(256, 15), 7),
+        label("credits", "\n".join(small_print), _panel(271, 16), 6, colour="#555555", valign=64),
+        _scale_bar(words, metres_per_mm),
         item(
             "picture", "north arrow", (MAP[0] + MAP[2] - 13, MAP[1] + 5, 8, 16),
             file="base64:" + base64.b64encode(NORTH_ARROW.encode()).decode(),
@@ -57,16 +62,39 @@ def print_layout(
         mark, box = words("common.fictional"), (MAP[0] + 4, MAP[1] + 4, 110, 11)
         items.append(label("fictional", mark, box, 16, colour="#b30000", bold=True, valign=128))
         items[-1].attrib.update(background="true", frame="true", halign="4")
+    layout = _sheet(page.name, items)
+    layout.set("worldFileMap", uuid("map"))
+    return layout
+
+
+def assumptions_layout(result: Result) -> Element:
+    """A page of all that the result assumes, to print with the maps."""
+    words = words_of(result)
+    name, parts = words("report.assumptions"), words.assumptions(result.summary)
+    items = [
+        label("subtitle", name, (10, 9, 400, 7), 13, colour="#006d2c", bold=True),
+        label("title", result.summary["name"], (10, 15, 400, 14), 26, bold=True),
+    ]
+    width = 410 / max(len(parts), 2)
+    for n, (heading, lines) in enumerate(parts):
+        left = 10 + n * width
+        items += [
+            label(f"heading {n + 1}", heading, (left, 34, width - 10, 8), 13, bold=True),
+            label(f"assumptions {n + 1}", "\n\n".join(lines), (left, 43, width - 10, 244), 10.5),
+        ]
+    return _sheet(name, items)
+
+
+def _sheet(name: str, items: Sequence[Element]) -> Element:
     paper = fill("#ffffff")
     paper.set("name", "")
     return tag(
         "Layout",
         tag("PageCollection", paper, item("page", "page", PAGE, background="true")),
         *items,
-        name=page.name,
+        name=name,
         units="mm",
         printResolution=300,
-        worldFileMap=uuid("map"),
     )
 
 
@@ -114,13 +142,13 @@ def _legend(tree: Element, column: int) -> Element:
     )  # fmt: skip
 
 
-def _scale_bar(result: Result, metres_per_mm: float) -> Element:
+def _scale_bar(words: Words, metres_per_mm: float) -> Element:
     lengths = [m * 10**e for e in range(7) for m in (1, 2, 5)]
     segment = max(length for length in lengths if length <= 35 * metres_per_mm)
-    unit, metres = (("km", "公里"), 1000) if segment >= 1000 else (("m", "公尺"), 1)
+    unit, metres = ("qgis.km", 1000) if segment >= 1000 else ("qgis.m", 1)
     return item(
         "scale", "scale bar", (MAP[0] + 4, MAP[1] + MAP[3] - 14, 30, 10), text_style(8, INK),
-        mapUuid=uuid("map"), style="Single Box", unitType="meters", unitLabel=say(result, *unit),
+        mapUuid=uuid("map"), style="Single Box", unitType="meters", unitLabel=words(unit),
         numMapUnitsPerScaleBarUnit=metres, numUnitsPerSegment=segment, segmentSizeMode=0,
         segmentMillimeters=segment / metres_per_mm, numSegments=2, numSegmentsLeft=0, height=1.8,
         labelBarSpace=1.2, boxContentSpace=1.5, outlineWidth=0.2, background="true",

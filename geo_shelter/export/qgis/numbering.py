@@ -5,9 +5,9 @@ from dataclasses import replace
 import shapely
 
 from geo_shelter.export.cartography import shapes, shelter_numbers
-from geo_shelter.export.qgis.aliases import say
 from geo_shelter.export.qgis.elements import labels, obstacle, quoted, text_style, thinned
-from geo_shelter.export.qgis.scales import INK, Look
+from geo_shelter.export.qgis.scales import INK, LayerStyle
+from geo_shelter.export.wording import words_of
 from geo_shelter.results.result import Result
 
 # As many as a printed page can list.
@@ -22,9 +22,9 @@ def listed_shelters(result: Result) -> dict[str, int]:
     return numbers if len(numbers) <= MOST_NUMBERED else {}
 
 
-def numbered(result: Result, look: Look, size: str) -> Look:
-    """The look with numbers for labels, beside symbols whose size is the expression `size`."""
-    title = look.title + say(result, " (for print)", "（列印用）")
+def numbered(result: Result, style: LayerStyle, size: str) -> LayerStyle:
+    """The style with numbers for labels, beside symbols whose size is the expression `size`."""
+    title = words_of(result)("qgis.for_print", title=style.title)
     pairs = ", ".join(f"{quoted(site)}, '{text}'" for site, text in _captions(result).items())
     numbers = labels(
         f'map_get(map({pairs}), "site_id")',
@@ -35,7 +35,7 @@ def numbered(result: Result, look: Look, size: str) -> Look:
         distance=f"{thinned(size)} / 2",
         every=True,
     )
-    return replace(look, title=title, labels=numbers if pairs else obstacle())
+    return replace(style, title=title, labels=numbers if pairs else obstacle())
 
 
 def _captions(result: Result) -> dict[str, str]:

@@ -1,4 +1,4 @@
-"""What the looks share: colours, classes, sizes and labels."""
+"""What the styles share: colours, classes, sizes and labels."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -15,8 +15,8 @@ INK, GREY = "#222222", "#8a8a8a"
 
 
 @dataclass(frozen=True)
-class Look:
-    """One way of drawing a layer. A layer's default look has the layer's name."""
+class LayerStyle:
+    """One way of drawing a layer. A layer's default style has the layer's name."""
 
     layer: str
     title: str

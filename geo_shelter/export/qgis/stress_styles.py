@@ -1,15 +1,14 @@
 """How the layers of a stress test are drawn."""
 
 from dataclasses import replace
-from functools import partial
 
 from geo_shelter.export.cartography import BLOCKAGE, PURPLES, UNSERVED
-from geo_shelter.export.qgis.aliases import say
+from geo_shelter.export.minute_marks import headline_mark
 from geo_shelter.export.qgis.elements import Rule, fill, line, marker
 from geo_shelter.export.qgis.numbering import numbered
 from geo_shelter.export.qgis.scales import (
     OCCUPANCY,
-    Look,
+    LayerStyle,
     as_count,
     as_percent,
     by_area,
@@ -19,13 +18,16 @@ from geo_shelter.export.qgis.scales import (
     steps,
     zone_labels,
 )
+from geo_shelter.export.wording import words_of
 from geo_shelter.results.result import Result
 
 
-def stress_looks(result: Result) -> dict[str, Look]:
-    t = partial(say, result)
+def stress_styles(result: Result) -> dict[str, LayerStyle]:
+    t = words_of(result)
+    minutes = headline_mark(result.summary)
+    in_time = f"mean_{minutes}"
     shares = [fill(f"{c}b0", "#555555", 0.3) for c in reversed(PURPLES)]
-    nobody = Rule(t("No residents", "無居民"), fill("#dddddd", "#555555"), '"mean_15" IS NULL')
+    nobody = Rule(t("qgis.no_residents"), fill("#dddddd", "#555555"), f'"{in_time}" IS NULL')
     grades = zip(("#fedd9e", *BLOCKAGE[2:]), (0.2, 0.6, 1.1, 1.8), strict=True)
     lost = [line(colour, width, level=n) for n, (colour, width) in enumerate(grades)]
     # Every other step, since a few streets matter a hundred times more than most.
@@ -44,7 +46,7 @@ def stress_looks(result: Result) -> dict[str, Look]:
     )
     detours[0] = replace(detours[0], where=f'{safe} AND coalesce("loss_extra_minutes", 0) < 5')
     stranded = Rule(
-        t("Some find no other shelter", "部分居民無處可去"),
+        t("qgis.stranded"),
         marker(UNSERVED, 4, shape="diamond", sized_by=stranding, level=1),
         '"loss_unsheltered" > 0',
     )
@@ -54,31 +56,31 @@ def stress_looks(result: Result) -> dict[str, Look]:
         [marker(c, 2 + 0.8 * n, shape="square", level=n) for n, c in enumerate(OCCUPANCY)],
         as_percent,
     )
-    chosen[-1] = replace(chosen[-1], label=t("Every case", "所有情境"))
-    losses = Look(
+    chosen[-1] = replace(chosen[-1], label=t("qgis.every_case"))
+    losses = LayerStyle(
         "stress_shelters",
-        t("Extra minutes if a shelter is lost", "避難處所失效時增加的分鐘數"),
+        t("layer.stress_shelters"),
         [*detours, stranded],
         name_labels(),
         largest_first='"assigned"',
     )
     return {
-        "stress_zones": Look(
+        "stress_zones": LayerStyle(
             "stress_zones",
-            t("Sheltered in 15 minutes under damage", "受災時 15 分鐘內進入避難處所"),
-            [*classes("mean_15", (0.5, 0.7, 0.85, 0.95), shares, as_percent), nobody],
+            t("layer.stress_zones", minutes=minutes),
+            [*classes(in_time, (0.5, 0.7, 0.85, 0.95), shares, as_percent), nobody],
             zone_labels(),
         ),
-        "stress_roads": Look(
+        "stress_roads": LayerStyle(
             "stress_roads",
-            t("People a street makes late or cuts off", "因道路阻斷而延誤或受阻的人數"),
+            t("layer.stress_roads"),
             classes("people_lost", lost_breaks, lost, as_count),
         ),
         "stress_shelters": losses,
         "stress_shelters_printed": numbered(result, losses, f"if({safe}, {size}, {stranding})"),
-        "robust_sites": Look(
+        "robust_sites": LayerStyle(
             "robust_sites",
-            t("How often a site is chosen", "處所獲選比例"),
+            t("qgis.robust_sites"),
             chosen,
             name_labels(),
         ),

@@ -19,7 +19,11 @@ __all__ = ["check_fonts", "replace_sheets", "write_sheets"]
 
 def check_fonts(language: str, names: Iterable[str] = ()) -> None:
     """Raise InputError, naming the font to install, if `language` or `names` cannot be printed."""
-    Fonts().require([*Words(language).texts.values(), *names])
+    Fonts().require([*_printed(Words(language)), *names])
+
+
+def _printed(words: Words) -> Iterable[str]:
+    return words.section("common", "reason", "sheet").values()
 
 
 def draw_sheets(
@@ -27,7 +31,7 @@ def draw_sheets(
 ) -> Iterator[tuple[str, list[Page]]]:
     """The file name and pages of each sheet, or `only` of those numbers. The overview is 0."""
     atlas = Atlas(result, Words(language), Fonts())
-    atlas.fonts.require([*atlas.words.texts.values(), *atlas.texts()])
+    atlas.fonts.require([*_printed(atlas.words), *atlas.texts()])
     digits = max(2, len(str(len(atlas.zones))))
     names = ["overview", *atlas.zones["name"]]
     for number in only or range(len(names)):

@@ -7,13 +7,13 @@ import numpy as np
 import pyproj
 import shapely
 
-from geo_shelter.export import cartography as look
+from geo_shelter.export import cartography
 from geo_shelter.export.cartography import Floats, Integers, positions, shapes
 from geo_shelter.export.sheets.fonts import Fonts
 from geo_shelter.export.wording import Words, names, texts
 from geo_shelter.results.result import Result
 
-RISKY = look.BLOCKAGE_BREAKS[-1]
+RISKY = cartography.BLOCKAGE_BREAKS[-1]
 
 
 class Atlas:
@@ -24,7 +24,7 @@ class Atlas:
         self.summary, self.words, self.fonts = result.summary, words, fonts
         zones = layers["zones"].sort_values("zone_id", ignore_index=True)
         self.zones = zones.assign(name=names(zones, "zone_id"))
-        sites = layers["shelters"].assign(number=look.shelter_numbers(layers["shelters"]))
+        sites = layers["shelters"].assign(number=cartography.shelter_numbers(layers["shelters"]))
         sites = sites[sites["number"] > 0].sort_values("number", ignore_index=True)
         self.sites = sites.assign(name=names(sites, "site_id"), address=texts(sites["address"]))
         demand, routes, roads = layers["demand"], layers["routes"], layers["roads"]
@@ -36,11 +36,11 @@ class Atlas:
         risky = roads["blockage"] >= RISKY
         self.roads = roads.assign(
             name=texts(roads["name"]),
-            rank=look.street_ranks(roads),
+            rank=cartography.street_ranks(roads),
             risky=risky,
             avoid=roads["closed"].astype(bool) | (risky & (roads["flow"] == 0)),
         )
-        self.streets = look.named_streets(roads)
+        self.streets = cartography.named_streets(roads)
         self.open_land, self.buildings = layers["open_land"], layers["buildings"]
         self._crs = zones.crs
         self._to_degrees = pyproj.Transformer.from_crs(self._crs, 4326, always_xy=True)

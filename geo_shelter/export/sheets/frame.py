@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import shapely
 
-from geo_shelter.export import cartography as look
+from geo_shelter.export import cartography
 from geo_shelter.export.cartography import Floats, shapes
 from geo_shelter.export.sheets import symbols
 from geo_shelter.export.sheets.atlas import Atlas
 from geo_shelter.export.sheets.labels import Labels, around
-from geo_shelter.export.sheets.page import INK, Box, Page, Type, rectangle
+from geo_shelter.export.sheets.page import INK, Box, Page, TextStyle, rectangle
 
 _PADDING = 16
 _LARGEST_SCALE = 1.6  # points to a metre, about 1:1,800
@@ -61,7 +61,7 @@ class Frame:
     def land(self, lighter: Any = ()) -> None:
         self.page.areas(shapely.box(*self.box), _PAPER)
         self.page.areas(np.asarray(lighter, dtype=object), "#fdfdfb")
-        self._open_land("green", look.GREEN)
+        self._open_land("green", cartography.GREEN)
 
     def _open_land(self, kind: str, colour: str) -> None:
         land = self.atlas.near("open_land", self.ground)
@@ -69,7 +69,7 @@ class Frame:
 
     def streets(self) -> None:
         """Water, buildings and streets, with less of them as the scale shrinks."""
-        self._open_land("water", look.WATER)
+        self._open_land("water", cartography.WATER)
         page, roads = self.page, self.atlas.near("roads", self.ground)
         if self.scale > 0.3:
             page.areas(self.place(shapes(self.atlas.near("buildings", self.ground))), _BUILDING)
@@ -102,7 +102,9 @@ class Frame:
             wanted &= ~self.labels.clear(runs.mean(axis=1), reach)
         for i in np.lexsort((-lengths, rank > 1)):
             if wanted[i]:
-                self.labels.along(name[i], Type(6.8 if rank[i] < 2 else 5.8, "#333333"), runs[i])
+                self.labels.along(
+                    name[i], TextStyle(6.8 if rank[i] < 2 else 5.8, "#333333"), runs[i]
+                )
 
     def shelters(
         self, sites: Any, colours: Sequence[str], height: float = symbols.BADGE
@@ -143,10 +145,10 @@ class Frame:
         side, foot = np.array([-up[1], up[0]]), np.array([left + 11, bottom - 4])
         dart = [foot + 11 * up, foot + 3.5 * side, foot + 3 * up, foot - 3.5 * side]
         page.areas(shapely.polygons(np.array(dart)), INK)
-        page.text(words("sheet.north"), left + 11, bottom - 20, Type(7, bold=True), 0.5)
+        page.text(words("sheet.north"), left + 11, bottom - 20, TextStyle(7, bold=True), 0.5)
         start, length = left + 23, self._bar * self.scale
         page.areas(shapely.box(start, bottom - 9, start + length, bottom - 6), "#ffffff", INK, 0.5)
         page.areas(shapely.box(start, bottom - 9, start + length / 2, bottom - 6), INK)
         metres = words("sheet.metres", n=f"{self._bar:,}")
-        page.text(metres, start + length / 2, bottom - 15.5, Type(6.5), 0.5)
+        page.text(metres, start + length / 2, bottom - 15.5, TextStyle(6.5), 0.5)
         page.areas(shapely.box(*self.box), None, INK, 0.7)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from geo_shelter.export.cartography import Floats
-from geo_shelter.export.sheets.page import Box, Page, Type, rectangle
+from geo_shelter.export.sheets.page import Box, Page, TextStyle, rectangle
 
 _GAP = 1.2
 _REPEAT = 230  # a street is named again only this far away
@@ -71,7 +71,7 @@ class Labels:
         return None
 
     def write(
-        self, text: str, style: Type, spots: Any, may_hide: float = math.inf
+        self, text: str, style: TextStyle, spots: Any, may_hide: float = math.inf
     ) -> tuple[float, float] | None:
         """Write at the free (x, y, angle) that hides least of the shunned lines."""
         width, best = self.page.width(text, style), None
@@ -91,13 +91,13 @@ class Labels:
         self.page.text(text, x, y, style, 0.5, angle)
         return x, y
 
-    def beside(self, text: str, style: Type, x: float, y: float, half: float) -> None:
+    def beside(self, text: str, style: TextStyle, x: float, y: float, half: float) -> None:
         """Name the mark at (x, y), which is twice `half` wide."""
         side, rise = self.page.width(text, style) / 2 + half + 2.5, style.size / 2 + 8
         steps = ((side, 0), (-side, 0), (0, -rise), (0, rise))
         self.write(text, style, [(x + dx, y + dy, 0) for dx, dy in steps], may_hide=14)
 
-    def along(self, text: str, style: Type, run: Floats) -> None:
+    def along(self, text: str, style: TextStyle, run: Floats) -> None:
         """Name a street along the straight `run`, or just beside it."""
         (x0, y0), (x1, y1) = sorted(run.tolist())
         length, angle = math.hypot(x1 - x0, y1 - y0), math.atan2(y1 - y0, x1 - x0)

@@ -8,7 +8,7 @@ import shapely
 
 from geo_shelter.export.sheets import symbols
 from geo_shelter.export.sheets.margins import LEFT, ROOM
-from geo_shelter.export.sheets.page import GREY, Page, Type
+from geo_shelter.export.sheets.page import GREY, Page, TextStyle
 from geo_shelter.export.wording import Words, number
 
 ON_MAP_PAGE = 54  # a longer table has pages of its own
@@ -44,16 +44,16 @@ def draw(page: Page, words: Words, sites: Any, colours: Sequence[str], top: floa
         right = left + width
         if i % rows == 0:
             page.areas(shapely.box(left, top, right, top + _HEAD - 1), "#e8ece8")
-            page.text(words("sheet.shelter"), left + 3, top + 6, Type(7, bold=True))
-            page.text(words("sheet.walk"), right - 3, top + 6, Type(7, bold=True), 1)
+            page.text(words("sheet.shelter"), left + 3, top + 6, TextStyle(7, bold=True))
+            page.text(words("sheet.walk"), right - 3, top + 6, TextStyle(7, bold=True), 1)
         symbols.badge(page, str(site.number), left + indent / 2 - 1, y + height / 2, colours[i])
         minutes = words("sheet.minutes", minutes=walk(site.shortest, site.longest))
         people = words(
             "sheet.person" if site.people == 1 else "sheet.people", n=number(site.people)
         )
         for text, figure, style, share in (
-            (site.name, minutes, Type(size, bold=True), 0.29),
-            (site.address, people, Type(0.86 * size, GREY), 0.73),
+            (site.name, minutes, TextStyle(size, bold=True), 0.29),
+            (site.address, people, TextStyle(0.86 * size, GREY), 0.73),
         ):
             page.text(figure, right - 3, y + share * height, style, 1)
             room = width - indent - page.width(figure, style) - 7

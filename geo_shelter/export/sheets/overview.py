@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import shapely
 
-from geo_shelter.export import cartography as look
+from geo_shelter.export import cartography
 from geo_shelter.export.cartography import shapes
 from geo_shelter.export.sheets import margins, symbols
 from geo_shelter.export.sheets.atlas import Atlas
 from geo_shelter.export.sheets.frame import Frame
 from geo_shelter.export.sheets.labels import around
 from geo_shelter.export.sheets.margins import LEFT, RIGHT, ROOM, paragraph, paragraph_above
-from geo_shelter.export.sheets.page import GREY, Page, Type
+from geo_shelter.export.sheets.page import GREY, Page, TextStyle
 from geo_shelter.export.wording import number
 
 _MOST_NUMBERED = 160
@@ -32,8 +32,8 @@ def overview(atlas: Atlas) -> list[Page]:
             mean=number(summary["mean_minutes"], 1),
             longest=math.ceil(summary["longest_minutes"]),
         )
-        top = paragraph(page, figures, Type(10, bold=True), top)
-    top = paragraph(page, words("sheet.how_overview"), Type(8.5), top + 1)
+        top = paragraph(page, figures, TextStyle(10, bold=True), top)
+    top = paragraph(page, words("sheet.how_overview"), TextStyle(8.5), top + 1)
     top = margins.left_out(page, atlas, summary["unserved_by_reason"], top)
 
     bottom, numbered = margins.footer(page, atlas), len(atlas.sites) <= _MOST_NUMBERED
@@ -41,7 +41,7 @@ def overview(atlas: Atlas) -> list[Page]:
         bottom = _index(page, atlas.sites, bottom)
     else:
         note = words("sheet.overview_list", n=number(len(atlas.sites)))
-        bottom = paragraph_above(page, note, Type(8.5), bottom)
+        bottom = paragraph_above(page, note, TextStyle(8.5), bottom)
     bottom -= margins.LEGEND_HEIGHT
     keys = ["open" if numbered else "dot", "flow", "boundary"]
     margins.legend(page, atlas, keys + (["unserved"] if summary["unserved"] else []), bottom)
@@ -58,12 +58,12 @@ def _index(page: Page, sites: Any, bottom: float) -> float:
     top = bottom - rows * height
     for i, site in enumerate(sites.itertuples()):
         x, y = LEFT + i // rows * width + 1.8 * size, top + (i % rows + 0.5) * height
-        page.text(str(site.number), x, y, Type(size, look.SHELTER, True), 1)
+        page.text(str(site.number), x, y, TextStyle(size, cartography.SHELTER, True), 1)
         room = (width - 1.8 * size - 4) / (2 if addresses else 1)
-        text, style = page.fitted(site.name, Type(size), room - 2, 5)
+        text, style = page.fitted(site.name, TextStyle(size), room - 2, 5)
         page.text(text, x + 3, y, style)
         if addresses:
-            text, style = page.fitted(site.address, Type(size, GREY), room - 2, 5)
+            text, style = page.fitted(site.address, TextStyle(size, GREY), room - 2, 5)
             page.text(text, x + 3 + room, y, style)
     return top
 
@@ -74,29 +74,31 @@ def _map(frame: Frame, numbered: bool) -> None:
     with page.clipped(frame.box):
         frame.land(lighter=zones)
         frame.streets()
-        classes = np.searchsorted(look.FLOW_BREAKS, atlas.roads["flow"], side="right")
+        classes = np.searchsorted(cartography.FLOW_BREAKS, atlas.roads["flow"], side="right")
         for k, width in enumerate((0.3, 0.7, 1.3, 2.1), start=1):
             flows = frame.place(shapes(atlas.roads)[classes == k])
-            page.lines(flows, symbols.tint(look.FLOW, 0.7), width * fine)
+            page.lines(flows, symbols.tint(cartography.FLOW, 0.7), width * fine)
         # Neighbours share a boundary, and dashes drawn twice would fill each other's gaps.
         borders = shapely.line_merge(shapely.union_all(shapely.boundary(shapes(atlas.zones))))
-        page.lines(frame.place(borders), look.BOUNDARY, 0.6 * fine, (3 * fine, 1.5 * fine))
+        page.lines(frame.place(borders), cartography.BOUNDARY, 0.6 * fine, (3 * fine, 1.5 * fine))
         symbols.triangles(
             page, frame.points(atlas.demand[atlas.demand["unserved"] > 0]), 1.6 * fine
         )
         if not numbered:
             radius = float(np.clip(45 / math.sqrt(len(atlas.sites)), 0.5, 2.5))
-            symbols.dots(page, frame.points(atlas.sites), radius, look.SHELTER, radius / 5)
+            symbols.dots(page, frame.points(atlas.sites), radius, cartography.SHELTER, radius / 5)
     if numbered:
         height = symbols.BADGE if len(atlas.sites) <= _MOST_ADDRESSES else 7.5
-        frame.shelters(atlas.sites, [look.SHELTER] * len(atlas.sites), height)
+        frame.shelters(atlas.sites, [cartography.SHELTER] * len(atlas.sites), height)
     for row in np.argsort(shapely.area(zones)):
         zone = zones[row]
         if zone.area < 150:
             continue
         x, y = shapely.get_coordinates(shapely.point_on_surface(zone))[0]
         size = 9 if zone.area > 9000 else 7
-        text, style = page.fitted(atlas.zones["name"][row], Type(size, look.BOUNDARY, True), 90, 6)
+        text, style = page.fitted(
+            atlas.zones["name"][row], TextStyle(size, cartography.BOUNDARY, True), 90, 6
+        )
         spots = [at for at in around(x, y, (4, 8, 12, 17, 24)) if shapely.contains_xy(zone, *at)]
         frame.labels.write(text, style, [(*at, 0) for at in spots])
     frame.name_streets("rank", (0,) if frame.scale < 0.15 else (0, 1))

@@ -32,7 +32,7 @@ _WORD = re.compile(r"[^ ，。、；：]{0,40}[ ，。、；：]*")
 
 
 @dataclass(frozen=True)
-class Type:
+class TextStyle:
     """How text is set."""
 
     size: float
@@ -96,11 +96,11 @@ class Page(Artist):
 
         self._steps.append((self._clip, step))
 
-    def width(self, text: str, style: Type) -> float:
+    def width(self, text: str, style: TextStyle) -> float:
         return self.fonts.width(printable(text), style.size, style.bold)
 
     def text(
-        self, text: str, x: float, y: float, style: Type, align: float = 0, angle: float = 0
+        self, text: str, x: float, y: float, style: TextStyle, align: float = 0, angle: float = 0
     ) -> None:
         """One line with its middle at height y. `align` is 0 for left, 0.5 centre and 1 right."""
         if not (text := printable(text)):
@@ -121,7 +121,9 @@ class Page(Artist):
 
         self._steps.append((None, step))
 
-    def fitted(self, text: str, style: Type, room: float, least: float) -> tuple[str, Type]:
+    def fitted(
+        self, text: str, style: TextStyle, room: float, least: float
+    ) -> tuple[str, TextStyle]:
         """A text made smaller, down to size `least`, and then cut, until it fits `room`."""
         text = printable(text)[:300]
         if (width := self.width(text, style)) <= room:
@@ -131,7 +133,7 @@ class Page(Artist):
             text = text[:-2] + "…"
         return text, style
 
-    def wrapped(self, text: str, style: Type, room: float) -> list[str]:
+    def wrapped(self, text: str, style: TextStyle, room: float) -> list[str]:
         lines = [""]
         for word in _WORD.findall(printable(text)):
             if lines[-1] and self.width(lines[-1] + word, style) > room:

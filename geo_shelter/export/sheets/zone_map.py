@@ -5,14 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 import shapely
 
-from geo_shelter.export import cartography as look
+from geo_shelter.export import cartography
 from geo_shelter.export.cartography import Floats, shapes
 from geo_shelter.export.sheets import symbols
 from geo_shelter.export.sheets.atlas import Atlas
-from geo_shelter.export.sheets.evacuation import Evacuation, Patch, street_names
 from geo_shelter.export.sheets.frame import Frame, scale_of
 from geo_shelter.export.sheets.labels import around
-from geo_shelter.export.sheets.page import INK, Box, Page, Type, rectangle
+from geo_shelter.export.sheets.page import INK, Box, Page, TextStyle, rectangle
+from geo_shelter.export.sheets.zone_plan import Patch, ZonePlan, street_names
 
 _WORTH_A_SECOND_MAP = 1.25  # times larger that the homes must then be shown
 _LEGIBLE = 0.5  # points to a metre at which every lane can be told apart
@@ -28,7 +28,7 @@ def _splits(box: Box) -> Iterator[tuple[Box, Box]]:
         yield (left, top + _CAPTION, right, y), (left, y + _CAPTION + 3, right, bottom)
 
 
-def draw_maps(page: Page, atlas: Atlas, plan: Evacuation, box: Box) -> bool:
+def draw_maps(page: Page, atlas: Atlas, plan: ZonePlan, box: Box) -> bool:
     """Returns whether every shelter and every patch of homes found room for its number."""
     home, full = plan.home_extent.tolist(), plan.full_extent.tolist()
     near, far = max(_splits(box), key=lambda b: scale_of(home, b[0]) ** 1.5 * scale_of(full, b[1]))
@@ -37,13 +37,13 @@ def draw_maps(page: Page, atlas: Atlas, plan: Evacuation, box: Box) -> bool:
     else:
         frames = [Frame(page, atlas, near, home), Frame(page, atlas, far, full)]
         for key, part in (("sheet.home", near), ("sheet.way", far)):
-            page.text(atlas.words(key), part[0], part[1] - 7.5, Type(9, bold=True))
+            page.text(atlas.words(key), part[0], part[1] - 7.5, TextStyle(9, bold=True))
     for frame in frames:
         _draw(frame, plan, homes=frame is frames[0])
     return not any(frame.crowded for frame in frames)
 
 
-def _draw(frame: Frame, plan: Evacuation, homes: bool) -> None:
+def _draw(frame: Frame, plan: ZonePlan, homes: bool) -> None:
     page, labels = frame.page, frame.labels
     left_out = frame.points(plan.demand[plan.demand["unserved"] > 0])
     with page.clipped(frame.box):
@@ -53,7 +53,9 @@ def _draw(frame: Frame, plan: Evacuation, homes: bool) -> None:
                 tint = symbols.tint(plan.colours[patch.sites[0]], 0.25)
                 page.areas(frame.place(patch.ground), tint, "#ffffff", 0.7)
         frame.streets()
-        page.lines(frame.place(plan.outline.boundary), look.BOUNDARY, 1.2 if homes else 0.8, (4, 2))
+        page.lines(
+            frame.place(plan.outline.boundary), cartography.BOUNDARY, 1.2 if homes else 0.8, (4, 2)
+        )
         _routes(frame, plan, 1.35 if homes else 1.0)
         _hazards(frame, plan, homes)
         if homes:
@@ -68,7 +70,7 @@ def _draw(frame: Frame, plan: Evacuation, homes: bool) -> None:
     frame.name_streets("name", first, reach=30)
     for i, spot in spots.items() if len(spots) <= 25 else ():
         site = plan.sites.iloc[i]
-        text, style = page.fitted(site["name"], Type(6.8, bold=True), 105, 6.2)
+        text, style = page.fitted(site["name"], TextStyle(6.8, bold=True), 105, 6.2)
         half = symbols.width_of(page, str(site["number"]), symbols.BADGE) / 2
         labels.beside(text, style, *spot, half)
     reach = 0 if plan.sites.empty or plan.zone["unserved"] else 90 if homes else 45
@@ -78,7 +80,7 @@ def _draw(frame: Frame, plan: Evacuation, homes: bool) -> None:
     frame.finish()
 
 
-def _routes(frame: Frame, plan: Evacuation, width: float) -> None:
+def _routes(frame: Frame, plan: ZonePlan, width: float) -> None:
     gap = (width + 0.1) / frame.scale
     strands = [frame.place(lines) for lines in plan.strands(gap, 5 * gap)]
     if strands:
@@ -88,7 +90,7 @@ def _routes(frame: Frame, plan: Evacuation, width: float) -> None:
         frame.page.lines(lines, colour, width)
 
 
-def _hazards(frame: Frame, plan: Evacuation, homes: bool) -> None:
+def _hazards(frame: Frame, plan: ZonePlan, homes: bool) -> None:
     lines = frame.place(shapes(plan.avoid))
     frame.page.lines(lines, symbols.DANGER, 0.9, (1.2, 1.2))
     if not homes:
@@ -98,7 +100,7 @@ def _hazards(frame: Frame, plan: Evacuation, homes: bool) -> None:
     symbols.crosses(frame.page, np.reshape([spot for spot in spots if spot], (-1, 2)))
 
 
-def _number_homes(frame: Frame, plan: Evacuation) -> None:
+def _number_homes(frame: Frame, plan: ZonePlan) -> None:
     """Give every patch its shelters' numbers; the smallest choose first, having least choice."""
     page, numbers, chips = frame.page, plan.sites["number"].tolist(), []
     patches: list[Patch] = sorted((p for p in plan.patches if p.sites), key=lambda p: p.ground.area)

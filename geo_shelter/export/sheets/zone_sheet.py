@@ -4,10 +4,10 @@ import math
 
 from geo_shelter.export.sheets import listing, margins, symbols
 from geo_shelter.export.sheets.atlas import RISKY, Atlas
-from geo_shelter.export.sheets.evacuation import Evacuation, street_names
 from geo_shelter.export.sheets.margins import LEFT, RIGHT, paragraph, paragraph_above
-from geo_shelter.export.sheets.page import Page, Type
+from geo_shelter.export.sheets.page import Page, TextStyle
 from geo_shelter.export.sheets.zone_map import draw_maps
+from geo_shelter.export.sheets.zone_plan import ZonePlan, street_names
 from geo_shelter.export.wording import Words, number, percent
 
 _MOST_STREETS = 8
@@ -15,10 +15,10 @@ _MOST_STREETS = 8
 
 def zone_sheet(atlas: Atlas, row: int) -> list[Page]:
     """One page, and more only for a zone whose shelters are too many to list under the map."""
-    return _pages(atlas, Evacuation(atlas, row), row, crowded=False)
+    return _pages(atlas, ZonePlan(atlas, row), row, crowded=False)
 
 
-def _pages(atlas: Atlas, plan: Evacuation, row: int, crowded: bool) -> list[Page]:
+def _pages(atlas: Atlas, plan: ZonePlan, row: int, crowded: bool) -> list[Page]:
     words, count, zone = atlas.words, len(plan.sites), plan.zone
     title = words("sheet.title", name=zone["name"])
     corner = words("sheet.number", name=atlas.summary["name"], n=row + 1, of=len(atlas.zones))
@@ -36,12 +36,12 @@ def _pages(atlas: Atlas, plan: Evacuation, row: int, crowded: bool) -> list[Page
             mean=number(zone["mean_minutes"], 1),
             longest=math.ceil(zone["max_minutes"]),
         )
-        top = paragraph(page, figures, Type(10, bold=True), top)
+        top = paragraph(page, figures, TextStyle(10, bold=True), top)
         shared = any(len(patch.sites) > 1 for patch in plan.patches)
         how = [words("sheet.how"), *([words("sheet.how_shared")] if shared else [])]
-        top = paragraph(page, words("common.space").join(how), Type(8.5), top + 1)
+        top = paragraph(page, words.paragraph(how), TextStyle(8.5), top + 1)
     elif not zone["people"]:
-        top = paragraph(page, words("sheet.nobody"), Type(10, bold=True), top)
+        top = paragraph(page, words("sheet.nobody"), TextStyle(10, bold=True), top)
     top = margins.left_out(
         page, atlas, plan.demand.groupby("reason")["unserved"].sum().to_dict(), top
     )
@@ -56,7 +56,7 @@ def _pages(atlas: Atlas, plan: Evacuation, row: int, crowded: bool) -> list[Page
         bottom -= listing.height_of(count) + 5
         listing.draw(page, words, plan.sites, plan.colours, bottom)
     else:
-        bottom = paragraph_above(page, words("sheet.overleaf"), Type(9, bold=True), bottom - 3)
+        bottom = paragraph_above(page, words("sheet.overleaf"), TextStyle(9, bold=True), bottom - 3)
         for start in range(0, count, listing.ON_OWN_PAGE):
             (extra, below, _), part = blank(), slice(start, start + listing.ON_OWN_PAGE)
             listing.draw(extra, words, plan.sites.iloc[part], plan.colours[part], below + 4)
@@ -73,20 +73,20 @@ def _pages(atlas: Atlas, plan: Evacuation, row: int, crowded: bool) -> list[Page
     return pages if complete or crowded else _pages(atlas, plan, row, crowded=True)
 
 
-def _cautions(plan: Evacuation, words: Words) -> list[tuple[str, Type]]:
+def _cautions(plan: ZonePlan, words: Words) -> list[tuple[str, TextStyle]]:
     def listed(names: list[str]) -> str:
         text = words("common.comma").join(name[:60] for name in names[:_MOST_STREETS])
         more = len(names) - _MOST_STREETS
         return words("sheet.more_streets", names=text, n=more) if more > 0 else text
 
-    chance, plain = percent(RISKY, 0), Type(7.5)
+    chance, plain = percent(RISKY, 0), TextStyle(7.5)
     if plan.avoid.empty:
         lines = [(words("sheet.avoid_none", chance=chance), plain)]
     else:
         names = street_names(plan.avoid)
         avoid = words("sheet.avoid", names=listed(names)) if names else words("sheet.avoid_unnamed")
         why = words("sheet.avoid_why", chance=chance)
-        lines = [(avoid, Type(8, symbols.DANGER, True)), (why, plain)]
+        lines = [(avoid, TextStyle(8, symbols.DANGER, True)), (why, plain)]
     if names := street_names(plan.walked[plan.walked["risky"]]):
         lines.append((words("sheet.care", names=listed(names)), plain))
     return lines

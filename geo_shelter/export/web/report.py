@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geo_shelter.export import cartography as look
+from geo_shelter.export import cartography
 from geo_shelter.export.cartography import positions, shapes
+from geo_shelter.export.minute_marks import headline_mark, plan_marks, stress_marks
 from geo_shelter.export.web.pages import ShapePacker, pack, templates
-from geo_shelter.export.web.report_tables import STRESS_MINUTES, Table, Tables
+from geo_shelter.export.web.report_tables import Table, Tables
 from geo_shelter.export.wording import Words, gap_percent, names, percent, texts
 from geo_shelter.results.result import Result
 
@@ -34,7 +35,9 @@ def write_report(result: Result, folder: Path, language: str) -> None:
         full_sites=int((opened["assigned"] >= opened["capacity"]).sum()),
         cost_assumed=opened["cost_estimated"].mean() if len(opened) else 0,
         scenarios=scenarios.to_dict("records"),
-        stress_minutes=STRESS_MINUTES,
+        plan_minutes=plan_marks(result.summary),
+        stress_minutes=stress_marks(result.summary),
+        headline=headline_mark(result.summary),
         data=_page_data(result, tables, words),
     )
     (folder / "report.html").write_text(html, encoding="utf-8")
@@ -66,17 +69,19 @@ def _page_data(result: Result, tables: dict[str, Table], words: Words) -> dict[s
     ever = is_open.any(axis=0)
     sites, bits = shelters[ever], np.packbits(is_open[:, ever], axis=1, bitorder="little")
     packed, roads, table = ShapePacker(layers["zones"]), layers["roads"], tables["plans"]
-    main_roads = roads[(look.street_ranks(roads) == 0) & roads["zone_id"].notna()]
+    main_roads = roads[(cartography.street_ranks(roads) == 0) & roads["zone_id"].notna()]
+    marks, people = plan_marks(summary), max(summary["people"], 1)
     figures = plans[["z3", "weight", "mean_minutes", "mean_passability", "sheltered"]].assign(
-        **{f"within_{t}": plans[f"within_{t}"] / max(summary["people"], 1) for t in (5, 10, 15)}
+        **{f"within_{t}": plans[f"within_{t}"] / people for t in marks}
     )
     return {
         "words": words.section("common", "report", "column"),
         "currency": summary["currency"],
-        "colours": look.CATEGORIES,
+        "colours": cartography.CATEGORIES,
         "shown": plans["plan_id"].tolist().index(summary["plan_id"]),
         "keptPairs": summary.get("bound_covers") == "kept pairs",
         "coverage": [float(share) for share in tables["coverage"].columns[2].values],
+        "marks": [[t, summary["within"][t] / people] for t in marks],
         "figureLabels": [column.label for column in table.shown[1:]],
         "plans": {
             "id": plans["plan_id"].tolist(),

@@ -11,6 +11,7 @@ import pandas as pd
 import shapely
 
 from geo_shelter.export.cartography import shapes, shelter_numbers
+from geo_shelter.export.minute_marks import headline_mark, plan_marks, stress_marks
 from geo_shelter.export.wording import (
     NOTHING,
     Words,
@@ -24,7 +25,6 @@ from geo_shelter.export.wording import (
 from geo_shelter.results.result import Result
 
 Kind = Literal["text", "id", "count", "decimal", "exact", "share", "gap", "flag"]
-STRESS_MINUTES = (5, 10, 15, 30)
 NEAR_M = 300
 
 
@@ -120,7 +120,7 @@ class Tables:
             builders["sweep_cases"] = self.sweep_cases
         return {name: Table(build(), self.words) for name, build in builders.items()}
 
-    def column(self, key: str, kind: Kind, values: Any, page: bool = True, **fields: int) -> Column:
+    def column(self, key: str, kind: Kind, values: Any, page: bool = True, **fields: str) -> Column:
         label = self.words(f"column.{key}", currency=self.summary["currency"], **fields)
         return Column(label, kind, list(values), page)
 
@@ -168,7 +168,7 @@ class Tables:
     def within(self, rows: pd.DataFrame, people: Any) -> list[Column]:
         return [
             self.column("within", "share", rows[f"within_{minutes}"] / people, minutes=minutes)
-            for minutes in (5, 10, 15)
+            for minutes in plan_marks(self.summary)
         ]
 
     def short_zones(self) -> list[Column]:
@@ -185,7 +185,8 @@ class Tables:
     def coverage(self) -> list[Column]:
         routes = self.layers["routes"]
         walks, people = routes["minutes"].to_numpy(float), routes["people"].to_numpy(np.int64)
-        minutes = range(int(max(np.ceil(walks.max(initial=0)), 15)) + 1)
+        longest = walks.max(initial=float(headline_mark(self.summary)))
+        minutes = range(int(np.ceil(longest)) + 1)
         arrived = np.array([people[walks <= limit].sum() for limit in minutes])
         return [
             self.column("minutes", "count", minutes),
@@ -215,9 +216,10 @@ class Tables:
         ]
 
     def spreads(self, rows: pd.DataFrame) -> list[Column]:
+        shown = plan_marks(self.summary)[-2:]
         return [
-            self.column(key, "share", rows[f"{key}_{t}"], key != "sd" and t in (10, 15), minutes=t)
-            for t in STRESS_MINUTES
+            self.column(key, "share", rows[f"{key}_{t}"], key != "sd" and t in shown, minutes=t)
+            for t in stress_marks(self.summary)
             for key in ("mean", "sd", "worst")
         ]
 
@@ -231,7 +233,8 @@ class Tables:
         ]
 
     def stress_zones(self) -> list[Column]:
-        rows = self.layers["stress_zones"].sort_values("mean_15", kind="stable")
+        in_time = f"mean_{headline_mark(self.summary)}"
+        rows = self.layers["stress_zones"].sort_values(in_time, kind="stable")
         return [*self.named_zones(rows), *self.spreads(rows)]
 
     def stress_roads(self) -> list[Column]:

@@ -7,8 +7,9 @@ import pandas as pd
 import shapely
 from scipy.spatial import KDTree
 
-from geo_shelter.export import cartography as look
+from geo_shelter.export import cartography
 from geo_shelter.export.cartography import positions, shapes
+from geo_shelter.export.minute_marks import headline_mark
 from geo_shelter.export.web.pages import GRID_M, ShapePacker, pack
 from geo_shelter.export.wording import Words, names, texts, zone_names
 from geo_shelter.results.result import Result
@@ -21,24 +22,24 @@ def map_data(result: Result, words: Words) -> Data:
     layers = result.layers
     zones, shelters, demand = layers["zones"], layers["shelters"], layers["demand"]
     routes, land = layers["routes"], layers["open_land"]
-    packed = ShapePacker(zones)
-    streets = look.named_streets(layers["roads"])
+    packed, minutes = ShapePacker(zones), headline_mark(result.summary)
+    streets = cartography.named_streets(layers["roads"])
     street_codes, street_names = pd.factorize(streets["name"])
     reason_codes, reasons = pd.factorize(pd.Series(texts(demand["reason"]), dtype=object))
     return {
         "words": words.section("common", "map", "layer"),
-        "look": {
-            "flow": look.FLOW,
-            "shelter": look.SHELTER,
-            "unserved": look.UNSERVED,
-            "water": look.WATER,
-            "green": look.GREEN,
-            "boundary": look.BOUNDARY,
-            "blockage": look.BLOCKAGE,
-            "breaks": look.BLOCKAGE_BREAKS,
-            "flowBreaks": look.FLOW_BREAKS,
-            "purples": look.PURPLES,
-            "categories": look.CATEGORIES,
+        "style": {
+            "flow": cartography.FLOW,
+            "shelter": cartography.SHELTER,
+            "unserved": cartography.UNSERVED,
+            "water": cartography.WATER,
+            "green": cartography.GREEN,
+            "boundary": cartography.BOUNDARY,
+            "blockage": cartography.BLOCKAGE,
+            "breaks": cartography.BLOCKAGE_BREAKS,
+            "flowBreaks": cartography.FLOW_BREAKS,
+            "purples": cartography.PURPLES,
+            "categories": cartography.CATEGORIES,
         },
         "origin": packed.origin,
         "grid": GRID_M,
@@ -60,7 +61,7 @@ def map_data(result: Result, words: Words) -> Data:
             "ids": texts(shelters["site_id"]),
             "names": names(shelters, "site_id"),
             "addresses": texts(shelters["address"]),
-            "number": pack(look.shelter_numbers(shelters)),
+            "number": pack(cartography.shelter_numbers(shelters)),
             **{key: pack(shelters[key]) for key in ("capacity", "assigned", "capacity_estimated")},
         },
         "demand": {
@@ -79,7 +80,8 @@ def map_data(result: Result, words: Words) -> Data:
             "tenths": pack(routes["minutes"], 10),
             "permille": pack(np.floor(routes["passability"] * 1000)),
         },
-        **_stress(layers, packed),
+        "headlineMinutes": minutes,
+        **_stress(layers, packed, minutes),
     }
 
 
@@ -93,8 +95,8 @@ def _click_reach(demand: pd.DataFrame) -> int:
 def _roads(roads: pd.DataFrame, packed: ShapePacker) -> Data:
     return {
         **packed(shapes(roads)),
-        "rank": pack(look.street_ranks(roads)),
-        "risk": pack(np.searchsorted(look.BLOCKAGE_BREAKS, roads["blockage"], side="right")),
+        "rank": pack(cartography.street_ranks(roads)),
+        "risk": pack(np.searchsorted(cartography.BLOCKAGE_BREAKS, roads["blockage"], side="right")),
         **{key: pack(roads[key]) for key in ("flow", "imputed", "closed")},
     }
 
@@ -105,11 +107,11 @@ def _catchments(layers: dict[str, pd.DataFrame], packed: ShapePacker) -> Data:
     xy = shapely.get_coordinates(shapes(demand))[group >= 0]
     return {
         **packed(shapes(catchments)),
-        "colour": pack(look.contrasting_colours(xy, group[group >= 0], len(catchments))),
+        "colour": pack(cartography.contrasting_colours(xy, group[group >= 0], len(catchments))),
     }
 
 
-def _stress(layers: dict[str, pd.DataFrame], packed: ShapePacker) -> Data:
+def _stress(layers: dict[str, pd.DataFrame], packed: ShapePacker, minutes: str) -> Data:
     """The layers that `stress` adds, lined up with the zones and sites; -1 where there is none."""
 
     def lined_up(layer: str, base: str, key: str) -> pd.DataFrame:
@@ -119,7 +121,7 @@ def _stress(layers: dict[str, pd.DataFrame], packed: ShapePacker) -> Data:
     if "stress_zones" in layers:
         zones = lined_up("stress_zones", "zones", "zone_id")
         data["stressZones"] = {
-            key: pack(np.floor(zones[f"{key}_15"].astype(float) * 1000 + 1e-6))
+            key: pack(np.floor(zones[f"{key}_{minutes}"].astype(float) * 1000 + 1e-6))
             for key in ("mean", "worst")
         }
     if "stress_roads" in layers:

@@ -104,7 +104,7 @@ function drawLabels(pen, view) {
     for (const i of view.rows(PLAN.zoneCentres)) {
       const [left, , right] = zones.extent([i]), [x, y] = pen.at(PLAN.zoneCentres, i);
       if ((right - left) * view.scale < c.measureText(zones.names[i]).width * 1.3) continue;
-      [0, -16, 16].some((dy) => write(zones.names[i], x, y + dy, 12, LOOK.boundary));
+      [0, -16, 16].some((dy) => write(zones.names[i], x, y + dy, 12, STYLE.boundary));
     }
   }
   nameStreets(view.zoom < 14 ? [0] : [0, 1]);

@@ -1,6 +1,6 @@
 // The map's layers, each with its legend and its drawing, and the canvas that they share.
 
-const LOOK = DATA.look;
+const STYLE = DATA.style;
 const PLAN = {};
 for (const name of ["land", "buildings", "roads", "streets", "zones", "zoneCentres", "catchments", "sites",
   "demand", "routes", "stressZones", "stressRoads", "stressSites", "robustSites"]) {
@@ -37,24 +37,24 @@ function siteRadius(view) {
   return clamp(0.11 * Math.sqrt((view.width * view.height) / (shown + 1)), 1.2, clamp(2.5 * (view.zoom - 12), 3, 9));
 }
 
-const FLOW_BREAKS = LOOK.flowBreaks, FLOW_WIDTHS = [0.6, 1.2, 2.4, 3.8, 5.5];
+const FLOW_BREAKS = STYLE.flowBreaks, FLOW_WIDTHS = [0.6, 1.2, 2.4, 3.8, 5.5];
 const STRESS_BREAKS = [50, 70, 85, 95], LOST_BREAKS = [1, 5, 20, 100], LOSS_BREAKS = [1, 2, 5, 10];
-const LOST_COLOURS = LOOK.blockage, STRESS_COLOURS = LOOK.purples.map((colour) => colour + "b0").reverse();
+const LOST_COLOURS = STYLE.blockage, STRESS_COLOURS = STYLE.purples.map((colour) => colour + "b0").reverse();
 
 // In drawing order. A layer without a key is background, and one with `needs` depends on that table.
 const LAYERS = [
   {
     draw(pen, view) {
       pen.areas(zones, view.rows(zones), "#fbfaf7");
-      pen.areas(PLAN.land, view.rows(PLAN.land).filter((i) => !PLAN.land.water[i]), LOOK.green);
+      pen.areas(PLAN.land, view.rows(PLAN.land).filter((i) => !PLAN.land.water[i]), STYLE.green);
       if (view.zoom >= 15.5) pen.areas(PLAN.buildings, view.rows(PLAN.buildings), "#e4e1db");
     },
   },
   {
-    key: "catchments", on: true, icon: ["area", LOOK.categories[1] + "55"],
+    key: "catchments", on: true, icon: ["area", STYLE.categories[1] + "55"],
     draw(pen, view) {
       const table = PLAN.catchments, rows = view.rows(table);
-      eachClass(rows, (i) => table.colour[i], (group, k) => pen.areas(table, group, LOOK.categories[k] + "26"));
+      eachClass(rows, (i) => table.colour[i], (group, k) => pen.areas(table, group, STYLE.categories[k] + "26"));
     },
   },
   {
@@ -68,7 +68,7 @@ const LAYERS = [
   },
   {
     draw(pen, view) {
-      pen.areas(PLAN.land, view.rows(PLAN.land).filter((i) => PLAN.land.water[i]), LOOK.water);
+      pen.areas(PLAN.land, view.rows(PLAN.land).filter((i) => PLAN.land.water[i]), STYLE.water);
       const finest = view.zoom < 13 ? 1 : view.zoom < 15 ? 2 : 3;
       const rows = view.rows(roads).filter((i) => roads.rank[i] <= finest);
       eachClass(rows, (i) => 3 - roads.rank[i], (group, k) =>
@@ -78,28 +78,28 @@ const LAYERS = [
   {
     key: "risk", hides: ["catchments", "flows", "stress_roads"],
     legend: [
-      ...legendOf("line", LOOK.blockage, classNames(LOOK.breaks.map((share) => 100 * share), "%")),
-      ["dashed", LOOK.blockage[2], say("layer.imputed")],
+      ...legendOf("line", STYLE.blockage, classNames(STYLE.breaks.map((share) => 100 * share), "%")),
+      ["dashed", STYLE.blockage[2], say("layer.imputed")],
       ["dashed", "#000", say("layer.closed")],
     ],
     draw(pen, view) {
       const rows = view.rows(roads), dashes = view.zoom >= 16;
       const width = (isOn("flows") ? 3 : 1.8) * view.weight;
       eachClass(rows.filter((i) => view.zoom >= 14 || roads.risk[i]), (i) => 2 * roads.risk[i] + (dashes ? roads.imputed[i] : 0),
-        (group, k) => pen.lines(roads, group, LOOK.blockage[k >> 1], k < 2 ? width / 2 : width, k % 2 ? [width, 2 * width] : []));
+        (group, k) => pen.lines(roads, group, STYLE.blockage[k >> 1], k < 2 ? width / 2 : width, k % 2 ? [width, 2 * width] : []));
       pen.lines(roads, rows.filter((i) => roads.closed[i]), "#000", 2.5, [2, 5]);
     },
   },
   {
-    key: "zones", on: true, icon: ["dashed", LOOK.boundary],
-    draw: (pen, view) => pen.lines(zones, view.rows(zones), LOOK.boundary + "99", clamp(view.weight * 1.2, 0.6, 2),
+    key: "zones", on: true, icon: ["dashed", STYLE.boundary],
+    draw: (pen, view) => pen.lines(zones, view.rows(zones), STYLE.boundary + "99", clamp(view.weight * 1.2, 0.6, 2),
       view.zoom >= 14 ? [5, 4] : []),
   },
   {
     key: "flows", on: true,
-    legend: classNames(FLOW_BREAKS).map((label, k) => ["line", LOOK.flow, label, FLOW_WIDTHS[k]]),
+    legend: classNames(FLOW_BREAKS).map((label, k) => ["line", STYLE.flow, label, FLOW_WIDTHS[k]]),
     draw(pen, view) {
-      const colour = selection.routes.length ? "#94c1db" : LOOK.flow;
+      const colour = selection.routes.length ? "#94c1db" : STYLE.flow;
       // Seen from afar, the quietest streets would run together into one blue stain.
       const least = view.zoom < 13 ? FLOW_BREAKS[1] : view.zoom < 14 ? FLOW_BREAKS[0] : 1;
       eachClass(view.rows(roads).filter((i) => roads.flow[i] >= least), (i) => classOf(roads.flow[i], FLOW_BREAKS),
@@ -118,7 +118,7 @@ const LAYERS = [
   {
     draw(pen) {
       const wide = selection.routes.length > 8 ? 2 : 4.5;
-      pen.lines(zones, selection.zones, LOOK.boundary, 4);
+      pen.lines(zones, selection.zones, STYLE.boundary, 4);
       pen.lines(streets, selection.streets, "#f0e442", 10);
       pen.lines(streets, selection.streets, "#222", 2);
       pen.lines(routes, selection.routes, "#fff", wide + 4);
@@ -132,9 +132,9 @@ const LAYERS = [
   },
   {
     key: "unserved", on: true, label: demand.unserved.some(Boolean) ? "unserved" : "nobody_unserved",
-    icon: ["triangle", LOOK.unserved],
+    icon: ["triangle", STYLE.unserved],
     draw: (pen, view) => pen.marks(demand, view.rows(demand).filter((i) => demand.unserved[i]), {
-      shape: "triangle", fill: LOOK.unserved, stroke: view.zoom >= 14 && "#fff", width: 0.6,
+      shape: "triangle", fill: STYLE.unserved, stroke: view.zoom >= 14 && "#fff", width: 0.6,
       radius: (i) => clamp(view.weight * (1.5 + Math.sqrt(demand.unserved[i]) / 5), 1, 11),
     }),
   },
@@ -147,25 +147,25 @@ const LAYERS = [
     },
   },
   {
-    key: "shelters", on: true, icon: ["dot", LOOK.shelter],
+    key: "shelters", on: true, icon: ["dot", STYLE.shelter],
     draw: (pen, view) => pen.marks(sites, view.rows(sites).filter((i) => sites.number[i]),
-      { radius: view.radius, fill: LOOK.shelter, stroke: view.radius > 2 && "#fff", width: view.radius / 4 }),
+      { radius: view.radius, fill: STYLE.shelter, stroke: view.radius > 2 && "#fff", width: view.radius / 4 }),
   },
   {
     key: "stress_shelters", needs: "stressSites",
-    legend: [...legendOf("dot", LOOK.purples, classNames(LOSS_BREAKS)), ["ring", LOOK.unserved, say("layer.stranding")]],
+    legend: [...legendOf("dot", STYLE.purples, classNames(LOSS_BREAKS)), ["ring", STYLE.unserved, say("layer.stranding")]],
     draw(pen, view) {
       const { unsheltered, tenths, known } = PLAN.stressSites, rows = view.rows(sites);
       eachClass(rows.filter((i) => known[i]), (i) => classOf(tenths[i] / 10, LOSS_BREAKS),
-        (group, k) => pen.marks(sites, group, { radius: view.radius + 1, fill: LOOK.purples[k], stroke: "#222" }));
-      pen.marks(sites, rows.filter((i) => unsheltered[i] > 0), { radius: view.radius + 3, stroke: LOOK.unserved, width: 2 });
+        (group, k) => pen.marks(sites, group, { radius: view.radius + 1, fill: STYLE.purples[k], stroke: "#222" }));
+      pen.marks(sites, rows.filter((i) => unsheltered[i] > 0), { radius: view.radius + 3, stroke: STYLE.unserved, width: 2 });
     },
   },
   {
     draw(pen, view) {
       pen.marks(demand, selection.demand, { radius: 6, fill: "#fff", stroke: "#002b49", width: 3.5 });
       eachClass(selection.sites, (i) => +(sites.number[i] > 0), (rows, open) =>
-        pen.marks(sites, rows, { radius: 11, fill: open ? LOOK.shelter : "#fff", stroke: "#002b49", width: 3 }));
+        pen.marks(sites, rows, { radius: 11, fill: open ? STYLE.shelter : "#fff", stroke: "#002b49", width: 3 }));
       drawLabels(pen, view);
     },
   },

@@ -60,7 +60,7 @@ function showSite(i) {
 function zoneStress(zone) {
   const stress = PLAN.stressZones;
   return stress && stress.mean[zone] >= 0 &&
-    note("map.zone_stress", { mean: permille(stress.mean[zone]), worst: permille(stress.worst[zone]) });
+    note("map.zone_stress", { minutes: DATA.headlineMinutes, mean: permille(stress.mean[zone]), worst: permille(stress.worst[zone]) });
 }
 
 function showPlace(i, metres, outside) {
@@ -175,7 +175,7 @@ function listLayers() {
       canvas.redraw();
     };
     byId("layer-list").append(element("div", "layer", box,
-      Object.assign(element("label", "", say(`layer.${layer.label || layer.key}`), layer.icon ? swatch(layer.icon) : null), { htmlFor: box.id }),
+      Object.assign(element("label", "", say(`layer.${layer.label || layer.key}`, { minutes: DATA.headlineMinutes }), layer.icon ? swatch(layer.icon) : null), { htmlFor: box.id }),
       layer.legend ? element("div", "legend", ...layer.legend.map(swatch)) : null));
   }
 }

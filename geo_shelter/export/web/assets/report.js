@@ -5,7 +5,7 @@ const sites = new Table(DATA.sites), zones = new Table(DATA.zones), roads = new 
 const MEASURES = {
   mean_minutes: say("column.mean_minutes"),
   mean_passability: say("column.mean_passability"),
-  ...Object.fromEntries([5, 10, 15].map((minutes) => [`within_${minutes}`, say("column.within", { minutes })])),
+  ...Object.fromEntries(DATA.marks.map(([minutes]) => [`within_${minutes}`, say("column.within", { minutes })])),
   sheltered: say("column.sheltered"),
 };
 const WEIGHTS = [...new Set(plans.weight)].sort((a, b) => a - b);
@@ -66,14 +66,14 @@ function drawFront() {
   const [x, y] = axes(svg, 380, rows.map((i) => plans.z3[i]), rows.map((i) => values[i]),
     say("column.cost", DATA), MEASURES[measure], /passability|within/.test(measure) ? "percent" : "decimal");
   const at = (i) => `translate(${x(plans.z3[i])} ${y(values[i])})`;
-  const look = (k) => [SHAPES[k % SHAPES.length], DATA.colours[k % DATA.colours.length]];
+  const symbol = (k) => [SHAPES[k % SHAPES.length], DATA.colours[k % DATA.colours.length]];
   WEIGHTS.forEach((weight, k) => {
     const series = rows.filter((i) => plans.weight[i] === weight).sort((a, b) => plans.z3[a] - plans.z3[b]);
     const points = series.map((i) => `${x(plans.z3[i])},${y(values[i])}`).join(" ");
-    draw(svg, "polyline", { points, fill: "none", stroke: look(k)[1], opacity: 0.35 });
+    draw(svg, "polyline", { points, fill: "none", stroke: symbol(k)[1], opacity: 0.35 });
   });
   for (const i of rows) {
-    const [[, d], fill] = look(WEIGHTS.indexOf(plans.weight[i]));
+    const [[, d], fill] = symbol(WEIGHTS.indexOf(plans.weight[i]));
     draw(svg, "path", { d, fill, opacity: 0.8, transform: at(i), "data-plan": plans.id[i] });
   }
   for (const i of rows) {
@@ -81,7 +81,7 @@ function drawFront() {
     if (i === chosen) draw(svg, "circle", { transform: at(i), r: 12, fill: "none", stroke: "#000", "stroke-width": 2 });
   }
   byId("series").replaceChildren(key("★", "#000", say("column.recommended")),
-    ...WEIGHTS.map((weight, k) => key(look(k)[0][0], look(k)[1], `${say("column.weight")} ${number(weight, 2)}`)));
+    ...WEIGHTS.map((weight, k) => key(symbol(k)[0][0], symbol(k)[1], `${say("column.weight")} ${number(weight, 2)}`)));
   svg.onclick = (event) => {
     const click = new DOMPoint(event.clientX, event.clientY).matrixTransform(svg.getScreenCTM().inverse());
     const distance = (i) => Math.hypot(x(plans.z3[i]) - click.x, y(values[i]) - click.y);
@@ -95,9 +95,9 @@ function drawCoverage() {
   const line = shares.map((share, minute) => `${x(minute)},${y(share)}`).join(" ");
   draw(svg, "polygon", { points: `${x(0)},${y(0)} ${line} ${x(shares.length - 1)},${y(0)}`, fill: "#0072B222" });
   draw(svg, "polyline", { points: line, fill: "none", stroke: "#0072B2", "stroke-width": 2.5 });
-  [5, 10, 15].forEach((minute, k) => {
-    draw(svg, "circle", { cx: x(minute), cy: y(shares[minute]), r: 4.5, fill: "#0072B2" });
-    draw(svg, "text", { x: x(minute) - 4, y: y(shares[minute]) - 9, "text-anchor": "end", class: "title" },
+  DATA.marks.forEach(([minute, share], k) => {
+    draw(svg, "circle", { cx: x(minute), cy: y(share), r: 4.5, fill: "#0072B2" });
+    draw(svg, "text", { x: x(minute) - 4, y: y(share) - 9, "text-anchor": "end", class: "title" },
       document.querySelectorAll(".tiles b")[k].textContent);
   });
 }

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geo_shelter.export import cartography as look
+from geo_shelter.export import cartography
 from geo_shelter.export.cartography import Floats, Geometries, shapes
 from geo_shelter.export.sheets.atlas import Atlas
 
@@ -19,13 +19,13 @@ _ROADSIDE_M = 25
 
 @dataclass(frozen=True)
 class Patch:
-    """Neighbouring homes that use the same shelters, given as rows of `Evacuation.sites`."""
+    """Neighbouring homes that use the same shelters, given as rows of `ZonePlan.sites`."""
 
     sites: tuple[int, ...]
     ground: Any
 
 
-class Evacuation:
+class ZonePlan:
     """The part of the plan that concerns the people of one zone."""
 
     def __init__(self, atlas: Atlas, row: int) -> None:
@@ -46,8 +46,8 @@ class Evacuation:
         self._steps = _steps(lines, site)
         # Neighbouring homes should differ in colour, and so should routes along one street.
         xy, group = np.vstack([starts, self._steps[::3, :2]]), np.append(site, self._steps[::3, 4])
-        shades = look.contrasting_colours(xy, group.astype(np.int64), len(used))
-        self.colours = [look.CATEGORIES[shade] for shade in shades]
+        shades = cartography.contrasting_colours(xy, group.astype(np.int64), len(used))
+        self.colours = [cartography.CATEGORIES[shade] for shade in shades]
         self.patches = self._patches()
         homes = [patch.ground for patch in self.patches] or [self.outline]
         self.home_extent = shapely.total_bounds([*homes, *shapes(self.demand)])
