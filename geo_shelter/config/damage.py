@@ -19,6 +19,8 @@ class Damage(Section):
     debris_angle: Annotated[float, Field(gt=0, lt=90)] = 45
     debris_angle_spread: Positive = 13.5
     default_height_m: Positive = 12
+    footprints_complete: bool = False
+    footprints: Overlay | None = None
     heights: Overlay | None = None
     collapse: Overlay | None = None
     zones: Overlay | None = None
