@@ -1,20 +1,21 @@
 """The walking graph, built and simplified by osmnx, as a table of links."""
 
 import gc
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import geopandas as gpd
+import networkx as nx
 import shapely
 from defusedxml import ElementTree
 from pyproj import CRS
 
-from geo_shelter.inputs.osm import osm_tags
+from geo_shelter.inputs.osm import street_tags
 
-_COLUMNS = ["u", "v", "name", "highway", "width_m", "bridge", "tunnel", "geometry"]
+_COLUMNS = ["u", "v", *street_tags.street_attributes({}), "geometry"]
 
 
 class Way(NamedTuple):
@@ -27,7 +28,7 @@ def _osmnx() -> Iterator[Any]:
     """osmnx with our settings. They are global, so the caller's own are put back."""
     import osmnx
 
-    ours = {"doh_url_template": None, "use_cache": False, "all_oneway": True}
+    ours = {"doh_url_template": None, "use_cache": False}
     theirs = {name: getattr(osmnx.settings, name) for name in ours}
     vars(osmnx.settings).update(ours)
     # A graph is millions of small dictionaries, which the collector would scan again and again.
@@ -47,33 +48,35 @@ def _line(graph: Any, u: int, v: int, edge: dict[str, Any]) -> shapely.LineStrin
     return shapely.LineString([(graph.nodes[n]["x"], graph.nodes[n]["y"]) for n in (u, v)])
 
 
-def _write_xml(ways: list[Way], path: Path) -> None:
-    """Only numbers are written; a way's id is its place in the list."""
-    nodes = {node[0]: node for way in ways for node in way.nodes}
-    with path.open("w", encoding="utf-8") as file:
-        file.write('<?xml version="1.0" encoding="UTF-8"?><osm version="0.6">')
-        file.writelines(f'<node id="{n}" lon="{x}" lat="{y}"/>' for n, x, y in nodes.values())
-        for number, way in enumerate(ways):
-            refs = "".join(f'<nd ref="{node[0]}"/>' for node in way.nodes)
-            file.write(f'<way id="{number}">{refs}</way>')
-        file.write("</osm>")
+def _graph_of(ways: list[Way]) -> Any:
+    """An edge runs as its way is drawn, and `way` is that way's place in the list."""
+    graph: Any = nx.MultiDiGraph()
+    graph.add_nodes_from((n, {"x": x, "y": y}) for way in ways for n, x, y in way.nodes)
+    for number, way in enumerate(ways):
+        for (u, _, _), (v, _, _) in pairwise(way.nodes):
+            if u != v:
+                graph.add_edge(u, v, way=number)
+    return graph
 
 
 def links_from_ways(ways: list[Way], crs: CRS) -> gpd.GeoDataFrame:
     """One link, walkable both ways, from junction to junction of each way."""
     rows = []
     if ways:
-        with tempfile.TemporaryDirectory() as folder, _osmnx() as osmnx:
-            path = Path(folder) / "walk.osm"
-            _write_xml(ways, path)
-            graph = osmnx.graph_from_xml(path, simplify=False, retain_all=True)
+        with _osmnx() as osmnx:
             # Links end where ways do, so that no attribute becomes a list.
-            graph = osmnx.simplify_graph(graph, edge_attrs_differ=["osmid"])
-        rows = [
-            {"u": u, "v": v, **ways[edge["osmid"]].attributes, "geometry": _line(graph, u, v, edge)}
-            for u, v, edge in graph.edges(data=True)
-        ]
-    return gpd.GeoDataFrame(rows, columns=_COLUMNS, crs=4326).to_crs(crs)
+            graph = osmnx.simplify_graph(_graph_of(ways), edge_attrs_differ=["way"])
+            edges = list(graph.edges(data=True))
+            rows = [
+                {"u": u, "v": v, **ways[e["way"]].attributes, "geometry": _line(graph, u, v, e)}
+                for u, v, e in edges
+            ]
+    links = gpd.GeoDataFrame(rows, columns=_COLUMNS, crs=4326).to_crs(crs)
+    if rows:
+        # A flight of steps that a junction cuts in two shares its steps out by length.
+        whole = links.length.groupby([edge["way"] for _, _, edge in edges]).transform("sum")
+        links["step_count"] *= links.length / whole
+    return links
 
 
 def links_from_graphml(path: Path) -> gpd.GeoDataFrame:
@@ -89,11 +92,16 @@ def links_from_graphml(path: Path) -> gpd.GeoDataFrame:
             for key, value in edge.items()
             if key != "geometry"
         }
-        if not osm_tags.is_walkable(tags):
+        if not street_tags.is_walkable(tags):
             continue
         line, start = _line(graph, u, v, edge), (graph.nodes[u]["x"], graph.nodes[u]["y"])
         ends = shapely.distance(shapely.Point(start), shapely.get_point(line, [0, -1]))
         line = line.reverse() if ends[1] < ends[0] else line
         either_way = (frozenset((u, v)), line.normalize().wkb)
-        rows[either_way] = {"u": u, "v": v, **osm_tags.street_attributes(tags), "geometry": line}
+        row = {"u": u, "v": v, **street_tags.street_attributes(tags), "geometry": line}
+        if isinstance(edge.get("reversed"), list) or isinstance(edge.get("incline"), list):
+            row["incline"] = 0
+        elif edge.get("reversed"):
+            row["incline"] = -row["incline"]
+        rows[either_way] = row
     return gpd.GeoDataFrame(list(rows.values()), columns=_COLUMNS, crs=graph.graph["crs"])

@@ -1,18 +1,24 @@
-"""What OpenStreetMap's tags mean for walking, living and sheltering."""
+"""What OpenStreetMap's tags say about buildings, addresses and land, and which tags we read."""
 
 import math
 import re
 from collections.abc import Mapping
 
 Tags = Mapping[str, str]
+# A key, and the values of it that count.
+Rules = Mapping[str, frozenset[str]]
 
 STOREY_M = 3.3
 _FOOT_M = 0.3048
 
-_WALKABLE = {
-    *("trunk", "trunk_link", "primary", "primary_link", "secondary", "secondary_link"),
-    *("tertiary", "tertiary_link", "residential", "unclassified", "living_street", "service"),
-    *("road", "pedestrian", "footway", "path", "steps", "cycleway", "bridleway", "track"),
+
+def _rules(**values: str) -> Rules:
+    return {key: frozenset(words.split()) for key, words in values.items()}
+
+
+_HOMES = {
+    *("apartments", "house", "residential", "dormitory", "detached", "semidetached_house"),
+    *("terrace", "bungalow", "farm", "cabin", "static_caravan", "houseboat", "stilt_house"),
 }
 _NOT_DWELLINGS = {
     *("school", "university", "college", "kindergarten", "hospital", "office", "industrial"),
@@ -20,66 +26,118 @@ _NOT_DWELLINGS = {
     *("temple", "shrine", "mosque", "cathedral", "train_station", "transportation"),
     *("government", "public", "civic", "stadium", "service", "toilets", "greenhouse", "hangar"),
 }
-_LAND = {
-    "water": {
-        "natural": "water wetland bay",
-        "waterway": "riverbank",
-        "landuse": "reservoir basin",
-    },
-    "green": {
-        "leisure": "park garden pitch playground nature_reserve golf_course",
-        "landuse": "forest grass meadow cemetery recreation_ground farmland railway",
-        "natural": "wood scrub grassland beach",
-    },
-    "works": {
-        "amenity": "school university college hospital",
-        "landuse": "industrial military",
-    },
+_NOT_HOMES = _NOT_DWELLINGS | {
+    *("commercial", "hotel", "supermarket", "kiosk", "museum", "chapel", "synagogue"),
+    *("religious", "fire_station", "sports_hall", "sports_centre", "grandstand", "pavilion"),
+    *("factory", "manufacture", "barn", "stable", "cowshed", "farm_auxiliary", "storage_tank"),
+    *("silo", "water_tower", "transformer_tower", "bunker", "ruins", "construction", "bridge"),
+    *("boathouse", "guardhouse", "ship"),
 }
-KEYS = ("highway", "building", "natural", "waterway", "landuse", "leisure", "amenity", "railway")
+_LIVED_IN_AMENITIES = {"social_facility", "nursing_home", "retirement_home", "monastery"}
+_LAND = {
+    "water": _rules(natural="water wetland bay", waterway="riverbank", landuse="reservoir basin"),
+    "green": _rules(
+        leisure="park garden pitch playground nature_reserve golf_course",
+        landuse="forest grass meadow cemetery recreation_ground farmland railway",
+        natural="wood scrub grassland beach",
+    ),
+    "works": _rules(amenity="school university college hospital", landuse="industrial military"),
+}
+PIERS = _rules(man_made="pier quay pontoon breakwater groyne")
+_LAND_USE = {
+    "no_homes": _rules(
+        man_made="pier quay pontoon breakwater groyne wastewater_plant water_works",
+        leisure="marina stadium sports_centre track",
+        landuse="harbour port construction brownfield greenfield orchard vineyard allotments "
+        "quarry landfill garages depot plant_nursery greenhouse_horticulture village_green",
+        natural="heath bare_rock scree shingle sand mud fell glacier",
+        amenity="parking bus_station ferry_terminal grave_yard",
+        railway="station platform",
+        public_transport="station platform",
+        aeroway="aerodrome apron heliport",
+        power="plant substation",
+        harbour="yes",
+        place="square",
+        highway="pedestrian footway platform",
+    ),
+    "residential": _rules(landuse="residential"),
+    "commercial": _rules(landuse="commercial retail"),
+}
+_OBSTACLES = {
+    "river": _rules(waterway="river canal"),
+    "coastline": _rules(natural="coastline"),
+    "railway": _rules(railway="rail light_rail subway narrow_gauge funicular"),
+    "motorway": _rules(highway="motorway motorway_link"),
+    "cliff": _rules(natural="cliff"),
+    "city_wall": _rules(barrier="city_wall", historic="citywalls"),
+}
 
 
-def _is_set(tags: Tags, key: str) -> bool:
+def _filters(types: str, *groups: Rules, without: tuple[str, ...] = ()) -> list[str]:
+    """One Overpass filter for each key. `without` names keys and values to leave out."""
+    values: dict[str, set[str]] = {}
+    for rules in groups:
+        for key in rules.keys() - without:
+            values.setdefault(key, set()).update(rules[key].difference(without))
+    return [f'{types}["{key}"~"^({"|".join(sorted(values[key]))})$"]' for key in sorted(values)]
+
+
+# All that is read, by topic. Ask for the matches' nodes and members too, with their tags.
+OVERPASS_FILTERS: dict[str, list[str]] = {
+    "streets": ['way["highway"]'],
+    "barriers": ['nw["barrier"]'],
+    "squares": ['relation["highway"]["type"="multipolygon"]'],
+    "buildings": ['wr["building"]'],
+    "addresses": ['nwr["addr:housenumber"]'],
+    # A bay would bring the coast of a whole sea with it.
+    "land": _filters("wr", *_LAND.values(), *_LAND_USE.values(), without=("bay", "highway")),
+    "obstacles": _filters("way", *_OBSTACLES.values(), without=("highway", "barrier")),
+    "candidates": [
+        'nwr["amenity"~"^(school|college|university|parking|parking_entrance)$"]',
+        'nwr["leisure"="park"]',
+        'nwr["railway"="station"]',
+        'nwr["shelter_type"]',
+        'nwr["bunker_type"]',
+    ],
+}
+KEYS = sorted({text.split('"')[1] for topic in OVERPASS_FILTERS.values() for text in topic})
+
+
+def is_set(tags: Tags, key: str) -> bool:
     return tags.get(key, "no") != "no"
+
+
+def matches(tags: Tags, rules: Rules) -> bool:
+    return any(tags[key] in rules[key] for key in rules.keys() & tags.keys())
+
+
+def _first_match(tags: Tags, kinds: Mapping[str, Rules]) -> str | None:
+    return next((kind for kind, rules in kinds.items() if matches(tags, rules)), None)
 
 
 def metres(text: str | None) -> float:
     """Read "12", "12,5 m" or "40 ft"; NaN for anything else, and for zero."""
-    match = re.fullmatch(r"\s*(\d+(?:[.,]\d+)?)\s*(m|ft|')?\s*", text or "", re.IGNORECASE)
+    match = text and re.fullmatch(r"\s*(\d+(?:[.,]\d+)?)\s*(m|ft|')?\s*", text, re.IGNORECASE)
     if not match:
         return math.nan
     number = float(match[1].replace(",", "."))
     return (number * _FOOT_M if (match[2] or "").lower() in ("ft", "'") else number) or math.nan
 
 
-def is_walkable(tags: Tags) -> bool:
-    """Unlike osmnx's filter, this keeps cycle paths and streets with separate sidewalks."""
-    highway, foot = tags.get("highway", ""), tags.get("foot")
-    if highway not in _WALKABLE or foot in ("no", "private"):
-        return False
-    if foot in ("yes", "designated", "permissive"):
-        return True
-    if tags.get("access") in ("no", "private") or tags.get("motorroad") == "yes":
-        return False
-    flyover = (
-        highway.startswith("trunk")
-        and _is_set(tags, "oneway")
-        and (_is_set(tags, "bridge") or _is_set(tags, "tunnel"))
+def count(text: str | None) -> float:
+    """Read "120", "1,200" or "1 200"; NaN for anything else."""
+    if text and re.fullmatch(r"\d{1,10}|\d{1,3}([,. '\xa0]\d{3}){1,3}", text.strip()):
+        return float(re.sub(r"\D", "", text))
+    return math.nan
+
+
+def is_underground(tags: Tags) -> bool:
+    return (
+        "underground" in (tags.get("location"), tags.get("parking"))
+        or tags.get("tunnel", "no") not in ("no", "building_passage")
+        or tags.get("layer", "").startswith("-")
+        or tags.get("level", "").startswith("-")
     )
-    return not flyover or tags.get("sidewalk", "no") not in ("no", "none")
-
-
-def street_attributes(tags: Tags) -> dict[str, object]:
-    highway = tags.get("highway", "")
-    # A sidewalk's own width says nothing of the room between the facades.
-    beside_road = tags.get("footway") in ("sidewalk", "crossing") or highway == "cycleway"
-    return {
-        "name": tags.get("name", ""),
-        "highway": "alley" if tags.get("service") == "alley" else highway,
-        "width_m": math.nan if beside_road else metres(tags.get("width")),
-        "bridge": _is_set(tags, "bridge"),
-        "tunnel": tags.get("tunnel", "no") not in ("no", "building_passage"),
-    }
 
 
 def stands_above_ground(tags: Tags) -> bool:
@@ -92,21 +150,74 @@ def stands_above_ground(tags: Tags) -> bool:
     )
 
 
+def building_levels(tags: Tags) -> float:
+    return metres(tags.get("building:levels"))
+
+
 def building_height(tags: Tags) -> float:
     height = metres(tags.get("height"))
-    return metres(tags.get("building:levels")) * STOREY_M if math.isnan(height) else height
+    return building_levels(tags) * STOREY_M if math.isnan(height) else height
 
 
 def may_be_dwelling(tags: Tags) -> bool:
     return tags.get("building") not in _NOT_DWELLINGS
 
 
+def building_use(tags: Tags) -> str:
+    """`home`, `other` (known to hold no homes) or `unknown`."""
+    kind = tags.get("building")
+    if kind in _HOMES or tags.get("building:use") in _HOMES:
+        return "home"
+    other = (
+        kind in _NOT_HOMES
+        or (is_set(tags, "amenity") and tags["amenity"] not in _LIVED_IN_AMENITIES)
+        or any(is_set(tags, key) for key in ("office", "railway", "public_transport"))
+        or tags.get("shop") in ("mall", "department_store")
+        or tags.get("tourism") in ("museum", "hotel")
+    )
+    return "other" if other else "unknown"
+
+
+def _flats(tags: Tags) -> float:
+    """building:flats is a count, but addr:flats lists the flats' numbers, as in "1-20;25"."""
+    if (total := count(tags.get("building:flats"))) > 0 or "addr:flats" not in tags:
+        return total or math.nan
+    total = 0
+    for part in filter(str.strip, re.split("[;,]", tags["addr:flats"])):
+        span = re.fullmatch(r"\D*(\d{1,5})\s*[-–]\D*(\d{1,5})\D*", part)
+        total += abs(int(span[2]) - int(span[1])) + 1 if span else 1
+    return total or math.nan
+
+
+def address(tags: Tags) -> tuple[str, str, float, bool]:
+    """The street, the street and number, how many flats, and whether it is a business."""
+    street = tags.get("addr:street") or tags.get("addr:place", "")
+    business = any(is_set(tags, key) for key in ("shop", "office", "amenity", "craft"))
+    return street, f"{street} {tags['addr:housenumber']}".strip(), _flats(tags), business
+
+
 def land_kind(tags: Tags) -> str | None:
     """`water` and `green` have no homes and no frontage; `works` has buildings but no homes."""
-    for kind, rules in _LAND.items():
-        if any(tags.get(key) in values.split() for key, values in rules.items()):
-            return kind
-    return None
+    return _first_match(tags, _LAND)
+
+
+def land_use_kind(tags: Tags) -> str | None:
+    """Of an outline. Homes may well stand on top of a station or car park below ground."""
+    ring_road = "highway" in tags and tags.get("area") != "yes" and "place" not in tags
+    if ring_road or is_underground(tags) or tags.get("parking") == "rooftop":
+        return None
+    return _first_match(tags, _LAND_USE)
+
+
+def obstacle_kind(tags: Tags) -> str | None:
+    """Of a line. One can walk under a bridge and over a tunnel or a culvert."""
+    kind = _first_match(tags, _OBSTACLES)
+    if kind is None or any(is_set(tags, key) for key in ("bridge", "tunnel", "covered")):
+        return None
+    if tags.get("location") in ("underground", "overground", "overhead"):
+        return None
+    # Open rivers are often put on layer -1 only so that they are drawn below the streets.
+    return kind if kind == "river" or tags.get("layer", "0") == "0" else None
 
 
 def shelter_kind(tags: Tags) -> str | None:

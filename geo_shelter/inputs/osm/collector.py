@@ -1,0 +1,125 @@
+"""Sorts the objects of an OpenStreetMap file into streets and the rows of each table."""
+
+from collections.abc import Iterator
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import osmium
+import shapely
+from pyproj import CRS
+
+from geo_shelter.inputs.osm import osm_tags, street_tags
+from geo_shelter.inputs.osm.graph import Way
+from geo_shelter.inputs.osm.osm_tags import Tags
+
+Box = tuple[float, float, float, float]
+# A building is judged by one corner, so the box is widened by about 300 m for it.
+_CORNER_MARGIN_DEGREES = 0.003
+_HALF_PIER_WIDTH_M = 4
+_COLUMNS: dict[str, dict[str, type]] = {
+    "buildings": {
+        "building_id": object,
+        "height_m": float,
+        "dwelling": bool,
+        "use": object,
+        "levels": float,
+    },
+    "addresses": {"street": object, "label": object, "flats": float, "business": bool},
+    "land": {"kind": object},
+    "land_use": {"kind": object},
+    "obstacles": {"kind": object},
+    "shelters": {"site_id": object, "name": object, "kind": object},
+}
+
+
+def _located_runs(way: Any) -> Iterator[list[tuple[int, float, float]]]:
+    """An extract may lack some of a way's nodes; never draw a line across the gap."""
+    for located, nodes in groupby(way.nodes, lambda node: node.location.valid()):
+        if located and len(run := [(node.ref, node.lon, node.lat) for node in nodes]) > 1:
+            yield run
+
+
+class Collector:
+    """Keeps what lies near a box. Each row of a table ends with its shape as WKB in degrees."""
+
+    def __init__(self, box: Box) -> None:
+        self.box = box
+        self.ways: list[Way] = []
+        self._rows: dict[str, list[tuple[Any, ...]]] = {name: [] for name in _COLUMNS}
+        self._wkb = osmium.geom.WKBFactory()
+
+    def read(self, path: Path) -> None:
+        keys = osmium.filter.KeyFilter(*osm_tags.KEYS)
+        for item in osmium.FileProcessor(path).with_areas().with_filter(keys):
+            if isinstance(item, osmium.osm.Way):
+                self._way(item)
+            elif isinstance(item, osmium.osm.Area):
+                self._area(item)
+            elif isinstance(item, osmium.osm.Node) and self._near(item.lon, item.lat):
+                self._place(f"n{item.id}", dict(item.tags), self._wkb.create_point(item))
+
+    def tables(self, crs: CRS) -> dict[str, gpd.GeoDataFrame]:
+        tables = {name: self._table(name, crs) for name in _COLUMNS}
+        addresses, land_use = tables["addresses"], tables["land_use"]
+        addresses.geometry = addresses.centroid
+        piers = land_use.geom_type == "LineString"
+        land_use.loc[piers, "geometry"] = land_use[piers].buffer(_HALF_PIER_WIDTH_M)
+        return tables
+
+    def _table(self, name: str, crs: CRS) -> gpd.GeoDataFrame:
+        rows = self._rows[name]
+        shapes = gpd.GeoSeries.from_wkb([row[-1] for row in rows], crs=4326).to_crs(crs)
+        values: dict[str, Any] = {
+            column: np.array([row[i] for row in rows], dtype=kind)
+            for i, (column, kind) in enumerate(_COLUMNS[name].items())
+        }
+        valid = shapes.make_valid(method="structure", keep_collapsed=False)
+        return gpd.GeoDataFrame(values, geometry=valid, crs=crs)
+
+    def _near(self, lon: float, lat: float) -> bool:
+        west, south, east, north = self.box
+        margin = _CORNER_MARGIN_DEGREES
+        return west - margin <= lon <= east + margin and south - margin <= lat <= north + margin
+
+    def _way(self, way: Any) -> None:
+        if "building" in way.tags and "highway" not in way.tags:
+            return
+        tags = dict(way.tags)
+        if street_tags.is_walkable(tags):
+            runs = [run for run in _located_runs(way) if any(self._near(*n[1:]) for n in run)]
+            self.ways += [Way(run, street_tags.street_attributes(tags)) for run in runs]
+        if kind := osm_tags.obstacle_kind(tags):
+            self._lines("obstacles", kind, way)
+        is_outline = way.is_closed() and tags.get("area") != "no"
+        if osm_tags.matches(tags, osm_tags.PIERS) and not is_outline:
+            self._lines("land_use", "no_homes", way)
+
+    def _lines(self, table: str, kind: str, way: Any) -> None:
+        for run in _located_runs(way):
+            self._rows[table].append((kind, shapely.linestrings([node[1:] for node in run]).wkb))
+
+    def _area(self, area: Any) -> None:
+        ring = next(iter(area.outer_rings()), None)
+        if ring is None or ("building" in area.tags and not self._near(ring[0].lon, ring[0].lat)):
+            return
+        tags, shape = dict(area.tags), self._wkb.create_multipolygon(area)
+        osm_id = f"{'w' if area.from_way() else 'r'}{area.orig_id()}"
+        if osm_tags.stands_above_ground(tags):
+            height, dwelling = osm_tags.building_height(tags), osm_tags.may_be_dwelling(tags)
+            use, levels = osm_tags.building_use(tags), osm_tags.building_levels(tags)
+            self._rows["buildings"].append((osm_id, height, dwelling, use, levels, shape))
+        elif kind := osm_tags.land_kind(tags):
+            self._rows["land"].append((kind, shape))
+        elif kind := osm_tags.land_use_kind(tags if area.from_way() else tags | {"area": "yes"}):
+            self._rows["land_use"].append((kind, shape))
+        self._place(osm_id, tags, shape)
+
+    def _place(self, osm_id: str, tags: Tags, shape: str) -> None:
+        """What may be mapped either as a point or as an outline."""
+        if "addr:housenumber" in tags:
+            self._rows["addresses"].append((*osm_tags.address(tags), shape))
+        if kind := osm_tags.shelter_kind(tags):
+            self._rows["shelters"].append((osm_id, tags.get("name", ""), kind, shape))
