@@ -15,22 +15,26 @@ import geo_shelter
 from benchmarks import milp
 from benchmarks.common import data_folder, print_table, timed
 from geo_shelter.solve import Plan, Problem, Solver, solve
-from geo_shelter.solve.experiment import Scale, hypervolume
+from geo_shelter.solve.experiment import CommonScale, hypervolume
 from geo_shelter.solve.genetic.evolution import evolve
-from geo_shelter.solve.genetic.greedy import choices_from_problem, evaluate
-from geo_shelter.solve.goal import Goal, Stop
+from geo_shelter.solve.genetic.greedy import evaluate, preferences_from_problem
+from geo_shelter.solve.goal import Goal
+from geo_shelter.solve.stopping import Stop
 
 SEEDS = range(10)
 
 
 def nsga2(problem: Problem, settings: Solver) -> np.ndarray:
     """With our evaluator and repair, and without pymoo's slow search for duplicates."""
-    choices = choices_from_problem(problem)
+    preferences = preferences_from_problem(problem)
 
     class Shelters(PymooProblem):
         def _evaluate(self, genes: np.ndarray, out: dict[str, Any], *_: Any, **__: Any) -> None:
-            scores = evaluate(choices, Goal(0), genes.astype(bool))
-            out["F"], out["G"] = scores[:, :3] * (-1, -1, 1), choices.people.sum() - scores[:, 3]
+            scores = evaluate(preferences, Goal(0), genes.astype(bool))
+            out["F"], out["G"] = (
+                scores[:, :3] * (-1, -1, 1),
+                preferences.people.sum() - scores[:, 3],
+            )
 
     algorithm = NSGA2(
         settings.population,
@@ -41,11 +45,11 @@ def nsga2(problem: Problem, settings: Solver) -> np.ndarray:
     )
     task = Shelters(n_var=len(problem.cost), n_obj=3, n_ieq_constr=1, vtype=bool)
     found = minimize(task, algorithm, ("n_gen", settings.generations), seed=settings.seed)
-    return evaluate(choices, Goal(0), found.X.astype(bool))
+    return evaluate(preferences, Goal(0), found.X.astype(bool))
 
 
 def rrwm(problem: Problem, settings: Solver) -> np.ndarray:
-    return evolve(choices_from_problem(problem), Goal(0), settings, Stop()).scores
+    return evolve(preferences_from_problem(problem), Goal(0), settings, Stop()).scores
 
 
 def _scores(plans: list[Plan]) -> np.ndarray:
@@ -66,7 +70,7 @@ def main() -> None:
         runs = [timed(partial(method, problem, settings)) for method in (nsga2, rrwm, solve)]
         (theirs, greedy, solution), seconds = zip(*runs, strict=True)
         fronts = [theirs, greedy, _scores(solution.plans)]
-        volumes = [hypervolume(Scale(fronts).distances(front)) for front in fronts]
+        volumes = [hypervolume(CommonScale(fronts).distances(front)) for front in fronts]
         cost, value = fronts[2][:, 2], fronts[2][:, :2].mean(axis=1)
         best = np.array([value[cost <= budget].max(initial=0) for budget in budgets])
         gaps = 1 - solution.plan.value / optimum(solution.plan.z3), (1 - best / optima).max()

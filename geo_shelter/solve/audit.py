@@ -29,9 +29,27 @@ def _by(rows: np.ndarray, people: np.ndarray, count: int) -> np.ndarray:
 def audit(
     problem: "Problem", plan: "Plan", budget: float = math.inf, max_sites: float = math.inf
 ) -> None:
-    """Raise AuditError unless the plan keeps every rule and states its own figures truly."""
+    """Check that a plan keeps every rule and that its figures are true.
+
+    Parameters
+    ----------
+    problem
+        The problem that the plan is for.
+    plan
+        The plan to check.
+    budget, max_sites
+        The most that it may cost, and the most sites that it may open.
+
+    Raises
+    ------
+    AuditError
+        Naming the first fault that was found.
+    """
     pairs, people = plan.pairs, plan.people
-    require(people.dtype.kind == "i" and (people > 0).all(), "a route has no whole people")
+    require(
+        people.dtype.kind == "i" and (people > 0).all(),
+        "the people on a route are not a positive whole number",
+    )
     require(((pairs >= 0) & (pairs < len(problem.minutes))).all(), "a route is not allowed")
     require(len(np.unique(pairs)) == len(pairs), "a route is listed twice")
     sent = _by(problem.pair_demand[pairs], people, len(problem.people))
@@ -77,6 +95,9 @@ def audit_front(
     """With `fullest`, the plans claim to shelter as many as all the allowed sites would."""
     for plan in plans:
         audit(problem, plan, budget, max_sites)
-    require(len({int(plan.people.sum()) for plan in plans}) == 1, "plans shelter unequal numbers")
+    require(
+        len({int(plan.people.sum()) for plan in plans}) == 1,
+        "the plans shelter different numbers of people",
+    )
     usable = ~problem.barred if fullest else plans[0].open
     require(not could_shelter_more(problem, plans[0], usable), "more people could be sheltered")

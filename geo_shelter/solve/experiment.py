@@ -10,11 +10,11 @@ from scipy.spatial import KDTree
 
 from geo_shelter._utils.arrays import Floats
 from geo_shelter.solve.genetic.evolution import Archive, evolve, normalised, run_size
-from geo_shelter.solve.genetic.greedy import choices_from_problem
-from geo_shelter.solve.goal import Stop
+from geo_shelter.solve.genetic.greedy import preferences_from_problem
 from geo_shelter.solve.problem import Problem
 from geo_shelter.solve.settings import Solver
 from geo_shelter.solve.solver import limits_of, objectives, solve
+from geo_shelter.solve.stopping import Stop
 
 DEFAULT = "Default solver"
 # The paper's text keeps only 0.92/0.04/0.04 of its eight sets. The others are ours.
@@ -34,7 +34,7 @@ _REFERENCE = 1.1
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
+class MethodRun:
     """One run. Fronts hold Z1, Z2, Z3 and the people sheltered; `history` is by generation."""
 
     method: str
@@ -44,44 +44,44 @@ class Trial:
     history: dict[int, Floats]
 
 
-def _genetic_trial(method: str, problem: Problem, settings: Solver) -> Trial:
+def _genetic_run(method: str, problem: Problem, settings: Solver) -> MethodRun:
     start, history = time.perf_counter(), {}
-    choices = choices_from_problem(problem, settings.z2)
-    last = run_size(choices, settings)[1]
+    preferences = preferences_from_problem(problem, settings.z2)
+    last = run_size(preferences, settings)[1]
     checkpoints = set(np.geomspace(1, last, _CHECKPOINTS).round().astype(int).tolist())
 
     def watch(generation: int, archive: Archive) -> None:
         if generation + 1 in checkpoints:
             history[generation + 1] = archive.scores
 
-    evolve(choices, limits_of(problem, settings, 0), settings, Stop(), watch)
-    return Trial(method, settings.seed, time.perf_counter() - start, history[last], history)
+    evolve(preferences, limits_of(problem, settings, 0), settings, Stop(), watch)
+    return MethodRun(method, settings.seed, time.perf_counter() - start, history[last], history)
 
 
-def _default_trial(problem: Problem, settings: Solver) -> Trial:
+def _default_run(problem: Problem, settings: Solver) -> MethodRun:
     start = time.perf_counter()
     solution = solve(problem, settings)
     if solution.stopped_early:
         raise KeyboardInterrupt
     seconds, plans = time.perf_counter() - start, solution.plans
     front = np.column_stack([objectives(problem, plans, settings.z2), [p.sheltered for p in plans]])
-    return Trial(DEFAULT, settings.seed, seconds, front, {})
+    return MethodRun(DEFAULT, settings.seed, seconds, front, {})
 
 
-def plain(settings: Solver) -> Solver:
+def default_settings(settings: Solver) -> Solver:
     """The default solver with these sizes and limits, and no other question."""
     unset = dict.fromkeys(("time_limit_s", "within_minutes", "within_share"))
     usual = {"algorithm": "rrwm", "refine": True, "score_only": False}
     return settings.model_copy(update=unset | usual)
 
 
-def trials(
+def run_methods(
     problem: Problem, settings: Solver, seeds: int, say: Callable[[str], None]
-) -> Iterator[Trial]:
+) -> Iterator[MethodRun]:
     """Each method on each seed, counting up from that of the settings."""
-    settings = plain(settings)
+    settings = default_settings(settings)
     # The first calls load compiled code, which no method should be charged for.
-    _default_trial(problem, settings.model_copy(update={"effort": 0.01, "generations": 2}))
+    _default_run(problem, settings.model_copy(update={"effort": 0.01, "generations": 2}))
     methods: dict[str, dict[str, object]] = {"RRWM": {}, "RWGA": {"algorithm": "rwga"}}
     for weights in SOGA_WEIGHTS:
         name = f"SOGA {'/'.join(map(str, weights))}"
@@ -89,12 +89,12 @@ def trials(
     for seed in range(settings.seed, settings.seed + seeds):
         say(f"Running every method with seed {seed}")
         seeded = settings.model_copy(update={"seed": seed})
-        yield _default_trial(problem, seeded)
+        yield _default_run(problem, seeded)
         for name, change in methods.items():
-            yield _genetic_trial(name, problem, seeded.model_copy(update=change))
+            yield _genetic_run(name, problem, seeded.model_copy(update=change))
 
 
-class Scale:
+class CommonScale:
     """Eq. 23 to 25 over all the fronts together. Only plans that shelter the most count."""
 
     def __init__(self, fronts: list[Floats]) -> None:

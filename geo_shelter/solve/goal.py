@@ -1,78 +1,26 @@
-"""What one search is after, and when it must give up."""
+"""The objective and the limits of one search."""
 
-import signal
-import threading
-import time
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
-
-Status = NDArray[np.int8]
-BARRED, FREE, FIXED_OPEN = -1, 0, 1
-Outcome = TypeVar("Outcome")
 
 
 class Goal(NamedTuple):
-    """Leave at most `spare` people out, then maximise value − `price` × cost within the limits."""
+    """Maximise the score, value − `cost_weight` × cost, within the other three limits."""
 
-    spare: int
-    price: float = 0.0
+    max_unserved: int
+    cost_weight: float = 0.0
     budget: float = np.inf
     max_sites: float = np.inf
 
 
-def typed(goal: Goal) -> Goal:
-    """One set of types, so that nothing is compiled twice."""
-    return Goal(int(goal.spare), float(goal.price), float(goal.budget), float(goal.max_sites))
+def with_fixed_types(goal: Goal) -> Goal:
+    """numba compiles a function again for each mix of int and float, so give it only one."""
+    return Goal(
+        int(goal.max_unserved), float(goal.cost_weight), float(goal.budget), float(goal.max_sites)
+    )
 
 
-def affordable(budget: float) -> float:
+def with_rounding_slack(budget: float) -> float:
     """The budget with room for the rounding of a sum taken in another order."""
     return budget * (1 + 1e-12)
-
-
-class Stop:
-    """A flag that compiled loops can see. Set it from any thread to keep the best found so far."""
-
-    def __init__(self) -> None:
-        self.flag = np.zeros(1, bool)
-        self.deadline = np.inf
-
-    def seconds_left(self) -> float:
-        return max(self.deadline - time.monotonic(), 0.0)
-
-    def set(self) -> None:
-        self.flag[0] = True
-
-    def __bool__(self) -> bool:
-        return bool(self.flag[0])
-
-
-def interruptibly(work: Callable[[], Outcome], stop: Stop, seconds: float | None) -> Outcome:
-    """Run `work`, and set `stop` on Ctrl-C or after `seconds`. A second Ctrl-C is not caught."""
-    timer = threading.Timer(seconds or threading.TIMEOUT_MAX, stop.set)
-    timer.daemon, stop.deadline = True, time.monotonic() + (seconds or np.inf)
-    before = signal.getsignal(signal.SIGINT)
-    catches = threading.current_thread() is threading.main_thread() and before is not None
-
-    def on_interrupt(*_: object) -> None:
-        stop.set()
-        signal.signal(signal.SIGINT, before)
-
-    if catches:
-        signal.signal(signal.SIGINT, on_interrupt)
-    timer.start()
-    try:
-        # Python handles signals only in the main thread, and not while it is in compiled code.
-        with ThreadPoolExecutor(1) as pool:
-            future = pool.submit(work)
-            while not wait([future], timeout=0.1).done:
-                pass
-            return future.result()
-    finally:
-        timer.cancel()
-        if catches:
-            signal.signal(signal.SIGINT, before)

@@ -10,21 +10,36 @@ from geo_shelter.errors import InputError
 from geo_shelter.solve.audit import audit
 from geo_shelter.solve.bounds.milp import DEFAULT_SECONDS
 from geo_shelter.solve.flow.max_flow import max_flow
-from geo_shelter.solve.goal import Goal, Stop, interruptibly
+from geo_shelter.solve.goal import Goal
 from geo_shelter.solve.model import build_model
+from geo_shelter.solve.params import DEFAULT_PARAMS
 from geo_shelter.solve.problem import Plan, Problem
 from geo_shelter.solve.search.single_goal import best_plan, exact_plan
-from geo_shelter.solve.search.site_search import Search
-from geo_shelter.solve.solver import site_status
+from geo_shelter.solve.search.site_search import SiteSearch
+from geo_shelter.solve.status import site_status
+from geo_shelter.solve.stopping import Stop, interruptibly
 
 _MOST_UNITS = 2**30
 
 
 @dataclass(frozen=True, eq=False)
 class Location:
-    """`shares[i, j]` is the part of point i's weight that site j serves.
+    """The sites that `locate` chose, and whom they serve.
 
-    `total` is the cost of opening and serving; no choice that serves as much is below `bound`.
+    Attributes
+    ----------
+    open
+        True or false for each site.
+    shares
+        ``shares[i, j]`` is the part of point i's weight that site j serves.
+    total
+        The cost of opening and serving.
+    bound
+        No choice that serves as much has a lower total.
+    unserved
+        The weight that no site serves.
+    stopped_early
+        Whether Ctrl-C or the time limit ended the search.
     """
 
     open: Flags
@@ -36,13 +51,17 @@ class Location:
 
     @property
     def gap(self) -> float:
+        """The most that another choice could save, as a share of `total`."""
         return (self.total - self.bound) / abs(self.total) if self.total else 0.0
 
 
 def _vector(name: str, given: ArrayLike, length: int) -> Floats:
     values = np.asarray(given, float)
     if values.shape not in ((), (length,)) or not (np.isfinite(values) & (values >= 0)).all():
-        raise InputError(f"{name} must be one number, or {length}, finite and not negative.")
+        raise InputError(
+            f"{name} must be one number, or {length} numbers. "
+            "None may be negative, infinite or NaN."
+        )
     return np.full(length, values)
 
 
@@ -100,8 +119,25 @@ def locate(
     capacity
         The weight that each site can serve. With None there is no limit, and the points that
         are served are counted, not weighed, when `max_sites` cannot reach them all.
+    opening_cost
+        The cost of opening a site: one number for all, or one for each.
+    max_sites
+        The most sites that may open. With None there is no limit.
     exact
         Close the remaining gap with HiGHS, within `time_limit_s` or else ten minutes.
+    effort
+        Scales the work of the search.
+    time_limit_s
+        Ends the search after this many seconds, with the best choice so far.
+
+    Returns
+    -------
+    Location
+
+    Raises
+    ------
+    InputError
+        If an argument has the wrong shape or an impossible value.
     """
     matrix = np.asarray(costs, float)
     if matrix.ndim != 2 or matrix.size == 0 or not (matrix > -np.inf).all():
@@ -114,14 +150,16 @@ def locate(
     problem = _problem(matrix, demand, places, _vector("opening_cost", opening_cost, sites))
 
     def work() -> tuple[Plan, float]:
-        search = Search(build_model(problem, problem.utility), site_status(problem), stop)
-        spare = search.people - int(max_flow(problem).used.sum())
-        goal = Goal(spare, price=1.0, max_sites=max_sites or np.inf)
-        answer = best_plan(search, goal, [search.afresh(~problem.barred)], effort)
+        search = SiteSearch(
+            build_model(problem, problem.utility), site_status(problem), stop, DEFAULT_PARAMS
+        )
+        max_unserved = search.people - int(max_flow(problem).used.sum())
+        goal = Goal(max_unserved, cost_weight=1.0, max_sites=max_sites or np.inf)
+        bounded = best_plan(search, goal, [search.cold_start(~problem.barred)], effort)
         if exact and not stop:
-            answer = exact_plan(search, goal, answer)
-        search.allocate(answer.found.open, answer.found.prices)
-        return search.allocation.plan(problem, 1.0), -answer.bound
+            bounded = exact_plan(search, goal, bounded)
+        search.allocate(bounded.incumbent.open, bounded.incumbent.capacity_duals)
+        return search.allocation.plan(problem, 1.0), -bounded.bound
 
     plan, bound = interruptibly(work, stop, time_limit_s or (DEFAULT_SECONDS if exact else None))
     audit(problem, plan, max_sites=max_sites or np.inf)

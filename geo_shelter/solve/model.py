@@ -1,4 +1,37 @@
-"""A problem at one weight, laid out for the compiled searches."""
+"""A problem at one weight, laid out for the compiled searches.
+
+The integer programme
+---------------------
+For a `Goal`, choose is_open[j], 0 or 1, and the whole number of people x[i, j] >= 0 who go from
+point i to site j. An arc is a pair (i, j) that may be used. unserved[i] >= 0 get no place::
+
+    maximise    Σ value[i, j] x[i, j] − cost_weight Σ cost[j] is_open[j]      multiplier:
+    subject to  Σ_j x[i, j] + unserved[i] = people[i]                         demand_dual[i]
+                Σ_i x[i, j] <= capacity[j] is_open[j]                         capacity_dual[j]
+                Σ cost[j] is_open[j] <= budget                                budget_multiplier
+                Σ is_open[j] <= max_sites                                     count_multiplier
+                Σ unserved[i] <= max_unserved
+                is_open[j] = 1 if status[j] is FIXED_OPEN, and 0 if it is BARRED
+
+The first sum is a plan's value, and the whole objective is its score. Sheltering comes first:
+callers set `max_unserved` as low as they can. With is_open fixed, this is a min-cost flow.
+
+Its Lagrangian dual
+-------------------
+Move the first, third and fourth constraints into the objective. Each site is then left with a
+fractional knapsack of its own, over 0 <= x[i, j] <= people[i] with Σ_i x[i, j] <= capacity[j]::
+
+    knapsack[j] = max Σ_i (value[i, j] − demand_dual[i]) x[i, j]
+    reduced_profit[j] = knapsack[j] − (cost_weight + budget_multiplier) cost[j] − count_multiplier
+    bound = Σ people[i] demand_dual[i] + budget_multiplier budget + count_multiplier max_sites
+            + Σ reduced_profit[j] over the FIXED_OPEN sites
+            + Σ max(reduced_profit[j], 0) over the FREE sites
+            + knapsack[dummy]
+
+The dummy site holds the unserved. In its knapsack the capacity is `max_unserved` and the value
+is −`unserved_penalty`, which is 0 whenever the bound is used as a proof. For any demand duals,
+and any two multipliers >= 0, no plan scores above the bound. The dual problem is to minimise it.
+"""
 
 import math
 from typing import NamedTuple
@@ -13,10 +46,14 @@ UNLIMITED = 2**60
 
 
 class Model(NamedTuple):
-    """Point i's arcs are row[i] to row[i + 1], best first; site j's are listed in `column_*`.
+    """The arcs, by point and by site, as in a sparse matrix.
 
-    One last site, "nowhere", takes anyone at a value of -penalty. The penalty outweighs any
-    chain of moves, so an optimal flow shelters as many as it can.
+    Point i's arcs are row[i] to row[i + 1], best first. `site`, `point`, `value` and `pair`, the
+    index in the problem, are by arc. Site j's arcs are entries column[j] to column[j + 1] of the
+    `column_*` arrays. `value_range` is the highest value less the lowest: the scale of steps.
+
+    The last site is the dummy, which takes anyone at a value of −`big_m`. That outweighs any
+    chain of moves, so an optimal flow shelters as many people as it can.
     """
 
     people: Ints
@@ -31,8 +68,8 @@ class Model(NamedTuple):
     column_arc: Indices
     column_point: Indices
     column_value: Floats
-    penalty: float
-    spread: float
+    big_m: float
+    value_range: float
 
 
 @compiled
@@ -50,7 +87,7 @@ def build_model(problem: Problem, values: Floats) -> Model:
     usable = ~problem.barred & (problem.capacity > 0)
     pairs = np.flatnonzero(usable[problem.pair_site] & (problem.people > 0)[problem.pair_demand])
     values = values[pairs]
-    # Rounded up to a grid on which sums of prices are exact, so ties are ties and searches end.
+    # Rounded up to a grid on which sums of duals are exact, so ties are ties and searches end.
     size = 2.0 ** math.ceil(math.log2(np.abs(values).max(initial=0) or 1))
     chain = 2.0 ** math.ceil(math.log2(2 * min(sites, points) + 4))
     grid = size * max(2.0**-40, chain * 2.0**-50)
@@ -70,8 +107,8 @@ def build_model(problem: Problem, values: Floats) -> Model:
         point=point[order],
         pair=np.concatenate([pairs, np.full(len(reached), -1)]).astype(np.int32)[order],
         value=value[order],
-        penalty=size * chain,
-        spread=float(np.ptp(values) or size) if len(values) else size,
+        big_m=size * chain,
+        value_range=float(np.ptp(values) or size) if len(values) else size,
     )
 
 
@@ -84,30 +121,27 @@ def _with_columns(
     point: Indices,
     pair: Indices,
     value: Floats,
-    penalty: float,
-    spread: float,
+    big_m: float,
+    value_range: float,
 ) -> Model:
     column = row_starts(site, len(capacity))
     arc = _grouped(site, column)
     row = row_starts(point, len(people))
     by_site = (column, arc, point[arc], value[arc])
-    return Model(people, capacity, cost, row, site, point, pair, value, *by_site, penalty, spread)
-
-
-def is_dense(model: Model) -> bool:
-    """Whether work on a selection of the arcs repays the selecting."""
-    return len(model.site) > max(12 * len(model.people), 45_000)
+    return Model(
+        people, capacity, cost, row, site, point, pair, value, *by_site, big_m, value_range
+    )
 
 
 @kernel
-def mark_best_arcs(model: Model, prices: Floats, top: Floats, marks: Flags) -> None:
-    """Mark each point's len(top) best arcs at these prices. A closed site's price is infinite."""
+def mark_best_arcs(model: Model, capacity_duals: Floats, top: Floats, marks: Flags) -> None:
+    """Mark each point's len(top) best arcs by value less dual. A closed site's dual is infinite."""
     for point in range(len(model.people)):
         for rank in range(len(top)):
             top[rank] = -np.inf
         last = model.row[point]
         while last < model.row[point + 1] - 1 and model.value[last] > top[-1]:
-            net, rank = model.value[last] - prices[model.site[last]], len(top) - 1
+            net, rank = model.value[last] - capacity_duals[model.site[last]], len(top) - 1
             if net > top[rank]:
                 while rank and top[rank - 1] < net:
                     top[rank] = top[rank - 1]
@@ -115,18 +149,18 @@ def mark_best_arcs(model: Model, prices: Floats, top: Floats, marks: Flags) -> N
                 top[rank] = net
             last += 1
         for arc in range(model.row[point], last):
-            net = model.value[arc] - prices[model.site[arc]]
+            net = model.value[arc] - capacity_duals[model.site[arc]]
             marks[arc] |= net >= top[-1] and net > -np.inf
 
 
-def best_arcs(model: Model, is_open: Flags, prices: Floats, count: int) -> Flags:
+def best_arcs(model: Model, is_open: Flags, capacity_duals: Floats, count: int) -> Flags:
     marks = np.zeros(len(model.site), bool)
-    mark_best_arcs(model, np.where(is_open, prices, np.inf), np.empty(count), marks)
+    mark_best_arcs(model, np.where(is_open, capacity_duals, np.inf), np.empty(count), marks)
     return marks
 
 
 def restrict(model: Model, arcs: Flags) -> Model:
-    """The same model with these arcs only, and those to nowhere."""
+    """The same model with only these arcs and those to the dummy site."""
     arcs = arcs.copy()
     arcs[model.row[1:][model.people > 0] - 1] = True
     kept = np.flatnonzero(arcs)
@@ -138,23 +172,24 @@ def restrict(model: Model, arcs: Flags) -> Model:
         point=model.point[kept],
         pair=model.pair[kept],
         value=model.value[kept],
-        penalty=model.penalty,
-        spread=model.spread,
+        big_m=model.big_m,
+        value_range=model.value_range,
     )
 
 
 @kernel
-def best_audience(
-    model: Model, worth: Floats, site: Whole, room: int, gains: Floats, picks: Ints
+def fractional_knapsack(
+    model: Model, demand_dual: Floats, site: Whole, room: int, gains: Floats, picks: Ints
 ) -> tuple[int, int, float, float]:
-    """Fill `room` places with those who gain most over their `worth`: a fractional knapsack.
+    """Fill `room` places with the people whose value here most exceeds their demand dual.
 
-    Leaves their column entries first in `picks`. Returns how many points, the people taken from
-    the last, the total gain, and the gain at the margin, which is the price of a place.
+    Finds them by quickselect, and leaves their column entries first in `picks`. Returns how many
+    points, the people taken from the last, the total gain, and the gain of the last person who
+    fits, which is the capacity dual.
     """
     count = 0
     for entry in range(model.column[site], model.column[site + 1]):
-        gain = model.column_value[entry] - worth[model.column_point[entry]]
+        gain = model.column_value[entry] - demand_dual[model.column_point[entry]]
         gains[count], picks[count] = gain, entry
         count += gain > 0
     wanting, total = 0, 0.0

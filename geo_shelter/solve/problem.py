@@ -34,7 +34,31 @@ def _no_flags() -> Flags:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """People by demand point, capacity and cost by site, and one entry for each allowed pair."""
+    """Demand points, candidate sites, and the pairs of them between which people may walk.
+
+    Parameters
+    ----------
+    people
+        The whole number of people at each demand point.
+    capacity, cost
+        For each site, how many people it holds and what it costs to open.
+    pair_demand, pair_site
+        For each pair, the index of its point and of its site, counted from 0.
+    minutes
+        For each pair, the walking time.
+    utility, passability
+        For each pair, what one person on it adds to Z1 and to Z2.
+    must_open, barred
+        For each site, whether every plan opens it, or none may. By default, neither.
+    pruned
+        Whether some pairs within walking distance were left out to save time. Bounds then hold
+        only for plans that use the listed pairs.
+
+    Raises
+    ------
+    InputError
+        If the arrays do not fit each other or hold impossible values.
+    """
 
     people: Ints
     capacity: Ints
@@ -72,7 +96,9 @@ class Problem:
         if len(self.people) == 0 or len(self.capacity) == 0:
             raise InputError("A problem needs at least one demand point and one site.")
         if self.people.max() > _MOST_PEOPLE_AT_A_POINT:
-            raise InputError(f"A point may hold {_MOST_PEOPLE_AT_A_POINT:,} people; split it.")
+            raise InputError(
+                f"A point may hold at most {_MOST_PEOPLE_AT_A_POINT:,} people. Split it."
+            )
         if (self.pair_demand >= len(self.people)).any():
             raise InputError("pair_demand names a point past the end of people. Count from 0.")
         if (self.pair_site >= len(self.capacity)).any():
@@ -91,12 +117,28 @@ class Problem:
         return named | {"pruned": np.array(self.pruned), "format_version": np.array(FORMAT_VERSION)}
 
     def save(self, path: str | Path) -> None:
-        """Write problem.npz."""
+        """Write the problem as a NumPy archive.
+
+        Parameters
+        ----------
+        path
+            The file to write, such as ``problem.npz``.
+        """
         np.savez(path, allow_pickle=False, **self.arrays())
 
     @classmethod
     def load(cls, path: str | Path) -> "Problem":
-        """Read problem.npz."""
+        """Read a problem that `save` or a run wrote.
+
+        Parameters
+        ----------
+        path
+            The file to read, such as ``problem.npz`` in a result's folder.
+
+        Returns
+        -------
+        Problem
+        """
         with np.load(path) as stored:
             if stored.get("format_version", FORMAT_VERSION) > FORMAT_VERSION:
                 raise InputError(f"{path} is from a newer geo-shelter. Upgrade to open it.")
@@ -110,7 +152,21 @@ class Problem:
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """Open sites, and how many people use each of the problem's pairs that carries any."""
+    """Which sites open, and who goes to which.
+
+    Attributes
+    ----------
+    open
+        True or false for each site.
+    pairs, people
+        The indices of the problem's pairs that carry people, and how many each carries.
+    weight
+        The weight of Z1 against Z2 that the plan was made for.
+    z1, z2, z3
+        Time utility and passability, each summed over people, and the cost of the open sites.
+    bound
+        No plan that costs no more and shelters as many has a higher `value`. None until certified.
+    """
 
     open: Flags
     pairs: Ints
@@ -123,10 +179,12 @@ class Plan:
 
     @property
     def sheltered(self) -> int:
+        """How many people have a place."""
         return int(self.people.sum())
 
     @property
     def value(self) -> float:
+        """weight × Z1 + (1 − weight) × Z2."""
         return self.weight * self.z1 + (1 - self.weight) * self.z2
 
     @property

@@ -8,6 +8,44 @@ from geo_shelter._utils.settings import Count, NotNegative, Positive, Section, S
 
 
 class Solver(Section):
+    """The question that `solve` answers, and how hard it searches.
+
+    Parameters
+    ----------
+    algorithm
+        The genetic algorithm: ``"rrwm"``, ``"rwga"`` or ``"soga"``. ``"exact"`` runs RRWM, and
+        then gives the recommended plan's integer programme to HiGHS.
+    refine
+        Whether to improve the genetic algorithm's plans by optimal allocation and local search.
+    seed
+        Starts the random numbers.
+    weight
+        From 0 to 1. A plan's value is weight × Z1 + (1 − weight) × Z2.
+    z2
+        Whether the front sums passability over ``"people"``, over used ``"pairs"``, or as the
+        ``"log"`` of each used pair's.
+    budget, max_sites
+        The most that a plan may cost, and the most sites that it may open.
+    add_budget, add_sites
+        The same limits, counted on top of the must-open sites.
+    within_minutes, within_share
+        A time target: find the cheapest plan that shelters this share of people within this time.
+    score_only
+        Score the must-open sites, or all sites if there are none, without a search.
+    population, generations
+        The size of the genetic algorithm's run. By default 500 each, or fewer on large problems.
+    crossover, mutation
+        The chance that two parents are crossed, and that each site of a child is flipped.
+    soga_weights
+        The fixed weights of Z1, Z2 and Z3 for ``"soga"``.
+    effort
+        Scales the work of the search.
+    time_limit_s
+        Ends the search after this many seconds, with the best front so far.
+    threads
+        How many threads to use. The result does not depend on it.
+    """
+
     algorithm: Literal["rrwm", "rwga", "soga", "exact"] = "rrwm"
     refine: bool = True
     seed: Annotated[int, Field(ge=0)] = 0

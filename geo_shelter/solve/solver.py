@@ -1,4 +1,4 @@
-"""The solver's entry points: a front with a recommended plan, an allocation, a certificate."""
+"""The steps from a problem to its Pareto front and a recommended plan."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -7,31 +7,49 @@ from typing import Any
 import moocore
 import numpy as np
 
-from geo_shelter._utils.arrays import Flags, Floats
+from geo_shelter._utils.arrays import Floats
 from geo_shelter._utils.threads import thread_count
 from geo_shelter.errors import InputError
-from geo_shelter.solve import time_target as coverage
+from geo_shelter.solve import time_target
 from geo_shelter.solve.bounds.milp import DEFAULT_SECONDS
 from geo_shelter.solve.flow.max_flow import max_flow, open_enough
 from geo_shelter.solve.genetic.evolution import Archive, evolve, fitness
-from geo_shelter.solve.genetic.greedy import Choices, choices_from_problem, greedy_plan
-from geo_shelter.solve.goal import BARRED, FIXED_OPEN, Goal, Status, Stop, affordable, interruptibly
-from geo_shelter.solve.model import build_model, is_dense
+from geo_shelter.solve.genetic.greedy import Preferences, greedy_plan, preferences_from_problem
+from geo_shelter.solve.goal import Goal, with_rounding_slack
+from geo_shelter.solve.params import DEFAULT_PARAMS, SearchParams
 from geo_shelter.solve.problem import Plan, Problem, route_safety
 from geo_shelter.solve.search.branching import least_cost
-from geo_shelter.solve.search.refinement import Refiner
-from geo_shelter.solve.search.single_goal import Answer, best_plan, exact_plan, prove
-from geo_shelter.solve.search.site_search import Found, Search
+from geo_shelter.solve.search.refinement import FrontRefiner
+from geo_shelter.solve.search.single_goal import BoundedSolution, best_plan, exact_plan
+from geo_shelter.solve.search.site_search import Incumbent
 from geo_shelter.solve.settings import Solver
+from geo_shelter.solve.single_plan import allocate, certify, new_search, with_bound
+from geo_shelter.solve.status import BARRED, FIXED_OPEN
+from geo_shelter.solve.stopping import Stop, interruptibly
+
+__all__ = ["Solution", "allocate", "certify", "limits_of", "objectives", "solve"]
 
 Findings = dict[str, dict[str, Any]]
-_POLISH_ROUNDS = 3
 _MOST_GREEDY_PLANS = 300
 
 
 @dataclass(frozen=True)
 class Solution:
-    """The front by rising cost. `findings` has the figures of each limit that was met."""
+    """The Pareto front and the recommended plan.
+
+    Attributes
+    ----------
+    plans
+        The front, from the cheapest plan to the most expensive. All shelter as many people.
+    recommended
+        The index in `plans` of the recommended plan, which has a bound.
+    stopped_early
+        Whether Ctrl-C or a time limit ended the search.
+    request_met
+        False if the limits leave people out, or the recommended plan misses the time target.
+    findings
+        The figures behind each remark on the request, such as ``"limits_too_tight"``.
+    """
 
     plans: list[Plan]
     recommended: int
@@ -49,46 +67,17 @@ def objectives(problem: Problem, plans: list[Plan], z2: str = "people") -> Float
     return np.array([(plan.z1, route_safety(problem, plan, z2), plan.z3) for plan in plans])
 
 
-def site_status(problem: Problem) -> Status:
-    useless = problem.barred | (problem.capacity == 0)
-    return np.where(problem.must_open, FIXED_OPEN, BARRED * useless).astype(np.int8)
-
-
-def _search(problem: Problem, weight: float, stop: Stop) -> Search:
-    return Search(build_model(problem, problem.values(weight)), site_status(problem), stop)
-
-
-def allocate(problem: Problem, is_open: Flags, weight: float = 0.5) -> Plan:
-    """Shelter as many as these sites can, with the highest weight·Z1 + (1 − weight)·Z2."""
-    if np.shape(is_open) != problem.cost.shape:
-        raise InputError(f"Give one true or false for each of the {len(problem.cost)} sites.")
-    search = _search(problem, weight, Stop())
-    search.afresh(np.asarray(is_open, bool))
-    return search.allocation.plan(problem, weight)
-
-
-def certify(problem: Problem, plan: Plan, effort: float = 1.0, stop: Stop | None = None) -> Plan:
-    """The plan with a bound on the value of every plan that costs no more and shelters as many."""
-    search = _search(problem, plan.weight, Stop() if stop is None else stop)
-    goal = Goal(search.people - plan.sheltered, budget=affordable(plan.z3))
-    return _bounded(plan, prove(search, goal, search.afresh(plan.open), effort).bound)
-
-
-def _bounded(plan: Plan, bound: float) -> Plan:
-    return replace(plan, bound=max(float(bound), plan.value))
-
-
-def limits_of(problem: Problem, settings: Solver, spare: int) -> Goal:
+def limits_of(problem: Problem, settings: Solver, max_unserved: int) -> Goal:
     """The settings' budget and number of sites, which the must-open sites have to fit."""
     if settings.score_only:
-        return Goal(spare)
+        return Goal(max_unserved)
     spent, sites = problem.cost[problem.must_open].sum(), int(problem.must_open.sum())
     budget = spent + settings.add_budget if settings.add_budget is not None else settings.budget
     most = sites + settings.add_sites if settings.add_sites is not None else settings.max_sites
     goal = Goal(
-        spare,
+        max_unserved,
         0.0,
-        np.inf if budget is None else affordable(budget),
+        np.inf if budget is None else with_rounding_slack(budget),
         np.inf if most is None else most,
     )
     if spent > goal.budget:
@@ -104,13 +93,20 @@ def limits_of(problem: Problem, settings: Solver, spare: int) -> Goal:
     return goal
 
 
-class _Run:
+class _SolverRun:
+    """One call of `solve`. `scored`, `unrefined` and `refined` are its three ways to answer."""
+
     def __init__(
-        self, problem: Problem, settings: Solver, stop: Stop, say: Callable[[str], None]
+        self,
+        problem: Problem,
+        settings: Solver,
+        stop: Stop,
+        say: Callable[[str], None],
+        params: SearchParams,
     ) -> None:
         self.problem, self.settings, self.stop, self.say = problem, settings, stop, say
-        self.weight, self.findings = settings.weight, Findings()
-        self.search = _search(problem, self.weight, stop)
+        self.weight, self.params, self.findings = settings.weight, params, Findings()
+        self.search = new_search(problem, self.weight, stop, params)
         reach = max_flow(problem)
         self.most = int(reach.used.sum())
         self.limits = limits_of(problem, settings, self.search.people - self.most)
@@ -118,12 +114,13 @@ class _Run:
         # Sites that are full in every largest flow are open in every plan that shelters as many.
         needed = reach.full & (self.search.status != BARRED) & (not self.is_limited)
         self.search.status[needed] = FIXED_OPEN
-        self.refiner = Refiner(
+        self.refiner = FrontRefiner(
             self.search.model,
             self.search.status,
             stop,
             settings.effort,
             thread_count(settings.threads),
+            params,
         )
 
     def _front(self, plans: list[Plan]) -> list[Plan]:
@@ -152,92 +149,114 @@ class _Run:
         ]
         front = self._front([chosen, *others])
         if chosen.sheltered < self.most and not self.settings.score_only:
-            needed = self.search.people - self.limits.spare
+            needed = self.search.people - self.limits.max_unserved
             self.findings["limits_too_tight"] = {
                 "sheltered": chosen.sheltered,
                 "possible": self.most,
                 "least_cost": least_cost(self.search, self.search.status, needed),
             }
-        met = coverage.meets_request(self.problem, chosen, self.settings, self.findings)
+        met = time_target.meets_request(self.problem, chosen, self.settings, self.findings)
         return Solution(front, front.index(chosen), bool(self.stop), met, self.findings)
+
+    def _certified(self, problem: Problem, plan: Plan) -> Plan:
+        return certify(problem, plan, self.settings.effort, self.stop, params=self.params)
 
     def scored(self) -> Solution:
         problem = self.problem
         existing = problem.must_open if problem.must_open.any() else ~problem.barred
-        plan = allocate(replace(problem, must_open=existing), existing, self.weight)
+        plan = allocate(
+            replace(problem, must_open=existing), existing, self.weight, params=self.params
+        )
         free = replace(problem, must_open=np.zeros_like(existing))
         self.findings["scored"] = {"sites": int(existing.sum()), "possible": self.most}
-        return self._solution([], certify(free, plan, self.settings.effort, self.stop))
+        return self._solution([], self._certified(free, plan))
 
-    def _archive(self) -> tuple[Choices, Archive]:
-        self.say(f"Evolving plans with {self.settings.algorithm.replace('exact', 'rrwm').upper()}")
-        choices = choices_from_problem(self.problem, self.settings.z2)
-        return choices, evolve(choices, self.limits, self.settings, self.stop)
+    def _archive(self) -> tuple[Preferences, Archive]:
+        name = self.settings.algorithm.replace("exact", "rrwm").upper()
+        self.say(f"Searching for plans with the genetic algorithm {name}")
+        preferences = preferences_from_problem(self.problem, self.settings.z2)
+        return preferences, evolve(preferences, self.limits, self.settings, self.stop)
 
     def unrefined(self) -> Solution:
-        choices, archive = self._archive()
+        preferences, archive = self._archive()
         order = np.argsort(archive.scores[:, 2], kind="stable")
         most = _MOST_GREEDY_PLANS if len(self.problem.people) < 1000 else 40
         plans, model = [], self.search.model
         for genes in archive.genes[order[:: len(order) // most + 1]]:
-            plan = greedy_plan(self.problem, choices, self.limits, genes, self.weight)
+            plan = greedy_plan(self.problem, preferences, self.limits, genes, self.weight)
             if plan.sheltered < self.most and not self.is_limited:
                 allowed, cost = self.search.status != BARRED, self.problem.cost
-                genes = open_enough(model, genes, allowed, self.limits.spare, cost)
-                plan = greedy_plan(self.problem, choices, self.limits, genes, self.weight)
+                genes = open_enough(model, genes, allowed, self.limits.max_unserved, cost)
+                plan = greedy_plan(self.problem, preferences, self.limits, genes, self.weight)
             plans.append(plan)
-        self.say("Certifying the recommended plan")
-        chosen = certify(self.problem, self._pick(plans), self.settings.effort, self.stop)
+        self.say("Checking how close the recommended plan is to the best possible")
+        chosen = self._certified(self.problem, self._pick(plans))
         return self._solution(plans, chosen)
 
-    def _polished(self, goal: Goal, seeds: list[Found], *, exact: bool) -> tuple[Answer, Plan]:
-        answer = best_plan(self.search, goal, seeds, self.settings.effort)
+    def _polished(
+        self, goal: Goal, seeds: list[Incumbent], *, exact: bool
+    ) -> tuple[BoundedSolution, Plan]:
+        bounded = best_plan(self.search, goal, seeds, self.settings.effort)
         if exact and not self.stop:
             self.say("Solving the integer programme")
-            answer = exact_plan(self.search, goal, answer)
-        plan = self.refiner.plan(self.problem, answer.found, self.weight)
-        return answer, _bounded(plan, answer.bound)
+            bounded = exact_plan(self.search, goal, bounded)
+        plan = self.refiner.plan(self.problem, bounded.incumbent, self.weight)
+        return bounded, with_bound(plan, bounded.bound)
 
-    def _quick(self, goal: Goal, found: list[Found], plans: list[Plan]) -> Solution:
-        self.say("Finding the cheapest plan that is quick enough")
-        quick = coverage.cheapest_quick_plan(self.problem, self.settings, self.refiner, goal, found)
-        self.findings |= quick.findings
-        plan = certify(self.problem, quick.plan, self.settings.effort, self.stop)
+    def _for_time_target(
+        self, goal: Goal, incumbents: list[Incumbent], plans: list[Plan]
+    ) -> Solution:
+        self.say("Finding the cheapest plan that meets the time target")
+        result = time_target.cheapest_on_time_plan(
+            self.problem, self.settings, self.refiner, goal, incumbents
+        )
+        self.findings |= result.findings
+        plan = self._certified(self.problem, result.plan)
         return self._solution(plans, plan)
 
     def refined(self) -> Solution:
         problem, limits, refiner = self.problem, self.limits, self.refiner
         archive, exact = self._archive()[1], self.settings.algorithm == "exact"
-        found = [self.search.afresh(~problem.barred)]
+        incumbents = [self.search.cold_start(~problem.barred)]
         if self.is_limited:
             self.say("Finding the best plan within the limits")
-            answer, chosen = self._polished(limits, found, exact=False)
-            if exact and answer.found.unserved > limits.spare:
-                answer, chosen = self._polished(limits, [answer.found], exact=True)
-            if answer.found.unserved > limits.spare:
+            bounded, chosen = self._polished(limits, incumbents, exact=False)
+            if exact and bounded.incumbent.unserved > limits.max_unserved:
+                bounded, chosen = self._polished(limits, [bounded.incumbent], exact=True)
+            if bounded.incumbent.unserved > limits.max_unserved:
                 if self.settings.within_minutes is None:
                     return self._solution([], chosen)
-                return self._quick(limits._replace(spare=answer.found.unserved), [answer.found], [])
-            found.append(answer.found)
-        self.say("Refining the front")
-        found = refiner.sweep(limits, archive, found)
-        plans = refiner.plans(problem, found, self.weight)
-        plans += refiner.at_other_weights(problem, limits, found, self.weight)
+                return self._for_time_target(
+                    limits._replace(max_unserved=bounded.incumbent.unserved),
+                    [bounded.incumbent],
+                    [],
+                )
+            incumbents.append(bounded.incumbent)
+        self.say("Improving the plans of the Pareto front")
+        incumbents = refiner.sweep(limits, archive, incumbents)
+        plans = refiner.plans(problem, incumbents, self.weight)
+        plans += refiner.at_other_weights(problem, limits, incumbents, self.weight)
         if self.settings.within_minutes is not None:
-            return self._quick(limits, found, plans)
-        self.say("Certifying the recommended plan")
+            return self._for_time_target(limits, incumbents, plans)
+        self.say("Checking how close the recommended plan is to the best possible")
         polished = [chosen] if self.is_limited else []
-        for _ in range(_POLISH_ROUNDS):
+        for _ in range(self.search.strategy.polish_rounds):
             chosen = self._pick([*polished, *plans])
             if chosen.bound is not None and not exact:
                 break
-            goal = limits if self.is_limited else limits._replace(budget=affordable(chosen.z3))
-            seeds = (
-                [*found, self.search.afresh(chosen.open)] if chosen.weight != self.weight else found
+            goal = (
+                limits
+                if self.is_limited
+                else limits._replace(budget=with_rounding_slack(chosen.z3))
             )
-            answer, chosen = self._polished(goal, seeds, exact=exact)
-            found, polished = [*found, answer.found], [chosen, *polished]
-            if self.stop or exact or is_dense(self.search.model):
+            seeds = (
+                [*incumbents, self.search.cold_start(chosen.open)]
+                if chosen.weight != self.weight
+                else incumbents
+            )
+            bounded, chosen = self._polished(goal, seeds, exact=exact)
+            incumbents, polished = [*incumbents, bounded.incumbent], [chosen, *polished]
+            if self.stop or exact:
                 break
         return self._solution([*polished, *plans], chosen)
 
@@ -248,11 +267,35 @@ def solve(
     *,
     stop: Stop | None = None,
     say: Callable[[str], None] = lambda _: None,
+    params: SearchParams = DEFAULT_PARAMS,
 ) -> Solution:
-    """Find the front and the recommended plan, with its certificate.
+    """Find the Pareto front, and recommend one plan with a bound on how good it is.
 
     Ctrl-C, `settings.time_limit_s` or `stop.set()` ends the search with the best front so far.
-    Without those, the result depends on the problem and the settings alone.
+    Without those, the same problem and settings always give the same result.
+
+    Parameters
+    ----------
+    problem
+        The people, the sites and the pairs.
+    settings
+        The question to answer and the effort to spend. By default, ``Solver()``.
+    stop
+        A flag that another thread may set to end the search early.
+    say
+        Called with a line of text as each step begins.
+    params
+        The search's internal parameters, for tests and tuning.
+
+    Returns
+    -------
+    Solution
+        If the request cannot be met, it holds the nearest plan and `request_met` is false.
+
+    Raises
+    ------
+    InputError
+        If settings conflict, or the must-open sites alone break a limit.
     """
     settings, stop = settings or Solver(), Stop() if stop is None else stop
     if not settings.refine and (settings.within_minutes or settings.algorithm == "exact"):
@@ -260,11 +303,12 @@ def solve(
 
     if settings.within_minutes and settings.algorithm == "exact":
         raise InputError(
-            'solver.algorithm = "exact" cannot answer solver.within_minutes. Keep one.'
+            'solver.algorithm = "exact" does not work with solver.within_minutes. '
+            "Remove one of them."
         )
 
     def work() -> Solution:
-        run = _Run(problem, settings, stop, say)
+        run = _SolverRun(problem, settings, stop, say, params)
         if settings.score_only:
             return run.scored()
         return run.refined() if settings.refine else run.unrefined()

@@ -8,23 +8,23 @@ from typing import Any
 import numpy as np
 
 from geo_shelter._utils.arrays import Flags
-from geo_shelter.solve.goal import Goal, affordable
-from geo_shelter.solve.model import build_model, is_dense
+from geo_shelter.solve.goal import Goal, with_rounding_slack
+from geo_shelter.solve.model import build_model
 from geo_shelter.solve.problem import Plan, Problem
 from geo_shelter.solve.search.branching import branch, least_cost
-from geo_shelter.solve.search.refinement import Refiner
+from geo_shelter.solve.search.refinement import FrontRefiner
 from geo_shelter.solve.search.single_goal import best_plan, meet_goal
-from geo_shelter.solve.search.site_search import Found, Search
+from geo_shelter.solve.search.site_search import Incumbent, SiteSearch
 from geo_shelter.solve.settings import Solver
 
-_HALVINGS = {True: 6, False: 40}
+# Arcs scanned in branching at each budget, at an effort of 1.
 _BRANCH_WORK = 3e7
-# Within this share of the cost, a dense model's search for a cheaper plan ends.
-_CLOSE_ENOUGH = 0.004
 
 
 @dataclass(frozen=True)
-class Quick:
+class TimeTargetResult:
+    """The plan, and a finding that says whether it meets the target and, if not, why."""
+
     plan: Plan
     findings: dict[str, dict[str, Any]]
 
@@ -46,48 +46,56 @@ def meets_request(problem: Problem, plan: Plan, settings: Solver, findings: Cont
 
 
 def _cheapest(
-    search: Search, limits: Goal, best: Found, wanted: int, effort: float
-) -> tuple[Found, float]:
+    search: SiteSearch, limits: Goal, best: Incumbent, wanted: int, effort: float
+) -> tuple[Incumbent, float]:
     """Bisect on the budget. Also returns a cost below which no plan can do it."""
-    dense, seeds = is_dense(search.model), [best]
-    proven = low = least_cost(search, search.status, search.people - limits.spare)
-    for step in range(_HALVINGS[dense]):
-        if search.stop or low >= best.cost * (1 - (_CLOSE_ENOUGH if dense else 2e-9)):
+    strategy, seeds = search.strategy, [best]
+    proven = low = least_cost(search, search.status, search.people - limits.max_unserved)
+    for step in range(strategy.budget_bisections):
+        if search.stop or low >= best.cost * (1 - strategy.cost_tolerance):
             break
         # Every other try on a small model asks for any saving at all, which ends the search early.
-        budget = best.cost * (1 - 1e-9) if step % 2 and not dense else (low + best.cost) / 2
+        any_saving = step % 2 and strategy.branch_on_budgets
+        budget = best.cost * (1 - 1e-9) if any_saving else (low + best.cost) / 2
         goal = limits._replace(budget=budget)
         plans, root = meet_goal(search, goal, seeds, effort / 3)
         if root is None:
             proven = low = budget
             continue
-        found, bound = max(plans, key=lambda plan: plan.rank(goal)), root.bound
-        if not dense and (found.unserved > goal.spare or found.value < wanted - 0.5):
-            found, bound = branch(search, goal, found, root, effort * _BRANCH_WORK)
-        if root.rate > 0:
-            proven = max(proven, budget + (wanted - root.bound) / root.rate)
-        if found.unserved <= goal.spare and found.value > wanted - 0.5:
-            best = found
+        incumbent, bound = max(plans, key=lambda plan: plan.rank(goal)), root.bound
+        if strategy.branch_on_budgets and (
+            incumbent.unserved > goal.max_unserved or incumbent.value < wanted - 0.5
+        ):
+            incumbent, bound = branch(search, goal, incumbent, root, effort * _BRANCH_WORK)
+        if root.budget_multiplier > 0:
+            proven = max(proven, budget + (wanted - root.bound) / root.budget_multiplier)
+        if incumbent.unserved <= goal.max_unserved and incumbent.value > wanted - 0.5:
+            best = incumbent
         else:
             proven = max(proven, budget) if bound < wanted else proven
             low = budget
-        low, seeds = max(low, proven), [*seeds, found]
+        low, seeds = max(low, proven), [*seeds, incumbent]
     return best, min(proven, best.cost)
 
 
 def _allocated(
-    problem: Problem, refiner: Refiner, weight: float, is_open: Flags, quick: Flags, wanted: int
+    problem: Problem,
+    refiner: FrontRefiner,
+    weight: float,
+    is_open: Flags,
+    on_time: Flags,
+    wanted: int,
 ) -> Plan:
-    """The best allocation that keeps enough walks quick, by the least bonus that will do."""
+    """The best allocation that keeps enough walks on time, by the least bonus that will do."""
     values = problem.values(weight)
     own = replace(problem, barred=~is_open)
 
     def with_bonus(share: float) -> tuple[Plan, bool]:
-        model = build_model(own, (1 - share) * values + share * quick)
-        search = Search(model, refiner.status, refiner.stop)
-        search.afresh(is_open)
+        model = build_model(own, (1 - share) * values + share * on_time)
+        search = SiteSearch(model, refiner.status, refiner.stop, refiner.params)
+        search.cold_start(is_open)
         plan = search.allocation.plan(problem, weight)
-        return plan, plan.people[quick[plan.pairs]].sum() >= wanted
+        return plan, plan.people[on_time[plan.pairs]].sum() >= wanted
 
     best, enough = with_bonus(0.0)
     if enough:
@@ -99,35 +107,39 @@ def _allocated(
     return best
 
 
-def cheapest_quick_plan(
-    problem: Problem, settings: Solver, refiner: Refiner, limits: Goal, front: list[Found]
-) -> Quick:
+def cheapest_on_time_plan(
+    problem: Problem, settings: Solver, refiner: FrontRefiner, limits: Goal, front: list[Incumbent]
+) -> TimeTargetResult:
     """If no plan within the limits can do it, the cheapest of those that come closest."""
     minutes = settings.within_minutes or 0.0
-    quick, wanted = problem.minutes <= minutes, _wanted(problem, settings)
-    search = Search(build_model(problem, quick.astype(float)), refiner.status, refiner.stop)
-    best = everything = search.afresh(~problem.barred)
+    on_time, wanted = problem.minutes <= minutes, _wanted(problem, settings)
+    search = SiteSearch(
+        build_model(problem, on_time.astype(float)), refiner.status, refiner.stop, refiner.params
+    )
+    best = everything = search.cold_start(~problem.barred)
     if not best.within(limits):
-        seed = search.afresh(front[-1].open)
-        goal = limits._replace(budget=affordable(limits.budget))
-        best = best_plan(search, goal, [seed], settings.effort).found
+        seed = search.cold_start(front[-1].open)
+        goal = limits._replace(budget=with_rounding_slack(limits.budget))
+        best = best_plan(search, goal, [seed], settings.effort).incumbent
     reachable = min(wanted, round(best.value))
     best, least = _cheapest(search, limits, best, reachable, settings.effort)
-    plan = _allocated(problem, refiner, settings.weight, best.open, quick, reachable)
+    plan = _allocated(problem, refiner, settings.weight, best.open, on_time, reachable)
     figures = {
         "minutes": minutes,
         "wanted": wanted,
-        "reached": int(plan.people[quick[plan.pairs]].sum()),
+        "reached": int(plan.people[on_time[plan.pairs]].sum()),
     }
     if figures["reached"] >= wanted:
-        return Quick(plan, {"quick_enough": figures | {"least_cost": min(least, plan.z3)}})
+        return TimeTargetResult(
+            plan, {"quick_enough": figures | {"least_cost": min(least, plan.z3)}}
+        )
     if round(everything.value) >= wanted:
-        return Quick(plan, {"quick_limited": figures})
+        return TimeTargetResult(plan, {"quick_limited": figures})
     near = np.zeros(len(problem.people), bool)
-    near[problem.pair_demand[quick & (refiner.status >= 0)[problem.pair_site]]] = True
+    near[problem.pair_demand[on_time & (refiner.status >= 0)[problem.pair_site]]] = True
     too_far = int(problem.people[~near].sum())
     figures |= {
         "too_far": too_far,
         "no_room": int(problem.people.sum()) - too_far - round(everything.value),
     }
-    return Quick(plan, {"quick_impossible": figures})
+    return TimeTargetResult(plan, {"quick_impossible": figures})

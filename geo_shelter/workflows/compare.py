@@ -14,38 +14,38 @@ from geo_shelter.export.comparison_plots import plot_convergence, plot_fronts
 from geo_shelter.export.web.report_tables import Column, Table
 from geo_shelter.export.wording import Words
 from geo_shelter.solve import Plan, Problem, audit, experiment, solve
-from geo_shelter.solve.experiment import DEFAULT, Scale, Trial, coverage
+from geo_shelter.solve.experiment import DEFAULT, CommonScale, MethodRun, coverage
 from geo_shelter.workflows.stages import Stages
 
 Fronts = dict[tuple[str, int], Floats]
 
 
-def _measures(trials: list[Trial], fronts: Fronts) -> pd.DataFrame:
+def _measures(results: list[MethodRun], fronts: Fronts) -> pd.DataFrame:
     rows = []
-    for trial in trials:
-        own, rrwm = fronts[trial.method, trial.seed], fronts["RRWM", trial.seed]
+    for run in results:
+        own, rrwm = fronts[run.method, run.seed], fronts["RRWM", run.seed]
         rows.append(
             {
-                "method": trial.method,
-                "seed": trial.seed,
+                "method": run.method,
+                "seed": run.seed,
                 "plans": len(own),
                 "fitness": experiment.best_fitness(own),
                 "covers_rrwm": coverage(own, rrwm),
                 "covered_by_rrwm": coverage(rrwm, own),
-                "covered_by_default": coverage(fronts[DEFAULT, trial.seed], own),
+                "covered_by_default": coverage(fronts[DEFAULT, run.seed], own),
                 "spacing": experiment.spacing(own),
                 "hypervolume": experiment.hypervolume(own),
-                "seconds": trial.seconds,
+                "seconds": run.seconds,
             }
         )
     return pd.DataFrame(rows)
 
 
-def _convergence(trials: list[Trial], scale: Scale) -> pd.DataFrame:
+def _convergence(results: list[MethodRun], scale: CommonScale) -> pd.DataFrame:
     rows = [
-        (t.method, generation, experiment.hypervolume(scaled), experiment.best_fitness(scaled))
-        for t in trials
-        for generation, front in t.history.items()
+        (run.method, generation, experiment.hypervolume(scaled), experiment.best_fitness(scaled))
+        for run in results
+        for generation, front in run.history.items()
         for scaled in [scale.distances(front)]
     ]
     table = pd.DataFrame(rows, columns=["method", "generation", "hypervolume", "fitness"])
@@ -82,18 +82,20 @@ def compare(stages: Stages, seeds: int, out: Path, progress: Progress) -> pd.Dat
     """Write the experiment to `out`, and return each method's means over the seeds."""
     study, city = stages.study, stages.city()
     problem = stages.problem(city)
-    trials = list(experiment.trials(problem, study.solver, seeds, progress.say))
-    scale = Scale([trial.front for trial in trials])
-    fronts = {(trial.method, trial.seed): scale.distances(trial.front) for trial in trials}
-    runs, convergence = _measures(trials, fronts), _convergence(trials, scale)
+    results = list(experiment.run_methods(problem, study.solver, seeds, progress.say))
+    scale = CommonScale([run.front for run in results])
+    fronts = {(run.method, run.seed): scale.distances(run.front) for run in results}
+    runs, convergence = _measures(results, fronts), _convergence(results, scale)
     by_method = runs.drop(columns="seed").groupby("method", sort=False)
     means = by_method.mean().assign(hypervolume_sd=by_method["hypervolume"].std()).reset_index()
     progress.say("Allocating the compromise plans")
-    plain = experiment.plain(study.solver)
-    greedy = plain.model_copy(update={"refine": False})
-    plans = {"RRWM": solve(problem, greedy).plan, DEFAULT: solve(problem, plain).plan}
+    usual = experiment.default_settings(study.solver)
+    greedy = usual.model_copy(update={"refine": False})
+    plans = {"RRWM": solve(problem, greedy).plan, DEFAULT: solve(problem, usual).plan}
     tables = {"comparison": means, "runs": runs, "convergence": convergence}
-    first = {t.method: scale.counted(t.front) for t in trials if t.seed == study.solver.seed}
+    first = {
+        run.method: scale.counted(run.front) for run in results if run.seed == study.solver.seed
+    }
     out.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".", dir=out) as name:
         staging = Path(name)

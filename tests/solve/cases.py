@@ -7,9 +7,12 @@ import networkx as nx
 import numpy as np
 
 from geo_shelter.solve import Problem
+from geo_shelter.solve.params import DENSE, SearchParams
 
 # Values lie on a grid, so that networkx can work in whole numbers and ties are common.
 GRID = 1000
+# "dense" sends even a tiny problem down the path that real districts take.
+PARAMS = {"small": SearchParams(), "dense": SearchParams(small=DENSE)}
 
 
 class Option(NamedTuple):

@@ -24,6 +24,6 @@ def test_fitness_and_hypervolume():
 
 def test_one_scale_serves_all_fronts_and_ignores_plans_that_shelter_fewer():
     one, other = np.array([[10.0, 4, 100, 50]]), np.array([[20.0, 2, 300, 50], [99, 99, 1, 49]])
-    scale = experiment.Scale([one, other])
+    scale = experiment.CommonScale([one, other])
     assert scale.distances(one).tolist() == [[1, 0, 0]]
     assert scale.distances(other).tolist() == [[0, 1, 1]]

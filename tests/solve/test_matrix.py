@@ -38,6 +38,7 @@ def test_bad_input_is_named(arguments, cause):
         locate(**arguments)
 
 
+@pytest.mark.slow
 def test_or_library_is_solved_and_no_bound_passes_an_optimum(real_data):
     cases = instances.or_library(real_data / "benchmarks")
     assert len(cases) == 47

@@ -6,10 +6,22 @@ import numpy as np
 import pytest
 
 from geo_shelter.solve import Solver, allocate, audit, certify, solve
-from tests.solve.cases import best_allocation, best_rival, every_option, random_problem, town
+from geo_shelter.solve.goal import Goal
+from geo_shelter.solve.single_plan import new_search
+from geo_shelter.solve.stopping import Stop
+from tests.solve.cases import (
+    PARAMS,
+    best_allocation,
+    best_rival,
+    every_option,
+    random_problem,
+    town,
+)
 
 CLOSE = 1e-5
-SEEDS = range(60)
+# Only the first few seeds are quick enough for `make quick`.
+SEEDS = [seed if seed < 6 else pytest.param(seed, marks=pytest.mark.slow) for seed in range(60)]
+BOTH_STRATEGIES = pytest.mark.parametrize("params", PARAMS.values(), ids=PARAMS)
 
 
 def assert_sound(problem, solution, options, max_sites=np.inf):
@@ -19,16 +31,17 @@ def assert_sound(problem, solution, options, max_sites=np.inf):
     scores = np.array([(p.z1, p.z2, -p.z3) for p in solution.plans])
     assert ((scores[:, None] >= scores).all(axis=2).sum(axis=0) == 1).all()
     plan = solution.plan
-    if plan.weight == 0.5:
-        optimum = best_rival(options, plan, max_sites)
-        assert plan.bound + 1e-9 >= optimum >= plan.value - 1e-9
+    assert plan.weight == 0.5  # as in the options
+    optimum = best_rival(options, plan, max_sites)
+    assert plan.bound + 1e-9 >= optimum >= plan.value - 1e-9
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_allocation_equals_networkx(seed):
+@BOTH_STRATEGIES
+def test_allocation_equals_networkx(seed, params):
     problem = random_problem(seed, points=12, sites=8)
     is_open = (np.random.default_rng(seed).random(8) < 0.7) & ~problem.barred | problem.must_open
-    plan = allocate(problem, is_open, 0.25)
+    plan = allocate(problem, is_open, 0.25, params=params)
     values = 0.25 * problem.utility + 0.75 * problem.passability
     expected = best_allocation(problem, is_open, values)
     assert (plan.sheltered, plan.value) == pytest.approx(expected, abs=CLOSE)
@@ -69,10 +82,11 @@ def test_greedy_plans_are_sound_too(seed):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_any_plan_can_be_certified(seed):
+@BOTH_STRATEGIES
+def test_any_plan_can_be_certified(seed, params):
     problem = random_problem(3000 + seed)
     chosen = np.random.default_rng(seed).random(len(problem.cost)) < 0.5
-    plan = certify(problem, allocate(problem, chosen))
+    plan = certify(problem, allocate(problem, chosen), params=params)
     assert plan.bound + 1e-9 >= best_rival(every_option(problem), plan) >= plan.value - CLOSE
 
 
@@ -92,6 +106,27 @@ def test_the_cheapest_plan_that_is_quick_enough(seed):
         assert "quick_impossible" in solution.findings
 
 
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_dense_strategy_gives_true_bounds(seed):
+    problem = random_problem(5000 + seed, points=10, sites=6)
+    limit = [{}, {"add_sites": 2}, {"add_budget": problem.cost.sum() / 3}][seed % 3]
+    most = problem.must_open.sum() + limit.get("add_sites", np.inf)
+    solution = solve(problem, Solver(effort=0.05, **limit), params=PARAMS["dense"])
+    assert_sound(problem, solution, every_option(problem), most)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@BOTH_STRATEGIES
+def test_the_relaxation_bounds_the_optimum_without_knowing_any_plan(seed, params):
+    problem = random_problem(6000 + seed, points=10, sites=6)
+    budget = problem.cost[problem.must_open].sum() + problem.cost.sum() / 2
+    best = max((o.sheltered, o.value) for o in every_option(problem) if o.cost <= budget)
+    search = new_search(problem, 0.5, Stop(), params)
+    goal = Goal(search.people - best[0], budget=budget)
+    assert search.relax(goal, search.initial_demand_duals(), 300).bound >= best[1] - 1e-9
+
+
+@pytest.mark.slow
 def test_the_front_of_twelve_sites_equals_full_enumeration():
     problem = town(1, points=16, sites=12, room=1.9)
     everyone = problem.people.sum()

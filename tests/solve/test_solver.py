@@ -9,13 +9,14 @@ import pytest
 
 from benchmarks import milp
 from geo_shelter import AuditError, InputError
-from geo_shelter.solve import Problem, Solver, allocate, audit, solve
+from geo_shelter.solve import Problem, Solver, allocate, audit, certify, solve
 from geo_shelter.solve.audit import audit_front
-from geo_shelter.solve.genetic.greedy import choices_from_problem, evaluate
+from geo_shelter.solve.genetic.greedy import evaluate, preferences_from_problem
 from geo_shelter.solve.goal import Goal
-from geo_shelter.solve.model import build_model, is_dense
+from geo_shelter.solve.model import build_model
+from geo_shelter.solve.params import DENSE, SearchParams
 from geo_shelter.solve.problem import route_safety
-from tests.solve.cases import best_allocation, town
+from tests.solve.cases import PARAMS, best_allocation, town
 
 
 @pytest.fixture
@@ -39,7 +40,7 @@ def fingerprint(solution):
 
 
 def test_greedy_allocation_overflows_where_optimal_allocation_plans_ahead(pair):
-    greedy = evaluate(choices_from_problem(pair), Goal(0), np.ones((1, 2), bool))
+    greedy = evaluate(preferences_from_problem(pair), Goal(0), np.ones((1, 2), bool))
     assert greedy[0] == pytest.approx([12, 12, 12, 20])
     plan = allocate(pair, [True, True])
     assert (plan.z1, plan.z2, plan.z3) == pytest.approx((19, 13, 12))
@@ -49,7 +50,7 @@ def test_greedy_allocation_overflows_where_optimal_allocation_plans_ahead(pair):
 
 def test_a_chromosome_with_too_little_room_is_repaired(pair):
     genes = np.array([[True, False]])
-    assert evaluate(choices_from_problem(pair), Goal(0), genes)[0, 3] == 20
+    assert evaluate(preferences_from_problem(pair), Goal(0), genes)[0, 3] == 20
     assert genes.all()
 
 
@@ -114,6 +115,7 @@ def test_existing_shelters_are_scored_and_added_to(pair):
     assert solve(existing, Solver(add_sites=1)).plan.value == pytest.approx(16)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("points", "sites"), [(200, 14), (900, 60)])
 def test_one_seed_gives_one_result_on_any_number_of_threads(points, sites):
     problem = town(3, points, sites)
@@ -121,9 +123,10 @@ def test_one_seed_gives_one_result_on_any_number_of_threads(points, sites):
     assert fingerprint(one) == fingerprint(three)
 
 
+@pytest.mark.slow
 def test_the_shortcuts_for_dense_models_keep_allocations_optimal_and_bounds_true():
     problem = town(4, 900, 60)
-    assert is_dense(build_model(problem, problem.values(0.5)))
+    assert SearchParams().strategy(build_model(problem, problem.values(0.5))) == DENSE
     solution = solve(problem, Solver(effort=0.2))
     plan, values = solution.plan, (problem.utility + problem.passability) / 2
     assert (plan.sheltered, plan.value) == pytest.approx(
@@ -135,14 +138,28 @@ def test_the_shortcuts_for_dense_models_keep_allocations_optimal_and_bounds_true
     assert plan.value <= other.bound
 
 
-def test_the_recommended_plan_matches_an_independent_milp():
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3))
+def test_the_dense_bound_of_a_poor_plan_is_just_above_an_independent_milp(seed):
+    problem = town(seed, 40, 14)
+    poor = allocate(problem, np.arange(14) < 8)
+    optimum = milp.best_value(problem, poor.sheltered, poor.z3)
+    bound = certify(problem, poor, params=PARAMS["dense"]).bound
+    assert poor.value < optimum * 0.995
+    assert optimum * (1 - 1e-4) <= bound <= optimum * 1.002
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("params", PARAMS.values(), ids=PARAMS)
+def test_the_recommended_plan_matches_an_independent_milp(params):
     problem = town(5, 60, 20)
-    plan = solve(problem).plan
+    plan = solve(problem, params=params).plan
     optimum = milp.best_value(problem, plan.sheltered, plan.z3)
-    assert plan.value == pytest.approx(optimum, rel=2e-4)
+    assert plan.value == pytest.approx(optimum, rel=1e-4 + max(params.small.target_gap, 1e-4))
     assert plan.bound >= optimum * (1 - 1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", [{}, {"refine": False}, {"budget": 40_000}])
 def test_ctrl_c_keeps_the_best_so_far(settings):
     problem, presses = town(6, 900, 60), [signal.SIGINT]
@@ -157,6 +174,7 @@ def test_ctrl_c_keeps_the_best_so_far(settings):
     audit(problem, solution.plan, settings.get("budget", np.inf))
 
 
+@pytest.mark.slow
 def test_a_time_limit_keeps_the_best_so_far():
     problem = town(6, 100, 20)
     solution = solve(problem, Solver(generations=10**8, time_limit_s=0.2))
@@ -165,6 +183,7 @@ def test_a_time_limit_keeps_the_best_so_far():
     assert solution.plan.bound >= solve(problem, Solver(budget=solution.plan.z3)).plan.value
 
 
+@pytest.mark.slow
 def test_the_solver_imports_no_gis():
     code = "import sys, geo_shelter.solve; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()

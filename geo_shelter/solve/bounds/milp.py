@@ -1,4 +1,4 @@
-"""The mixed-integer programme, solved by HiGHS."""
+"""The integer programme of `geo_shelter.solve.model`, solved by HiGHS."""
 
 from typing import Any
 
@@ -6,8 +6,10 @@ import numpy as np
 from scipy import sparse
 
 from geo_shelter._utils.arrays import Flags, Floats
-from geo_shelter.solve.goal import BARRED, FIXED_OPEN, Goal, Status, Stop
+from geo_shelter.solve.goal import Goal
 from geo_shelter.solve.model import Model
+from geo_shelter.solve.status import BARRED, FIXED_OPEN, Status
+from geo_shelter.solve.stopping import Stop
 
 DEFAULT_SECONDS = 600
 # Past this, a row for each arc slows HiGHS more than its tighter relaxation helps.
@@ -28,7 +30,7 @@ def _programme(model: Model, status: Status, goal: Goal, gain: Floats) -> Any:
     rows: list[tuple[Any, ...]] = [
         (placed, None, everyone, everyone),
         (load[:-1], -places, -np.inf, 0),
-        (load[-1:], None, -np.inf, goal.spare),
+        (load[-1:], None, -np.inf, goal.max_unserved),
         (None, sparse.csr_array(model.cost[None, :-1] / unit), -np.inf, goal.budget / unit),
         (None, sparse.csr_array(np.ones((1, sites))), -np.inf, goal.max_sites),
     ]
@@ -42,7 +44,7 @@ def _programme(model: Model, status: Status, goal: Goal, gain: Floats) -> Any:
     lp = highspy.HighsLp()
     lp.num_row_, lp.num_col_ = matrix.shape
     lp.sense_ = highspy.ObjSense.kMaximize
-    lp.col_cost_ = np.append(gain * people, -goal.price * model.cost[:-1])
+    lp.col_cost_ = np.append(gain * people, -goal.cost_weight * model.cost[:-1])
     lp.col_lower_ = np.append(np.zeros(arcs), status == FIXED_OPEN)
     lp.col_upper_ = np.append(np.ones(arcs), status != BARRED)
     lp.row_lower_, lp.row_upper_ = (

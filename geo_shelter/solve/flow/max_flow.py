@@ -59,8 +59,10 @@ def max_flow(problem: Problem, is_open: Flags | None = None) -> MaxFlow:
     return reach._replace(used=used)
 
 
-def open_enough(model: Model, is_open: Flags, allowed: Flags, spare: int, price: Floats) -> Flags:
-    """Add sites until at most `spare` are left out, by lowest `price` for each person helped."""
+def open_enough(
+    model: Model, is_open: Flags, allowed: Flags, max_unserved: int, site_cost: Floats
+) -> Flags:
+    """Add sites until `max_unserved` is met, by lowest `site_cost` for each person helped."""
     is_open, capacity = is_open.copy(), model.capacity[:-1]
     points, sites = len(model.people), len(capacity)
     arcs = np.arange(len(model.site))
@@ -68,7 +70,7 @@ def open_enough(model: Model, is_open: Flags, allowed: Flags, spare: int, price:
     while True:
         live = arcs[np.append(is_open, False)[model.site[arcs]]]
         reach = most_sheltered(people, capacity, model.point[live], model.site[live])
-        if reach.left_out.sum() <= spare:
+        if reach.left_out.sum() <= max_unserved:
             return is_open
         # Only the stranded can be helped, and nobody else uses their sites.
         people = people * reach.stranded
@@ -86,6 +88,8 @@ def open_enough(model: Model, is_open: Flags, allowed: Flags, spare: int, price:
         key, which = np.unique(key, return_inverse=True)
         helped_group, helper = np.divmod(key, sites)
         helped = np.minimum(totals(which, people[model.point[offers]], 1), lacking[helped_group])
-        rate = price / np.maximum(np.minimum(totals(helper, helped, sites), capacity), 1e-9)
-        order = np.argsort(rate[helper], kind="stable")
+        cost_per_person = site_cost / np.maximum(
+            np.minimum(totals(helper, helped, sites), capacity), 1e-9
+        )
+        order = np.argsort(cost_per_person[helper], kind="stable")
         is_open[helper[order][np.unique(helped_group[order], return_index=True)[1]]] = True

@@ -1,4 +1,4 @@
-"""Successive shortest paths between sites, which make a priced flow optimal."""
+"""Successive shortest paths between sites, which make a flow and its duals optimal."""
 
 from typing import NamedTuple
 
@@ -17,14 +17,14 @@ from geo_shelter.solve.flow.state import (
     WORK,
     Flow,
     add_people,
-    set_price,
+    set_capacity_dual,
 )
 from geo_shelter.solve.model import Model
 
 _HEAP, _REACHED = range(2)
 
 
-class Paths(NamedTuple):
+class ShortestPathTree(NamedTuple):
     """A step of a path moves people of one point off the arc `leave` and onto the arc `join`."""
 
     distance: Floats
@@ -36,60 +36,62 @@ class Paths(NamedTuple):
     sizes: Ints
 
 
-def new_paths(model: Model) -> Paths:
+def empty_tree(model: Model) -> ShortestPathTree:
     sites = len(model.capacity)
     leave, join, reached = np.zeros((3, sites), np.int64)
     keys, items = np.zeros(4 * sites), np.zeros(4 * sites, np.int64)
-    return Paths(np.full(sites, np.inf), leave, join, reached, keys, items, np.zeros(2, np.int64))
+    return ShortestPathTree(
+        np.full(sites, np.inf), leave, join, reached, keys, items, np.zeros(2, np.int64)
+    )
 
 
 @kernel
-def _label(paths: Paths, site: Whole, distance: float, leave: Whole, join: Whole) -> None:
-    if paths.distance[site] == np.inf:
-        paths.reached[paths.sizes[_REACHED]] = site
-        paths.sizes[_REACHED] += 1
-    paths.distance[site], paths.leave[site], paths.join[site] = distance, leave, join
-    size = paths.sizes[_HEAP]
-    if size == len(paths.keys):
+def _label(tree: ShortestPathTree, site: Whole, distance: float, leave: Whole, join: Whole) -> None:
+    if tree.distance[site] == np.inf:
+        tree.reached[tree.sizes[_REACHED]] = site
+        tree.sizes[_REACHED] += 1
+    tree.distance[site], tree.leave[site], tree.join[site] = distance, leave, join
+    size = tree.sizes[_HEAP]
+    if size == len(tree.keys):
         size = 0
-        for k in range(len(paths.keys)):
-            if paths.keys[k] == paths.distance[paths.items[k]]:
-                size = heap.push(paths.keys, paths.items, size, paths.keys[k], paths.items[k])
-    paths.sizes[_HEAP] = heap.push(paths.keys, paths.items, size, distance, site)
+        for k in range(len(tree.keys)):
+            if tree.keys[k] == tree.distance[tree.items[k]]:
+                size = heap.push(tree.keys, tree.items, size, tree.keys[k], tree.items[k])
+    tree.sizes[_HEAP] = heap.push(tree.keys, tree.items, size, distance, site)
 
 
 @kernel
-def _nearest(paths: Paths, limit: float) -> int:
-    while paths.sizes[_HEAP] and paths.keys[0] < limit:
-        distance, site = paths.keys[0], paths.items[0]
-        paths.sizes[_HEAP] = heap.pop(paths.keys, paths.items, paths.sizes[_HEAP])
-        if distance == paths.distance[site]:
+def _nearest(tree: ShortestPathTree, limit: float) -> int:
+    while tree.sizes[_HEAP] and tree.keys[0] < limit:
+        distance, site = tree.keys[0], tree.items[0]
+        tree.sizes[_HEAP] = heap.pop(tree.keys, tree.items, tree.sizes[_HEAP])
+        if distance == tree.distance[site]:
             return site
     return NONE
 
 
 @kernel
 def _path_to_room(
-    model: Model, flow: Flow, paths: Paths, source: int, limit: float
+    model: Model, flow: Flow, tree: ShortestPathTree, source: int, limit: float
 ) -> tuple[int, float]:
     """The cheapest way to pass people on from `source` to a site with room."""
     end, work = NONE, 0
-    _label(paths, source, 0.0, NONE, NONE)
+    _label(tree, source, 0.0, NONE, NONE)
     while True:
-        site = _nearest(paths, limit)
+        site = _nearest(tree, limit)
         if site == NONE:
             break
         leave = flow.site_arc[site]
         while leave != NONE:
             point = model.point[leave]
-            start = paths.distance[site] + flow.worth[point]
+            start = tree.distance[site] + flow.demand_dual[point]
             join, last = model.row[point], model.row[point + 1]
             while join < last and start - model.value[join] < limit:
                 other = model.site[join]
                 if flow.is_open[other]:
-                    distance = start - model.value[join] + flow.price[other]
-                    if distance < limit and distance < paths.distance[other]:
-                        _label(paths, np.int64(other), distance, np.int64(leave), join)
+                    distance = start - model.value[join] + flow.capacity_dual[other]
+                    if distance < limit and distance < tree.distance[other]:
+                        _label(tree, np.int64(other), distance, np.int64(leave), join)
                         if flow.load[other] < model.capacity[other]:
                             end, limit = other, distance
                 join += 1
@@ -100,78 +102,80 @@ def _path_to_room(
 
 
 @kernel
-def _path_from_plenty(
-    model: Model, flow: Flow, paths: Paths, source: int, limit: float
+def _path_from_surplus(
+    model: Model, flow: Flow, tree: ShortestPathTree, source: int, limit: float
 ) -> tuple[int, float]:
-    """The cheapest way to draw people into `source` from a site whose price can fall to nothing."""
+    """The cheapest way to draw people into `source` from a site whose dual can fall to zero."""
     end = NONE
-    if flow.price[source] < limit:
-        end, limit = source, flow.price[source]
-    _label(paths, source, 0.0, NONE, NONE)
+    if flow.capacity_dual[source] < limit:
+        end, limit = source, flow.capacity_dual[source]
+    _label(tree, source, 0.0, NONE, NONE)
     while True:
-        site = _nearest(paths, limit)
+        site = _nearest(tree, limit)
         if site == NONE:
             break
-        start = paths.distance[site] + flow.price[site]
+        start = tree.distance[site] + flow.capacity_dual[site]
         flow.counts[WORK] += model.column[site + 1] - model.column[site]
         for entry in range(model.column[site], model.column[site + 1]):
             point = model.column_point[entry]
-            distance = start + flow.worth[point] - model.column_value[entry]
+            distance = start + flow.demand_dual[point] - model.column_value[entry]
             if distance < limit:
                 leave = flow.point_arc[point]
                 while leave != NONE:
                     other = model.site[leave]
-                    if distance < paths.distance[other]:
+                    if distance < tree.distance[other]:
                         join = np.int64(model.column_arc[entry])
-                        _label(paths, np.int64(other), distance, np.int64(leave), join)
-                        if distance + flow.price[other] < limit:
-                            end, limit = other, distance + flow.price[other]
+                        _label(tree, np.int64(other), distance, np.int64(leave), join)
+                        if distance + flow.capacity_dual[other] < limit:
+                            end, limit = other, distance + flow.capacity_dual[other]
                     leave = flow.arcs[leave, SIBLING]
     return end, limit
 
 
 @kernel
-def _mend(model: Model, flow: Flow, paths: Paths, source: int, excess: int, floor: float) -> bool:
+def _augment(
+    model: Model, flow: Flow, tree: ShortestPathTree, source: int, excess: int, min_gain: float
+) -> bool:
     """Move people along one path: out of `source` if `excess` is positive, else into it."""
     # Each unit of length takes at least |excess| off the dual bound.
-    limit = (flow.tally[DUAL] - floor) / abs(excess)
+    limit = (flow.tally[DUAL] - min_gain) / abs(excess)
     if excess > 0:
-        end, length = _path_to_room(model, flow, paths, source, limit)
+        end, length = _path_to_room(model, flow, tree, source, limit)
     else:
-        end, length = _path_from_plenty(model, flow, paths, source, limit)
-    for k in range(paths.sizes[_REACHED]):
-        site = paths.reached[k]
-        if end != NONE and paths.distance[site] < length:
-            change = np.sign(excess) * (length - paths.distance[site])
-            set_price(model, flow, site, flow.price[site] + change)
-        paths.distance[site] = np.inf
-    paths.sizes[_HEAP] = paths.sizes[_REACHED] = 0
+        end, length = _path_from_surplus(model, flow, tree, source, limit)
+    for k in range(tree.sizes[_REACHED]):
+        site = tree.reached[k]
+        if end != NONE and tree.distance[site] < length:
+            change = np.sign(excess) * (length - tree.distance[site])
+            set_capacity_dual(model, flow, site, flow.capacity_dual[site] + change)
+        tree.distance[site] = np.inf
+    tree.sizes[_HEAP] = tree.sizes[_REACHED] = 0
     if end == NONE:
         return False
-    back = paths.leave if excess > 0 else paths.join
+    back = tree.leave if excess > 0 else tree.join
     amount = min(excess, model.capacity[end] - flow.load[end]) if excess > 0 else -excess
     site = end
     while site != source:
-        amount = min(amount, flow.arcs[paths.leave[site], PEOPLE])
+        amount = min(amount, flow.arcs[tree.leave[site], PEOPLE])
         site = model.site[back[site]]
     site = end
     while site != source:
-        add_people(model, flow, paths.leave[site], -amount)
-        add_people(model, flow, paths.join[site], amount)
+        add_people(model, flow, tree.leave[site], -amount)
+        add_people(model, flow, tree.join[site], amount)
         site = model.site[back[site]]
     return True
 
 
 @kernel
-def rebalance(model: Model, flow: Flow, paths: Paths, floor: float) -> bool:
-    """Make the flow optimal, or give up once it cannot gain more than `floor` since `begin`."""
+def rebalance(model: Model, flow: Flow, tree: ShortestPathTree, min_gain: float) -> bool:
+    """Make the flow optimal, or give up once it cannot gain more than `min_gain` since `commit`."""
     for sign in (1, -1):
         for k in range(flow.counts[CHANGED_SITES]):
             site = flow.changed_sites[k]
-            while flow.is_open[site] and (sign > 0 or flow.price[site] > 0):
+            while flow.is_open[site] and (sign > 0 or flow.capacity_dual[site] > 0):
                 excess = flow.load[site] - model.capacity[site]
                 if sign * excess <= 0:
                     break
-                if not _mend(model, flow, paths, site, excess, floor):
+                if not _augment(model, flow, tree, site, excess, min_gain):
                     return False
-    return flow.tally[DUAL] > floor
+    return flow.tally[DUAL] > min_gain

@@ -1,9 +1,9 @@
-"""An allocation with its dual prices, which can be changed a site at a time and put back.
+"""An allocation with its duals, which can be changed a site at a time and put back.
 
-Everyone is always at an open site where value less price is highest; that figure is their
-`worth`. Such a flow is optimal once no site is over capacity and every site with a price is
-full, which `rebalance` brings about. A library solver starts afresh for each set of sites;
-here a swap costs only the few paths that it disturbs.
+Everyone is always at an open site where value less capacity dual is highest; that figure is their
+demand dual. Such a flow is optimal once no site is over capacity and every site with a positive
+dual is full (complementary slackness), which `rebalance` brings about. A library solver starts
+again for each set of sites; here a swap costs only the few paths that it disturbs.
 """
 
 from typing import NamedTuple
@@ -12,11 +12,11 @@ import numpy as np
 
 from geo_shelter._utils.arrays import Flags, Floats, Indices, Ints, Whole
 from geo_shelter._utils.jit import kernel
-from geo_shelter.solve.model import Model, best_audience
+from geo_shelter.solve.model import Model, fractional_knapsack
 
-# Columns of `arcs`: people, the site's list of used arcs, the point's list, people at `begin`.
+# Columns of `arcs`: people, the site's list of used arcs, the point's list, people at `commit`.
 PEOPLE, NEXT, PREVIOUS, SIBLING, SAVED = range(5)
-# Entries of `tally`. DUAL bounds what the changes since `begin` can add to VALUE.
+# Entries of `tally`. DUAL bounds what the changes since `commit` can add to VALUE.
 VALUE, DUAL, COST, SITES, PLACES = range(5)
 # Entries of `counts`. WORK counts arcs scanned: a clock that is the same on every machine.
 CHANGED_ARCS, CHANGED_SITES, WORK = range(3)
@@ -24,17 +24,24 @@ NONE = -1
 
 
 class Flow(NamedTuple):
+    """The people on each arc, and an undo log.
+
+    The arcs that carry people form linked lists, which start at `site_arc` and `point_arc`.
+    `saved_*` and `changed_*` record what has changed since `commit`. `gains` and `picks` are
+    working space for `fractional_knapsack`.
+    """
+
     arcs: Indices
     site_arc: Indices
     point_arc: Indices
     is_open: Flags
     load: Ints
-    price: Floats
-    worth: Floats
+    capacity_dual: Floats
+    demand_dual: Floats
     tally: Floats
     counts: Ints
     saved_tally: Floats
-    saved_price: Floats
+    saved_capacity_dual: Floats
     saved_open: Flags
     changed_arcs: Indices
     changed_sites: Ints
@@ -53,12 +60,12 @@ def empty_flow(model: Model) -> Flow:
         point_arc=np.full(points, NONE, np.int32),
         is_open=np.arange(sites) == sites - 1,
         load=np.zeros(sites, np.int64),
-        price=np.zeros(sites),
-        worth=np.zeros(points),
+        capacity_dual=np.zeros(sites),
+        demand_dual=np.zeros(points),
         tally=np.zeros(5),
         counts=np.zeros(3, np.int64),
         saved_tally=np.zeros(5),
-        saved_price=np.full(sites, np.nan),
+        saved_capacity_dual=np.full(sites, np.nan),
         saved_open=np.zeros(sites, bool),
         changed_arcs=np.zeros(len(arcs), np.int32),
         changed_sites=np.zeros(sites, np.int64),
@@ -69,8 +76,11 @@ def empty_flow(model: Model) -> Flow:
 
 @kernel
 def _remember_site(flow: Flow, site: int) -> None:
-    if np.isnan(flow.saved_price[site]):
-        flow.saved_price[site], flow.saved_open[site] = flow.price[site], flow.is_open[site]
+    if np.isnan(flow.saved_capacity_dual[site]):
+        flow.saved_capacity_dual[site], flow.saved_open[site] = (
+            flow.capacity_dual[site],
+            flow.is_open[site],
+        )
         flow.changed_sites[flow.counts[CHANGED_SITES]] = site
         flow.counts[CHANGED_SITES] += 1
 
@@ -91,7 +101,7 @@ def add_people(model: Model, flow: Flow, arc: int, amount: Whole) -> None:
     if site != len(flow.load) - 1:
         flow.tally[VALUE] += amount * model.value[arc]
     if before == 0:
-        flow.worth[point] = model.value[arc] - flow.price[site]
+        flow.demand_dual[point] = model.value[arc] - flow.capacity_dual[site]
         arcs[arc, NEXT], arcs[arc, PREVIOUS] = flow.site_arc[site], NONE
         if flow.site_arc[site] != NONE:
             arcs[flow.site_arc[site], PREVIOUS] = arc
@@ -105,42 +115,44 @@ def add_people(model: Model, flow: Flow, arc: int, amount: Whole) -> None:
             arcs[previous, NEXT] = following
         else:
             flow.site_arc[site] = following
-        elder = flow.point_arc[point]
-        if elder == arc:
+        before_it = flow.point_arc[point]
+        if before_it == arc:
             flow.point_arc[point] = arcs[arc, SIBLING]
         else:
-            while arcs[elder, SIBLING] != arc:
-                elder = arcs[elder, SIBLING]
-            arcs[elder, SIBLING] = arcs[arc, SIBLING]
+            while arcs[before_it, SIBLING] != arc:
+                before_it = arcs[before_it, SIBLING]
+            arcs[before_it, SIBLING] = arcs[arc, SIBLING]
 
 
 @kernel
-def set_price(model: Model, flow: Flow, site: int, price: float) -> None:
+def set_capacity_dual(model: Model, flow: Flow, site: int, capacity_dual: float) -> None:
     _remember_site(flow, site)
-    flow.tally[DUAL] += (price - flow.price[site]) * (model.capacity[site] - flow.load[site])
-    flow.price[site] = price
+    flow.tally[DUAL] += (capacity_dual - flow.capacity_dual[site]) * (
+        model.capacity[site] - flow.load[site]
+    )
+    flow.capacity_dual[site] = capacity_dual
     arc = flow.site_arc[site]
     while arc != NONE:
-        flow.worth[model.point[arc]] = model.value[arc] - price
+        flow.demand_dual[model.point[arc]] = model.value[arc] - capacity_dual
         arc = flow.arcs[arc, NEXT]
 
 
 @kernel
-def _set_open(model: Model, flow: Flow, site: int, sign: int, price: float) -> None:
+def _set_open(model: Model, flow: Flow, site: int, sign: int, capacity_dual: float) -> None:
     _remember_site(flow, site)
-    flow.is_open[site], flow.price[site] = sign > 0, price
+    flow.is_open[site], flow.capacity_dual[site] = sign > 0, capacity_dual
     flow.tally[COST] += sign * model.cost[site]
     flow.tally[SITES] += sign
     flow.tally[PLACES] += sign * model.capacity[site]
 
 
 @kernel
-def begin(flow: Flow) -> None:
+def commit(flow: Flow) -> None:
     """Keep the flow as it stands; `undo` returns here."""
     for k in range(flow.counts[CHANGED_ARCS]):
         flow.arcs[flow.changed_arcs[k], SAVED] = NONE
     for k in range(flow.counts[CHANGED_SITES]):
-        flow.saved_price[flow.changed_sites[k]] = np.nan
+        flow.saved_capacity_dual[flow.changed_sites[k]] = np.nan
     flow.counts[CHANGED_ARCS] = flow.counts[CHANGED_SITES] = 0
     flow.tally[DUAL] = 0
     for k in range(len(flow.tally)):
@@ -155,27 +167,31 @@ def undo(model: Model, flow: Flow) -> None:
     for k in range(flow.counts[CHANGED_SITES]):
         site = flow.changed_sites[k]
         flow.is_open[site] = flow.saved_open[site]
-        set_price(model, flow, site, flow.saved_price[site])
+        set_capacity_dual(model, flow, site, flow.saved_capacity_dual[site])
     for k in range(len(flow.tally)):
         flow.tally[k] = flow.saved_tally[k]
-    begin(flow)
+    commit(flow)
 
 
 @kernel
 def _best_arc(model: Model, flow: Flow, point: Whole, avoided: Whole) -> tuple[int, float]:
-    best, worth, arc = NONE, -np.inf, model.row[point]
-    while arc < model.row[point + 1] and model.value[arc] > worth:
+    best, demand_dual, arc = NONE, -np.inf, model.row[point]
+    while arc < model.row[point + 1] and model.value[arc] > demand_dual:
         site = model.site[arc]
-        if flow.is_open[site] and site != avoided and model.value[arc] - flow.price[site] > worth:
-            best, worth = arc, model.value[arc] - flow.price[site]
+        if (
+            flow.is_open[site]
+            and site != avoided
+            and model.value[arc] - flow.capacity_dual[site] > demand_dual
+        ):
+            best, demand_dual = arc, model.value[arc] - flow.capacity_dual[site]
         arc += 1
     flow.counts[WORK] += arc - model.row[point]
-    return best, worth
+    return best, demand_dual
 
 
 @kernel
-def place_everyone(model: Model, flow: Flow, is_open: Flags, prices: Floats) -> None:
-    """Start afresh from guessed prices. The closer they are, the less there is to rebalance."""
+def place_everyone(model: Model, flow: Flow, is_open: Flags, capacity_duals: Floats) -> None:
+    """Start again from guessed duals. The closer they are, the less there is to rebalance."""
     for point in range(len(model.people)):
         while flow.point_arc[point] != NONE:
             arc = flow.point_arc[point]
@@ -185,7 +201,7 @@ def place_everyone(model: Model, flow: Flow, is_open: Flags, prices: Floats) -> 
     for site in range(len(is_open)):
         flow.is_open[site] = False
         if is_open[site]:
-            _set_open(model, flow, site, 1, prices[site])
+            _set_open(model, flow, site, 1, capacity_duals[site])
     for point in range(len(model.people)):
         if model.people[point]:
             add_people(model, flow, _best_arc(model, flow, point, NONE)[0], model.people[point])
@@ -195,17 +211,19 @@ def place_everyone(model: Model, flow: Flow, is_open: Flags, prices: Floats) -> 
 def opening_gain(model: Model, flow: Flow, site: Whole) -> float:
     """No less than what opening the site would add."""
     flow.counts[WORK] += model.column[site + 1] - model.column[site]
-    return best_audience(model, flow.worth, site, model.capacity[site], flow.gains, flow.picks)[2]
+    return fractional_knapsack(
+        model, flow.demand_dual, site, model.capacity[site], flow.gains, flow.picks
+    )[2]
 
 
 @kernel
 def closing_loss(model: Model, flow: Flow, site: Whole) -> float:
     """What closing the site takes off the dual bound: in a balanced flow, no more than it loses."""
-    loss, arc = model.capacity[site] * flow.price[site], flow.site_arc[site]
+    loss, arc = model.capacity[site] * flow.capacity_dual[site], flow.site_arc[site]
     while arc != NONE:
         point = model.point[arc]
-        worth = _best_arc(model, flow, np.int64(point), site)[1]
-        loss += flow.arcs[arc, PEOPLE] * (flow.worth[point] - worth)
+        demand_dual = _best_arc(model, flow, np.int64(point), site)[1]
+        loss += flow.arcs[arc, PEOPLE] * (flow.demand_dual[point] - demand_dual)
         arc = flow.arcs[arc, NEXT]
     return loss
 
@@ -214,10 +232,10 @@ def closing_loss(model: Model, flow: Flow, site: Whole) -> float:
 def open_site(model: Model, flow: Flow, site: int) -> None:
     """Move in those who gain most. The sites that they leave may need rebalancing."""
     flow.counts[WORK] += model.column[site + 1] - model.column[site]
-    count, last, gain, price = best_audience(
-        model, flow.worth, site, model.capacity[site], flow.gains, flow.picks
+    count, last, gain, capacity_dual = fractional_knapsack(
+        model, flow.demand_dual, site, model.capacity[site], flow.gains, flow.picks
     )
-    _set_open(model, flow, site, 1, price)
+    _set_open(model, flow, site, 1, capacity_dual)
     flow.tally[DUAL] += gain
     for k in range(count):
         arc, point = model.column_arc[flow.picks[k]], model.column_point[flow.picks[k]]
@@ -232,12 +250,12 @@ def open_site(model: Model, flow: Flow, site: int) -> None:
 @kernel
 def close_site(model: Model, flow: Flow, site: int) -> None:
     """Move its people to their next choices, which may then need rebalancing."""
-    flow.tally[DUAL] -= model.capacity[site] * flow.price[site]
+    flow.tally[DUAL] -= model.capacity[site] * flow.capacity_dual[site]
     while flow.site_arc[site] != NONE:
         arc = flow.site_arc[site]
         point, amount = model.point[arc], np.int64(flow.arcs[arc, PEOPLE])
-        best, worth = _best_arc(model, flow, np.int64(point), site)
-        flow.tally[DUAL] -= amount * (flow.worth[point] - worth)
+        best, demand_dual = _best_arc(model, flow, np.int64(point), site)
+        flow.tally[DUAL] -= amount * (flow.demand_dual[point] - demand_dual)
         add_people(model, flow, arc, -amount)
         add_people(model, flow, best, amount)
     _set_open(model, flow, site, -1, 0.0)

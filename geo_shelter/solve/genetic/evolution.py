@@ -1,6 +1,7 @@
-"""RRWM, the genetic algorithm of Yen, Shih and Chang (2023), and its two baselines.
+"""The robust random-weighted method (RRWM) of Yen, Shih and Chang (2023), and its two baselines.
 
-All chance is drawn in one thread from one generator; only the evaluation is shared out.
+RWGA is the random-weighted genetic algorithm, and SOGA the single-objective one. All random
+numbers come from one generator in one thread; only the evaluation runs in parallel.
 """
 
 from collections.abc import Callable
@@ -13,9 +14,10 @@ import numpy as np
 from geo_shelter._utils.arrays import Flags, Floats, Ints
 from geo_shelter._utils.jit import kernel
 from geo_shelter._utils.threads import thread_count
-from geo_shelter.solve.genetic.greedy import Choices, Genes, evaluate
-from geo_shelter.solve.goal import Goal, Stop, typed
+from geo_shelter.solve.genetic.greedy import Genes, Preferences, evaluate
+from geo_shelter.solve.goal import Goal, with_fixed_types
 from geo_shelter.solve.settings import Solver
+from geo_shelter.solve.stopping import Stop
 
 ELITE_SHARE = 0.1
 PAPER_SIZE = 500
@@ -45,7 +47,7 @@ def fitness(scores: Floats, among: Floats | None = None) -> Floats:
 
 
 @kernel
-def _spin(totals: Floats, weights: Floats, least: float, chance: float) -> int:
+def _roulette_select(totals: Floats, weights: Floats, least: float, chance: float) -> int:
     """Roulette on Eq. 27, by bisection of the running totals of the three objectives."""
     size = len(totals)
     whole = totals[-1, 0] * weights[0] + totals[-1, 1] * weights[1] + totals[-1, 2] * weights[2]
@@ -78,8 +80,8 @@ def _breed(
         own, least = weights[pair], np.inf
         for k in range(len(merit)):
             least = min(least, merit[k, 0] * own[0] + merit[k, 1] * own[1] + merit[k, 2] * own[2])
-        mother = _spin(totals, own, least, chances[pair, 0])
-        father = _spin(totals, own, least, chances[pair, 1])
+        mother = _roulette_select(totals, own, least, chances[pair, 0])
+        father = _roulette_select(totals, own, least, chances[pair, 1])
         cut = 1 + int(chances[pair, 2] * (length - 1)) if chances[pair, 3] < crossover else length
         for child in range(2 * pair, min(2 * pair + 2, len(children))):
             for site in range(length):
@@ -88,22 +90,24 @@ def _breed(
 
 
 @kernel
-def _trim(choices: Choices, goal: Goal, genes: Genes, order: Ints, starts: Ints) -> None:
+def _trim(preferences: Preferences, goal: Goal, genes: Genes, order: Ints, starts: Ints) -> None:
     """Close sites, from a random place in a random order, until each chromosome fits."""
     for k in range(len(genes)):
         cost, sites = 0.0, 0
         for site in order:
-            genes[k, site] = (genes[k, site] & choices.allowed[site]) | choices.must_open[site]
-            cost, sites = cost + genes[k, site] * choices.cost[site], sites + genes[k, site]
+            genes[k, site] = (genes[k, site] & preferences.allowed[site]) | preferences.must_open[
+                site
+            ]
+            cost, sites = cost + genes[k, site] * preferences.cost[site], sites + genes[k, site]
         for step in range(len(order)):
             site = order[(starts[k] + step) % len(order)]
             over = cost > goal.budget or sites > goal.max_sites
-            if over and genes[k, site] and not choices.must_open[site]:
-                genes[k, site], cost, sites = False, cost - choices.cost[site], sites - 1
+            if over and genes[k, site] and not preferences.must_open[site]:
+                genes[k, site], cost, sites = False, cost - preferences.cost[site], sites - 1
 
 
 @kernel
-def _covers(scores: Floats, one: int, other: int) -> bool:
+def _weakly_dominates(scores: Floats, one: int, other: int) -> bool:
     return (
         (scores[one, 0] >= scores[other, 0])
         & (scores[one, 1] >= scores[other, 1])
@@ -113,14 +117,14 @@ def _covers(scores: Floats, one: int, other: int) -> bool:
 
 
 @kernel
-def _sift(scores: Floats, settled: int, kept: Flags, members: Ints) -> None:
+def _mark_non_dominated(scores: Floats, settled: int, kept: Flags, members: Ints) -> None:
     """Mark the non-dominated rows. The first `settled` do not dominate one another."""
     count = settled
     for k in range(settled):
         members[k] = k
     for new in range(settled, len(scores)):
         at = 0
-        while at < count and not _covers(scores, members[at], new):
+        while at < count and not _weakly_dominates(scores, members[at], new):
             at += 1
         if at < count:
             # A row that beats one newcomer tends to beat the next.
@@ -129,25 +133,25 @@ def _sift(scores: Floats, settled: int, kept: Flags, members: Ints) -> None:
         survivors = 0
         for k in range(count):
             members[survivors] = members[k]
-            survivors += not _covers(scores, new, members[k])
+            survivors += not _weakly_dominates(scores, new, members[k])
         members[survivors], count = new, survivors + 1
     for k in range(count):
         kept[members[k]] = True
 
 
-def _merged(archive: Archive, genes: Genes, scores: Floats) -> Archive:
+def _update_archive(archive: Archive, genes: Genes, scores: Floats) -> Archive:
     old, both = len(archive.scores), np.concatenate([archive.scores, scores])
     kept = np.zeros(len(both), bool)
-    _sift(both, old, kept, np.empty(len(both), np.int64))
+    _mark_non_dominated(both, old, kept, np.empty(len(both), np.int64))
     return Archive(np.concatenate([archive.genes[kept[:old]], genes[kept[old:]]]), both[kept])
 
 
-def run_size(choices: Choices, settings: Solver) -> tuple[int, int]:
+def run_size(preferences: Preferences, settings: Solver) -> tuple[int, int]:
     """Population and generations: as set, or the paper's 500 each, less on large problems."""
-    visits = len(choices.people) + len(choices.cost)
+    visits = len(preferences.people) + len(preferences.cost)
     side = int(np.clip(np.sqrt(_DEFAULT_VISITS * settings.effort / visits), 12, PAPER_SIZE))
-    if len(choices.cost) < 16:
-        side = min(side, max(12, int(2 * 2 ** (len(choices.cost) / 2))))
+    if len(preferences.cost) < 16:
+        side = min(side, max(12, int(2 * 2 ** (len(preferences.cost) / 2))))
     return settings.population or side, settings.generations or side
 
 
@@ -172,32 +176,32 @@ def _offspring(
 
 
 def evolve(
-    choices: Choices,
+    preferences: Preferences,
     goal: Goal,
     settings: Solver,
     stop: Stop,
     watch: Callable[[int, Archive], None] | None = None,
 ) -> Archive:
     """Run `settings.algorithm`. `watch` sees the archive after each generation."""
-    rng, sites = np.random.default_rng(settings.seed), len(choices.cost)
-    size, generations = run_size(choices, settings)
+    rng, sites = np.random.default_rng(settings.seed), len(preferences.cost)
+    size, generations = run_size(preferences, settings)
     threads = min(
-        thread_count(settings.threads), 1 + size * len(choices.people) // _VISITS_WORTH_A_THREAD
+        thread_count(settings.threads), 1 + size * len(preferences.people) // _VISITS_WORTH_A_THREAD
     )
     genes, archive = (
         rng.random((size, sites)) < 0.5,
         Archive(np.zeros((0, sites), bool), np.zeros((0, 4))),
     )
-    score = partial(evaluate, choices, goal)
+    score = partial(evaluate, preferences, goal)
     with ThreadPoolExecutor(threads) as pool:
         for generation in range(generations):
             if goal.budget < np.inf or goal.max_sites < np.inf:
                 starts = rng.integers(sites, size=size)
-                _trim(choices, typed(goal), genes, rng.permutation(sites), starts)
+                _trim(preferences, with_fixed_types(goal), genes, rng.permutation(sites), starts)
             mine, *theirs = np.array_split(genes, threads)
             others = pool.map(score, theirs)
             scores = np.concatenate([score(mine), *others])
-            archive = _merged(archive, genes, scores)
+            archive = _update_archive(archive, genes, scores)
             if watch:
                 watch(generation, archive)
             if stop:

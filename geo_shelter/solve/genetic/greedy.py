@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from geo_shelter._utils.arrays import Flags, Floats, Indices, Ints, row_starts, totals
 from geo_shelter._utils.jit import kernel
 from geo_shelter.solve.flow.max_flow import most_sheltered
-from geo_shelter.solve.goal import Goal, typed
+from geo_shelter.solve.goal import Goal, with_fixed_types
 from geo_shelter.solve.model import build_model
 from geo_shelter.solve.problem import Plan, Problem, plan_from_allocation
 
@@ -16,7 +16,7 @@ from geo_shelter.solve.problem import Plan, Problem, plan_from_allocation
 Genes = NDArray[np.bool_]
 
 
-class Choices(NamedTuple):
+class Preferences(NamedTuple):
     """Each point's pairs, best first. Points with the fewest places in reach choose first."""
 
     people: Ints
@@ -32,7 +32,7 @@ class Choices(NamedTuple):
     allowed: Flags
 
 
-def choices_from_problem(problem: Problem, z2: str = "people") -> Choices:
+def preferences_from_problem(problem: Problem, z2: str = "people") -> Preferences:
     model = build_model(problem, problem.values(1.0))
     arcs = np.flatnonzero(model.pair >= 0)
     places = totals(model.point[arcs], model.capacity[model.site[arcs]], len(model.people))
@@ -40,7 +40,7 @@ def choices_from_problem(problem: Problem, z2: str = "people") -> Choices:
     turn = np.argsort(order)[model.point[arcs]]
     arcs = arcs[np.argsort(turn, kind="stable")]
     safety = problem.passability[model.pair[arcs]]
-    return Choices(
+    return Preferences(
         people=model.people[order],
         row=row_starts(turn, len(order)),
         site=model.site[arcs],
@@ -57,7 +57,7 @@ def choices_from_problem(problem: Problem, z2: str = "people") -> Choices:
 
 @kernel
 def _evaluate(
-    choices: Choices, goal: Goal, genes: Genes, scores: Floats, room: Ints, used: Ints
+    preferences: Preferences, goal: Goal, genes: Genes, scores: Floats, room: Ints, used: Ints
 ) -> None:
     for k in range(len(genes)):
         is_open, repaired = genes[k], True
@@ -68,66 +68,77 @@ def _evaluate(
             sites = sheltered = 0
             repaired = False
             for site in range(len(room)):
-                is_open[site] = (is_open[site] & choices.allowed[site]) | choices.must_open[site]
-                room[site] = choices.capacity[site] * is_open[site]
-                cost += choices.cost[site] * is_open[site]
+                is_open[site] = (is_open[site] & preferences.allowed[site]) | preferences.must_open[
+                    site
+                ]
+                room[site] = preferences.capacity[site] * is_open[site]
+                cost += preferences.cost[site] * is_open[site]
                 sites += is_open[site]
             for arc in range(len(used)):
                 used[arc] = 0
-            for point in range(len(choices.people)):
+            for point in range(len(preferences.people)):
                 left, first, last = (
-                    choices.people[point],
-                    choices.row[point],
-                    choices.row[point + 1],
+                    preferences.people[point],
+                    preferences.row[point],
+                    preferences.row[point + 1],
                 )
                 for arc in range(first, last):
-                    site = choices.site[arc]
+                    site = preferences.site[arc]
                     if room[site]:
                         taken = min(left, room[site])
                         room[site], left = room[site] - taken, left - taken
-                        z1 += taken * choices.utility[arc]
-                        z2 += (taken if choices.safety_by_people else 1) * choices.safety[arc]
+                        z1 += taken * preferences.utility[arc]
+                        z2 += (taken if preferences.safety_by_people else 1) * preferences.safety[
+                            arc
+                        ]
                         if len(used):
                             used[arc] = taken
                         if left == 0:
                             break
-                sheltered += choices.people[point] - left
+                sheltered += preferences.people[point] - left
                 while left > 0 and first < last:
-                    site, first = choices.site[first], first + 1
-                    fits = cost + choices.cost[site] <= goal.budget and sites < goal.max_sites
+                    site, first = preferences.site[first], first + 1
+                    fits = cost + preferences.cost[site] <= goal.budget and sites < goal.max_sites
                     if fits and not is_open[site]:
                         is_open[site] = repaired = True
-                        cost, sites = cost + choices.cost[site], sites + 1
-                        room[site] = max(choices.capacity[site] - left, 0)
-                        left -= choices.capacity[site]
+                        cost, sites = cost + preferences.cost[site], sites + 1
+                        room[site] = max(preferences.capacity[site] - left, 0)
+                        left -= preferences.capacity[site]
         scores[k, 0], scores[k, 1], scores[k, 2], scores[k, 3] = z1, z2, cost, sheltered
 
 
-def evaluate(choices: Choices, goal: Goal, genes: Genes, used: Ints | None = None) -> Floats:
+def evaluate(
+    preferences: Preferences, goal: Goal, genes: Genes, used: Ints | None = None
+) -> Floats:
     """Z1, Z2, Z3 and the people sheltered, for each chromosome.
 
     One with too little room is repaired in place: those left out open their best closed site.
     """
     scores, room = np.empty((len(genes), 4)), np.empty(genes.shape[1], np.int64)
     _evaluate(
-        choices, typed(goal), genes, scores, room, np.zeros(0, np.int64) if used is None else used
+        preferences,
+        with_fixed_types(goal),
+        genes,
+        scores,
+        room,
+        np.zeros(0, np.int64) if used is None else used,
     )
     return scores
 
 
 def greedy_plan(
-    problem: Problem, choices: Choices, goal: Goal, genes: Flags, weight: float
+    problem: Problem, preferences: Preferences, goal: Goal, genes: Flags, weight: float
 ) -> Plan:
     """Where the greedy order strands people, others move over to make room for them."""
-    is_open, used = genes[None].copy(), np.zeros(len(choices.pair), np.int64)
-    sheltered = evaluate(choices, goal, is_open, used)[0, 3]
-    if sheltered < choices.people.sum():
-        arcs = np.flatnonzero(is_open[0, choices.site])
-        pairs = choices.pair[arcs]
+    is_open, used = genes[None].copy(), np.zeros(len(preferences.pair), np.int64)
+    sheltered = evaluate(preferences, goal, is_open, used)[0, 3]
+    if sheltered < preferences.people.sum():
+        arcs = np.flatnonzero(is_open[0, preferences.site])
+        pairs = preferences.pair[arcs]
         point, site = problem.pair_demand[pairs], problem.pair_site[pairs]
         waiting = problem.people - totals(point, used[arcs], len(problem.people)).astype(np.int64)
         room = problem.capacity - totals(site, used[arcs], len(genes)).astype(np.int64)
         used[arcs] += most_sheltered(waiting, room, point, site, used[arcs]).used
     return plan_from_allocation(
-        problem, choices.pair[used > 0].astype(np.int64), used[used > 0], weight
+        problem, preferences.pair[used > 0].astype(np.int64), used[used > 0], weight
     )

@@ -6,16 +6,17 @@ from itertools import count
 import numpy as np
 
 from geo_shelter._utils.arrays import Flags
-from geo_shelter.solve.bounds.lagrangian import Relaxed
-from geo_shelter.solve.goal import BARRED, FIXED_OPEN, FREE, Goal, Status
-from geo_shelter.solve.search.site_search import NODE_ROUNDS, Found, Search
+from geo_shelter.solve.bounds.lagrangian import Relaxation
+from geo_shelter.solve.goal import Goal
+from geo_shelter.solve.params import OPTIMALITY_GAP
+from geo_shelter.solve.search.site_search import NODE_ROUNDS, Incumbent, SiteSearch
+from geo_shelter.solve.status import BARRED, FIXED_OPEN, FREE, Status
 
-# A branch is closed when it cannot beat the best plan by more than this share.
-TOLERANCE = 1e-6
+# The overhead of a node, counted as so many arcs scanned.
 _PYTHON_WORK = 60_000
 
 
-def least_cost(search: Search, status: Status, people: int) -> float:
+def least_cost(search: SiteSearch, status: Status, people: int) -> float:
     """No sites with places for these people cost less, wherever they stand."""
     cost, capacity = search.model.cost[:-1], search.model.capacity[:-1]
     fixed, free = status == FIXED_OPEN, np.flatnonzero((status == FREE) & (capacity > 0))
@@ -25,10 +26,10 @@ def least_cost(search: Search, status: Status, people: int) -> float:
     return float(np.interp(people, places, spent, right=np.inf))
 
 
-def could_meet(search: Search, goal: Goal, status: Status) -> bool:
+def could_meet(search: SiteSearch, goal: Goal, status: Status) -> bool:
     """False only if the limits plainly leave too few places."""
     capacity, fixed = search.model.capacity[:-1], status == FIXED_OPEN
-    needed, more = search.people - goal.spare, goal.max_sites - fixed.sum()
+    needed, more = search.people - goal.max_unserved, goal.max_sites - fixed.sum()
     largest = np.sort(capacity[status == FREE])[::-1][: int(min(max(more, 0), len(status)))]
     return bool(
         more >= 0
@@ -37,63 +38,77 @@ def could_meet(search: Search, goal: Goal, status: Status) -> bool:
     )
 
 
-def lowest_score(search: Search, goal: Goal) -> float:
+def lowest_score(search: SiteSearch, goal: Goal) -> float:
     """Below that of any plan, so a bound under it proves that none meets the goal."""
     model = search.model
-    worst = model.value[model.pair >= 0].min(initial=0) - 0.01 * model.spread
-    return float(search.people * worst - goal.price * model.cost.sum())
+    worst = model.value[model.pair >= 0].min(initial=0) - 0.01 * model.value_range
+    return float(search.people * worst - goal.cost_weight * model.cost.sum())
 
 
-def _children(search: Search, status: Status, node: Relaxed) -> list[Status]:
+def _children(search: SiteSearch, status: Status, node: Relaxation) -> list[Status]:
     if not (status == FREE).any():
         return [status]
     cost = search.model.cost[:-1]
-    doubt = (np.minimum(node.share, 1 - node.share) + 1e-6) * (cost + cost.mean() * 0.1 + 1e-9)
-    site = np.argmax(np.where(status == FREE, doubt, -1))
+    fractionality = np.minimum(node.open_share, 1 - node.open_share) + 1e-6
+    priority = fractionality * (cost + cost.mean() * 0.1 + 1e-9)
+    site = np.argmax(np.where(status == FREE, priority, -1))
     children = [status.copy(), status.copy()]
     children[0][site], children[1][site] = FIXED_OPEN, BARRED
     return children
 
 
-def _tried(search: Search, goal: Goal, is_open: Flags, node: Relaxed, score: float) -> Found | None:
+def _try_rounding(
+    search: SiteSearch, goal: Goal, is_open: Flags, node: Relaxation, score: float
+) -> Incumbent | None:
     """The plan of these sites if it meets the goal; improved, if it is close to `score`."""
     fixed = np.where(is_open, FIXED_OPEN, BARRED).astype(np.int8)
     if not could_meet(search, goal, fixed):
         return None
-    found = search.try_sites(is_open, goal, node)
-    if found is not None and found.score(goal) > score - 0.3 * (node.bound - score):
-        return max(found, search.improve(found, goal, node, 5e7), key=lambda p: p.score(goal))
-    return found
+    incumbent = search.try_sites(is_open, goal, node)
+    if incumbent is not None and incumbent.score(goal) > score - 0.3 * (node.bound - score):
+        return max(
+            incumbent, search.improve(incumbent, goal, node, 5e7), key=lambda p: p.score(goal)
+        )
+    return incumbent
 
 
-def _leaf_bound(search: Search, goal: Goal, is_open: Flags, node: Relaxed, bound: float) -> float:
-    found = search.try_sites(is_open, goal, node)
-    if found is None:
+def _leaf_bound(
+    search: SiteSearch, goal: Goal, is_open: Flags, node: Relaxation, bound: float
+) -> float:
+    incumbent = search.try_sites(is_open, goal, node)
+    if incumbent is None:
         return -np.inf
     # Sites that can shelter more than is asked might score higher by leaving some people out.
-    return found.score(goal) if found.unserved == goal.spare else bound
+    return incumbent.score(goal) if incumbent.unserved == goal.max_unserved else bound
 
 
 def branch(
-    search: Search, goal: Goal, best: Found, root: Relaxed, work: float, enough: float = TOLERANCE
-) -> tuple[Found, float]:
-    """The best plan and a bound, once their gap is `enough` or the work is spent.
+    search: SiteSearch,
+    goal: Goal,
+    best: Incumbent,
+    root: Relaxation,
+    work: float,
+    target_gap: float = OPTIMALITY_GAP,
+) -> tuple[Incumbent, float]:
+    """The best plan and a bound, once their gap is `target_gap` or the work is spent.
 
     `best` must be within the limits, but may leave out more people than the goal allows.
     """
     last_work, serial, tried = search.work + work, count(), {best.open.tobytes()}
-    waiting = [(-root.bound, next(serial), search.status, root.worth)]
-    score = best.score(goal) if best.unserved <= goal.spare else lowest_score(search, goal)
+    waiting = [(-root.bound, next(serial), search.status, root.demand_dual)]
+    score = best.score(goal) if best.unserved <= goal.max_unserved else lowest_score(search, goal)
     closed = -np.inf
-    while waiting and -waiting[0][0] > score + enough * abs(score):
+    while waiting and -waiting[0][0] > score + target_gap * abs(score):
         if search.work > last_work or search.stop:
             break
         last_work -= _PYTHON_WORK
-        above, _, status, worth = heapq.heappop(waiting)
+        above, _, status, demand_dual = heapq.heappop(waiting)
         if not could_meet(search, goal, status):
             continue
-        target, free = score + TOLERANCE * abs(score), status == FREE
-        node = search.relax(goal, worth, NODE_ROUNDS, status=status, target=target, stride=0.003)
+        target, free = score + OPTIMALITY_GAP * abs(score), status == FREE
+        node = search.relax(
+            goal, demand_dual, NODE_ROUNDS, status=status, target=target, first_step=0.003
+        )
         bound = min(node.bound, -above)
         if bound <= target:
             closed = max(closed, bound)
@@ -101,16 +116,17 @@ def branch(
         guess = search.rounded(node, goal) if free.any() else status == FIXED_OPEN
         if guess.tobytes() not in tried:
             tried.add(guess.tobytes())
-            found = _tried(search, goal, guess, node, score)
-            if found is not None and found.score(goal) > score:
-                best, score = found, found.score(goal)
+            incumbent = _try_rounding(search, goal, guess, node, score)
+            if incumbent is not None and incumbent.score(goal) > score:
+                best, score = incumbent, incumbent.score(goal)
         if not free.any():
             closed = max(closed, _leaf_bound(search, goal, guess, node, bound))
             continue
-        settled = free & (node.bound - np.abs(node.margin) <= target)
+        # Reduced-cost fixing: the other choice for these sites cannot beat the best plan.
+        settled = free & (node.bound - np.abs(node.reduced_profit) <= target)
         if settled.any():
-            closed = max(closed, node.bound - np.abs(node.margin[settled]).min())
-            status = np.where(settled, np.sign(node.margin), status).astype(np.int8)
+            closed = max(closed, node.bound - np.abs(node.reduced_profit[settled]).min())
+            status = np.where(settled, np.sign(node.reduced_profit), status).astype(np.int8)
         for child in _children(search, status, node):
-            heapq.heappush(waiting, (-bound, next(serial), child, node.worth))
+            heapq.heappush(waiting, (-bound, next(serial), child, node.demand_dual))
     return best, max(score, closed, -waiting[0][0] if waiting else -np.inf)

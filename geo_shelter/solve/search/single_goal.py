@@ -5,22 +5,21 @@ from itertools import pairwise
 
 import numpy as np
 
-from geo_shelter.solve.bounds.lagrangian import Relaxed
+from geo_shelter.solve.bounds.lagrangian import Relaxation
 from geo_shelter.solve.bounds.milp import solve_milp
 from geo_shelter.solve.goal import Goal
-from geo_shelter.solve.model import is_dense
-from geo_shelter.solve.search.branching import TOLERANCE, branch, could_meet, lowest_score
-from geo_shelter.solve.search.pareto_local_search import efficient
-from geo_shelter.solve.search.site_search import Found, Search
+from geo_shelter.solve.params import OPTIMALITY_GAP
+from geo_shelter.solve.search.branching import branch, could_meet, lowest_score
+from geo_shelter.solve.search.pareto_local_search import non_dominated
+from geo_shelter.solve.search.site_search import Incumbent, SiteSearch
 
 # Arcs scanned in one descent, and in branching, at an effort of 1.
 DESCENT_WORK = 1e8
 _BRANCH_WORK = 4e8
+# Rounds of the volume algorithm at the root: with long steps, and then with short ones.
 _FIRST_ROUNDS, _LATER_ROUNDS = 500, 400
-# On a dense model, branching stops once the gap is this small.
-_GOOD_ENOUGH = 5e-4
-# When the limits leave people out, each is worth this many spreads of value to the relaxation.
-_FINE_SPREADS = 8
+# The relaxation's penalty for each person whom the limits leave out, in units of `value_range`.
+_UNSERVED_PENALTY = 8
 # With this few sites every step of the front is searched to the end.
 _FEW_SITES = 16
 _STEP_TOLERANCE = 2e-3
@@ -28,67 +27,85 @@ _STEPS_PER_WORK = 4
 
 
 @dataclass(frozen=True)
-class Answer:
-    """`bound` covers every plan within the goal's limits that leaves out no more than `found`."""
+class BoundedSolution:
+    """`bound` covers every plan within the goal's limits that shelters as many as `incumbent`."""
 
-    found: Found
+    incumbent: Incumbent
     bound: float
 
 
-def descent_work(search: Search, effort: float) -> float:
+def descent_work(search: SiteSearch, effort: float) -> float:
     return effort * DESCENT_WORK * max(1, len(search.model.people) / 6000)
 
 
-def _tight_relaxation(search: Search, goal: Goal) -> Relaxed:
-    floor = lowest_score(search, goal)
-    rough = search.relax(goal, search.first_worths(), _FIRST_ROUNDS, target=floor)
-    return search.relax(goal, rough.worth, _LATER_ROUNDS, target=floor, stride=0.005)
+def _tight_relaxation(search: SiteSearch, goal: Goal) -> Relaxation:
+    lowest = lowest_score(search, goal)
+    rough = search.relax(goal, search.initial_demand_duals(), _FIRST_ROUNDS, target=lowest)
+    return search.relax(goal, rough.demand_dual, _LATER_ROUNDS, target=lowest, first_step=0.005)
 
 
-def _built(search: Search, goal: Goal, relaxed: Relaxed, effort: float) -> Found:
-    found = search.complete(search.rounded(relaxed, goal), goal, relaxed)
-    if not found.within(goal):
-        # Cheaper stand-ins are found more easily while everyone still has a place.
-        dearer = Goal(goal.spare, goal.price + 2 * relaxed.rate, found.cost, found.open.sum())
-        found = search.improve(found, dearer, relaxed, descent_work(search, effort) / 2)
-        search.allocate(found.open, found.prices)
-        found = search.repair(goal)
-    return search.improve(found, goal, relaxed, 2 * descent_work(search, effort))
+def _round_and_improve(
+    search: SiteSearch, goal: Goal, relaxation: Relaxation, effort: float
+) -> Incumbent:
+    incumbent = search.complete(search.rounded(relaxation, goal), goal, relaxation)
+    if not incumbent.within(goal):
+        # Cheaper replacements are found more easily while everyone still has a place.
+        thriftier = Goal(
+            goal.max_unserved,
+            goal.cost_weight + 2 * relaxation.budget_multiplier,
+            incumbent.cost,
+            incumbent.open.sum(),
+        )
+        incumbent = search.improve(
+            incumbent, thriftier, relaxation, descent_work(search, effort) / 2
+        )
+        search.allocate(incumbent.open, incumbent.capacity_duals)
+        incumbent = search.repair(goal)
+    return search.improve(incumbent, goal, relaxation, 2 * descent_work(search, effort))
 
 
-def _most_sheltered(search: Search, goal: Goal, effort: float) -> Found:
+def _most_sheltered(search: SiteSearch, goal: Goal, effort: float) -> Incumbent:
     """For limits too tight to shelter everyone."""
-    model, lenient = search.model, goal._replace(spare=search.people)
-    fine = _FINE_SPREADS * model.spread - model.value[model.pair >= 0].min(initial=0)
-    relaxed = search.relax(lenient, search.first_worths(), _FIRST_ROUNDS, fine=fine)
-    guesses = (relaxed, search.dive(lenient, relaxed, 4, fine))
+    model, lenient = search.model, goal._replace(max_unserved=search.people)
+    lowest_value = model.value[model.pair >= 0].min(initial=0)
+    unserved_penalty = _UNSERVED_PENALTY * model.value_range - lowest_value
+    relaxation = search.relax(
+        lenient, search.initial_demand_duals(), _FIRST_ROUNDS, unserved_penalty=unserved_penalty
+    )
+    guesses = (relaxation, search.dive(lenient, relaxation, 4, unserved_penalty))
     work = descent_work(search, effort)
-    plans = [search.afresh(search.rounded(guess, lenient)) for guess in guesses]
-    return search.improve(max(plans, key=lambda plan: plan.rank(goal)), goal, relaxed, 2 * work)
+    plans = [search.cold_start(search.rounded(guess, lenient)) for guess in guesses]
+    return search.improve(max(plans, key=lambda plan: plan.rank(goal)), goal, relaxation, 2 * work)
 
 
-def _best(goal: Goal, plans: list[Found]) -> Found:
+def _best(goal: Goal, plans: list[Incumbent]) -> Incumbent:
     return max((plan for plan in plans if plan.within(goal)), key=lambda plan: plan.rank(goal))
 
 
-def _is_close(search: Search, goal: Goal, found: Found, bound: float) -> bool:
-    enough = _GOOD_ENOUGH if is_dense(search.model) else TOLERANCE
-    return found.unserved <= goal.spare and bound - found.score(goal) <= enough * abs(bound)
+def _is_close(search: SiteSearch, goal: Goal, incumbent: Incumbent, bound: float) -> bool:
+    is_close = bound - incumbent.score(goal) <= search.strategy.target_gap * abs(bound)
+    return is_close and incumbent.unserved <= goal.max_unserved
 
 
-def prove(
-    search: Search, goal: Goal, found: Found, effort: float, root: Relaxed | None = None
-) -> Answer:
+def prove_bound(
+    search: SiteSearch,
+    goal: Goal,
+    incumbent: Incumbent,
+    effort: float,
+    root: Relaxation | None = None,
+) -> BoundedSolution:
     """Bound the plans that shelter as many as this one. The search may meet a better one."""
-    goal = goal._replace(spare=max(goal.spare, found.unserved))
+    goal = goal._replace(max_unserved=max(goal.max_unserved, incumbent.unserved))
     root = root or _tight_relaxation(search, goal)
-    enough = _GOOD_ENOUGH if is_dense(search.model) else TOLERANCE
-    return Answer(*branch(search, goal, found, root, effort * _BRANCH_WORK, enough))
+    target_gap = search.strategy.target_gap
+    return BoundedSolution(
+        *branch(search, goal, incumbent, root, effort * _BRANCH_WORK, target_gap)
+    )
 
 
 def meet_goal(
-    search: Search, goal: Goal, seeds: list[Found], effort: float
-) -> tuple[list[Found], Relaxed | None]:
+    search: SiteSearch, goal: Goal, seeds: list[Incumbent], effort: float
+) -> tuple[list[Incumbent], Relaxation | None]:
     """Plans within the limits, and the relaxation; None if it shows that none can meet the goal."""
     plans = [seed for seed in seeds if seed.within(goal)]
     if not could_meet(search, goal, search.status):
@@ -102,68 +119,78 @@ def meet_goal(
     for dives in (0, 5):
         if plans and (search.stop or _is_close(search, goal, _best(goal, plans), root.bound)):
             break
-        plans.append(_built(search, goal, search.dive(goal, root, dives), effort))
+        plans.append(_round_and_improve(search, goal, search.dive(goal, root, dives), effort))
     return plans, root
 
 
-def best_plan(search: Search, goal: Goal, seeds: list[Found], effort: float) -> Answer:
+def best_plan(
+    search: SiteSearch, goal: Goal, seeds: list[Incumbent], effort: float
+) -> BoundedSolution:
     """Shelter as many as the limits allow, and then do best by them."""
     plans, root = meet_goal(search, goal, seeds, effort)
     if root is not None:
         best = _best(goal, plans)
-        if best.unserved > goal.spare:
+        if best.unserved > goal.max_unserved:
             best = branch(search, goal, best, root, effort * _BRANCH_WORK)[0]
-        if best.unserved <= goal.spare:
-            return prove(search, goal, best, effort, root)
+        if best.unserved <= goal.max_unserved:
+            return prove_bound(search, goal, best, effort, root)
     best = _best(goal, [*plans, _most_sheltered(search, goal, effort)])
     last_work = search.work + effort * _BRANCH_WORK
-    while not is_dense(search.model) and best.unserved > goal.spare + 1 and search.work < last_work:
-        stricter = goal._replace(spare=best.unserved - 1)
+    while (
+        search.strategy.branch_on_unserved
+        and best.unserved > goal.max_unserved + 1
+        and search.work < last_work
+    ):
+        stricter = goal._replace(max_unserved=best.unserved - 1)
         if not could_meet(search, stricter, search.status):
             break
         root = _tight_relaxation(search, stricter)
-        best = branch(search, stricter, best, root, last_work - search.work, enough=TOLERANCE)[0]
-        if best.unserved > stricter.spare:
+        best = branch(
+            search, stricter, best, root, last_work - search.work, target_gap=OPTIMALITY_GAP
+        )[0]
+        if best.unserved > stricter.max_unserved:
             break
-    return prove(search, goal, best, effort)
+    return prove_bound(search, goal, best, effort)
 
 
-def filled_steps(search: Search, limits: Goal, stairs: list[Found], work: float) -> list[Found]:
+def fill_front_gaps(
+    search: SiteSearch, limits: Goal, front: list[Incumbent], work: float
+) -> list[Incumbent]:
     """Branch just below each step of the front, the highest first, for plans that moves miss."""
     few = len(search.status) <= _FEW_SITES
-    enough, work = (TOLERANCE, work) if few else (_STEP_TOLERANCE, work / 3)
+    target_gap, work = (OPTIMALITY_GAP, work) if few else (_STEP_TOLERANCE, work / 3)
     last_work, searched = search.work + work, set()
     nothing = np.zeros(len(search.status))
-    no_plan = Found(nothing > 0, nothing, -np.inf, 0.0, limits.spare + 1)
+    no_plan = Incumbent(nothing > 0, nothing, -np.inf, 0.0, limits.max_unserved + 1)
     while search.work < last_work and not search.stop:
-        steps = [pair for pair in pairwise([no_plan, *stairs]) if pair[1].cost not in searched]
+        steps = [pair for pair in pairwise([no_plan, *front]) if pair[1].cost not in searched]
         if not steps:
             break
         below, above = max(steps, key=lambda pair: pair[1].value - pair[0].value)
         searched.add(above.cost)
         goal = limits._replace(budget=above.cost * (1 - 1e-9))
         if above.cost > 0 and could_meet(search, goal, search.status):
-            target = max(below.value * (1 + enough), lowest_score(search, goal))
-            root = search.relax(goal, search.first_worths(), _LATER_ROUNDS, target=target)
-            found = branch(search, goal, below, root, work / _STEPS_PER_WORK, enough)[0]
-            if found is not below:
-                stairs = efficient([*stairs, found])
-    return stairs
+            target = max(below.value * (1 + target_gap), lowest_score(search, goal))
+            root = search.relax(goal, search.initial_demand_duals(), _LATER_ROUNDS, target=target)
+            incumbent = branch(search, goal, below, root, work / _STEPS_PER_WORK, target_gap)[0]
+            if incumbent is not below:
+                front = non_dominated([*front, incumbent])
+    return front
 
 
-def exact_plan(search: Search, goal: Goal, start: Answer) -> Answer:
+def exact_plan(search: SiteSearch, goal: Goal, start: BoundedSolution) -> BoundedSolution:
     """Let HiGHS close the gap that the search left."""
-    model, best, bound = search.model, start.found, start.bound
-    if best.unserved > goal.spare:
-        lenient = goal._replace(spare=best.unserved, price=0.0)
+    model, best, bound = search.model, start.incumbent, start.bound
+    if best.unserved > goal.max_unserved:
+        lenient = goal._replace(max_unserved=best.unserved, cost_weight=0.0)
         is_open = solve_milp(
             model, search.status, lenient, search.stop, best.open, count_people=True
         )[0]
         if is_open is not None:
-            best = _best(goal, [best, search.afresh(is_open)])
-    goal = goal._replace(spare=max(goal.spare, best.unserved))
+            best = _best(goal, [best, search.cold_start(is_open)])
+    goal = goal._replace(max_unserved=max(goal.max_unserved, best.unserved))
     is_open, proven = solve_milp(model, search.status, goal, search.stop, best.open)
     if is_open is not None:
-        best = _best(goal, [best, search.afresh(is_open)])
+        best = _best(goal, [best, search.cold_start(is_open)])
     # HiGHS works to tolerances, so its bound is widened by them.
-    return Answer(best, max(best.score(goal), min(bound, proven + 1e-9 * np.abs(proven))))
+    return BoundedSolution(best, max(best.score(goal), min(bound, proven + 1e-9 * np.abs(proven))))
