@@ -27,6 +27,7 @@ class Sites(Reading):
     barred: Filter | list[str] = []
     overrides: dict[str, SiteOverride] = {}
     repeats: Literal["drop", "keep"] = "drop"
+    closed: Literal["drop", "keep"] = "drop"
     parks: bool = False
     largest: Count | None = None
     margin_m: NotNegative = 0

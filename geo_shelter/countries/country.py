@@ -32,7 +32,7 @@ class Country:
 
     # Characters that registers use for one another.
     same_characters: Mapping[str, str] = field(default_factory=dict)
-    # Patterns for the headings of government files, by role, as in `readers.vocabulary.ROLES`.
+    # Patterns for the headings of government files, by role, as in `readers.headings.ROLES`.
     headings: Mapping[str, list[str]] = field(default_factory=dict)
     # Patterns for parts of headings: levels of government, coordinate systems and currencies.
     place_words: tuple[str, ...] = ()

@@ -12,7 +12,13 @@ from numpy.typing import NDArray
 from geo_shelter.config.sites import Sites
 from geo_shelter.errors import InputError
 from geo_shelter.inputs.area import EQUAL_AREA
-from geo_shelter.inputs.sites.site_list import capacity_fault, is_summary, listed_sites
+from geo_shelter.inputs.sites.site_list import (
+    capacity_fault,
+    is_summary,
+    listed_sites,
+    repeat_reason,
+    warn_of_closed_and_outdated,
+)
 from geo_shelter.readers.cells import listing
 from geo_shelter.readers.filters import selected
 from geo_shelter.readers.log import ReadLog, Rejection
@@ -43,6 +49,7 @@ def inspect_file(path: Path, spec: Sites | None = None) -> dict[str, Any]:
     if positions is None:
         chosen &= ~_unlabelled_total(table, chosen)
     sites = listed_sites(table, spec, positions)[chosen]
+    warn_of_closed_and_outdated(table, sites, spec)
     placed = sites[sites.geometry.notna()]
     counted = placed if positions else sites
     capacity = counted["capacity"][counted["capacity"] >= 0]
@@ -75,7 +82,7 @@ def inspect_file(path: Path, spec: Sites | None = None) -> dict[str, Any]:
         "bounds": shapes.to_crs(4326).total_bounds.round(7).tolist() if len(shapes) else None,
         "columns": table.roles,
         "all_columns": table.columns,
-        "rejected": [asdict(item) for item in _rejections(sites, table, has_capacity)],
+        "rejected": [asdict(item) for item in _rejections(sites, table, spec, has_capacity)],
         "notes": log.notes,
         "warnings": log.warnings,
     }
@@ -154,9 +161,12 @@ def _unlabelled_total(table: Table, chosen: Mask) -> Mask:
     return found
 
 
-def _rejections(sites: gpd.GeoDataFrame, table: Table, has_capacity: bool) -> list[Rejection]:
+def _rejections(
+    sites: gpd.GeoDataFrame, table: Table, spec: Sites, has_capacity: bool
+) -> list[Rejection]:
     unusable = ~(sites["capacity"] > 0) & has_capacity
     odd = (sites["_fault"] != "") | (sites["_doubt"] != "") | (sites["_repeats"] > 0) | unusable
+    odd |= sites["_closed"] != ""
     found = []
     for site in sites[odd | sites["row"].isin(table.damaged)].to_dict("records"):
         point, row = site["geometry"], site["row"]
@@ -165,9 +175,11 @@ def _rejections(sites: gpd.GeoDataFrame, table: Table, has_capacity: bool) -> li
         if site["_fault"] or row in table.damaged:
             reason = site["_fault"] or table.damaged[row]
         elif site["_repeats"]:
-            status, reason = "repeated", f"it repeats row {site['_repeats']}"
+            status, reason = "repeated", repeat_reason(site)
+        elif site["_closed"]:
+            status, reason = "dropped" if spec.closed == "drop" else "doubtful", site["_closed"]
         elif has_capacity and not site["capacity"] > 0:
-            reason = capacity_fault(site["capacity"])
+            reason = capacity_fault(site)
         else:
             status, reason = "doubtful", site["_doubt"]
         found.append(Rejection(table.file, row, site["name"], status, reason, *where))

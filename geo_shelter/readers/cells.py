@@ -33,6 +33,11 @@ def fold(text: str) -> str:
     return _INVISIBLE.sub("", plain)
 
 
+def unaccented(text: str) -> str:
+    """Latin letters without their accents, which published headings often leave out."""
+    return re.sub("[à-ž]", lambda m: unicodedata.normalize("NFD", m[0])[0], text).replace("ł", "l")
+
+
 def tidy(text: str) -> str:
     """Text on one line, without control codes, and with accents joined to their letters."""
     return " ".join(_CONTROLS.sub(" ", unicodedata.normalize("NFC", text)).split())

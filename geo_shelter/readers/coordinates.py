@@ -12,6 +12,7 @@ from pyproj.exceptions import CRSError
 
 from geo_shelter.config.reading import Reading
 from geo_shelter.readers.cells import cell_text, fold, listing
+from geo_shelter.readers.headings import qualifiers
 from geo_shelter.readers.numbers import parse_numbers
 from geo_shelter.readers.table import Table
 
@@ -27,6 +28,7 @@ _ANGLE = re.compile(
     r"([nsew-]?) ?(\d+(?:\.\d+)?) ?[°º度o:]? ?(?:(\d+(?:\.\d+)?) ?['′’分:] ?)?"
     r"(?:(\d+(?:\.\d+)?) ?(?:[\"”秒]|''|′′)?)? ?([nsew]?)"
 )
+_ANGLE_PARTS = ("도|度|°|d|deg(rees?)?", "분|分|'|′|m|min(utes?)?", '초|秒|"|′′|s|sec(onds?)?')
 _COMPASS = str.maketrans("東东西南北", "eewsn")
 
 
@@ -55,10 +57,7 @@ def coordinate_columns(table: Table, spec: Reading) -> list[str]:
         if len(xs) == len(ys) == 1:
             return xs + ys
         if xs and ys:
-            raise table.error(
-                f"the position could be in any of {listing(xs + ys)}. "
-                f"Set {table.key}.x_column and {table.key}.y_column."
-            )
+            return _one_pair(table, _whole_angles(table, xs), _whole_angles(table, ys), projected)
     forms = _PAIR, _AFTER_ADDRESS, _ANGLES, _WKT, _GEOJSON
     both = table.candidates("coordinates") or [
         column for column in table.columns if _mostly(table, column, *forms)
@@ -68,6 +67,47 @@ def coordinate_columns(table: Table, spec: Reading) -> list[str]:
             f"the position could be in any of {listing(both)}. Set {table.key}.coordinates_column."
         )
     return both
+
+
+def _whole_angles(table: Table, columns: list[str]) -> list[str]:
+    """Without columns of degrees, minutes and seconds, which are joined if there is no other."""
+    parts = [
+        [c for c in columns if any(re.fullmatch(unit, fold(q)) for q in qualifiers(c))]
+        for unit in _ANGLE_PARTS
+    ]
+    if any(len(part) != 1 for part in parts):
+        return columns
+    names = [part[0] for part in parts]
+    if others := [column for column in columns if column not in names]:
+        return others
+    degrees, minutes, seconds = (table.numbers(name, "coordinate") for name in names)
+    joined = " + ".join(names)
+    angles = np.copysign(np.abs(degrees) + minutes / 60 + seconds / 3600, degrees)
+    table.cells = table.cells.assign(**{joined: angles.astype(object)})
+    return [joined]
+
+
+def _one_pair(table: Table, xs: list[str], ys: list[str], projected: bool) -> list[str]:
+    """Of several pairs, the one in the expected unit. Pairs that disagree need the user."""
+    pairs = [[x, y] for x, y in zip(xs, ys, strict=True)] if len(xs) == len(ys) else []
+    if len(pairs) == 1:
+        return pairs[0]
+    fitting = []
+    for pair in pairs:
+        found = read_coordinates(table.sample(), pair)
+        values = np.column_stack([found.x, found.y])
+        known = values[np.isfinite(values)]
+        if len(known) and (np.median(np.abs(known)) > 180) == projected:
+            fitting.append((-len(known), pair, values))
+    if fitting:
+        _, pair, values = min(fitting, key=lambda option: option[0])
+        tolerance = 30 if projected else 0.0003
+        if not any((np.abs(values - other) > tolerance).any() for _, _, other in fitting):
+            return pair
+    raise table.error(
+        f"the position could be in any of {listing(xs + ys)}. "
+        f"Set {table.key}.x_column and {table.key}.y_column."
+    )
 
 
 def _is_projected(crs: str | None) -> bool:

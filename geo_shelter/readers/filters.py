@@ -10,9 +10,11 @@ from geo_shelter.config.reading import Cell, Filter, Reading
 from geo_shelter.readers.cells import cell_text, fold, fold_key, listing
 from geo_shelter.readers.table import Mask, Table
 
-_TRUTH = {
-    True: {"true", "1", "yes", "y", "t", "x", "v", "是", "有", "○", "예", "ja", "oui", "wahr"},
-    False: {"false", "0", "no", "n", "f", "", "否", "無", "×", "아니오", "nein", "non", "falsch"},
+TRUTH = {
+    True: {"true", "1", "yes", "y", "t", "x", "v", "是", "有", "○", "예", "ja", "oui", "wahr"}
+    | {"так", "да", "tak", "ano", "כן"},
+    False: {"false", "0", "no", "n", "f", "", "否", "無", "×", "아니오", "nein", "non", "falsch"}
+    | {"ні", "нет", "nie", "ne", "לא", "아니요"},
 }
 
 
@@ -68,7 +70,7 @@ def _matching(table: Table, column: str, wanted: Cell | list[Cell]) -> Mask:
     for value in wanted if isinstance(wanted, list) else [wanted]:
         text = fold(cell_text(value))
         if isinstance(value, bool):
-            exact |= _TRUTH[value]
+            exact |= TRUTH[value]
         elif "*" in text:
             patterns.append(fnmatch.translate(re.sub(r"[?\[]", r"[\g<0>]", text)))
         else:

@@ -15,6 +15,7 @@ from geo_shelter._utils.encoding import Encoding, codec_name, detect_encoding
 from geo_shelter.errors import InputError
 from geo_shelter.readers.archives import SHAPEFILE_PARTS
 from geo_shelter.readers.choice import Request, choose_layer
+from geo_shelter.readers.sheet_layout import total_rows
 from geo_shelter.readers.table import Table, check_row_count, frame_of
 
 _BYTES = "ISO-8859-1"  # maps each byte to one character, so that the text can be decoded later
@@ -87,7 +88,9 @@ def table_from_frame(frame: Any, request: Request) -> Table:
     values = frame.astype(object).where(frame.notna(), "").to_numpy().tolist()
     rows = [[cell.strip() if isinstance(cell, str) else cell for cell in row] for row in values]
     cells = frame_of([str(name) for name in frame.columns], rows, index)
-    return Table(request.file, request.key, request.log, cells, geometry)
+    table = Table(request.file, request.key, request.log, cells, geometry)
+    table.summaries = total_rows(zip(index, rows, strict=True))
+    return table
 
 
 def _beside(path: Path, suffix: str) -> Path | None:

@@ -1,4 +1,8 @@
-"""GeoJSON and KML. They are parsed here because GDAL would follow links inside them."""
+"""JSON, GeoJSON and KML as tables.
+
+kml2geojson and Shapely build the features and shapes. Neither opens a file or a link, whereas
+GDAL's drivers would follow those in the text.
+"""
 
 import contextlib
 import html
@@ -6,24 +10,33 @@ import json
 import re
 from collections.abc import Iterator
 from typing import Any
-from xml.etree.ElementTree import Element, ParseError
+from xml.dom.minidom import Element
+from xml.parsers.expat import ExpatError
 
 import geopandas as gpd
+import kml2geojson
 import numpy as np
 import shapely
-from defusedxml import DefusedXmlException, ElementTree
+from defusedxml import DefusedXmlException, minidom
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 from shapely.errors import ShapelyError
 from shapely.geometry import shape
 
 from geo_shelter.errors import InputError
+from geo_shelter.readers import headings
 from geo_shelter.readers.cells import fold
 from geo_shelter.readers.choice import Request, choose_layer
+from geo_shelter.readers.sheet_layout import total_rows
 from geo_shelter.readers.table import Table, check_row_count, frame_of
 
 Record = dict[str, Any]
 _BAD_SHAPE = (ShapelyError, ValueError, TypeError, KeyError, IndexError, AttributeError)
+_WRAPPERS = {"attributes", "fields", "properties", "data", "tags"}
+_POSITION_ROLES = ("lon", "lat", "x", "y", "coordinates")
+_KML_SHAPES = {"Point", "LineString", "Polygon", "MultiGeometry"}
+# A placemark's other elements say how to draw it, and are no columns.
+_KML_DATA = {"name", "address", "description", "ExtendedData"}
 _LABELLED = re.compile(r"([^<>:：]{1,40})(?:: |：)([^<>]*)")
 _DESCRIBED = re.compile(r"(?i)<tr[^<>]*>\s*" + r"<t[dh][^<>]*>([^<]*)</t[dh]>\s*" * 2 + "</tr>")
 
@@ -64,20 +77,23 @@ def read_json(text: str, request: Request) -> Table:
 def read_kml(text: str, request: Request) -> Table:
     """Every placemark, with its folder as a column."""
     try:
-        root = ElementTree.fromstring(re.sub(r"^\s*<\?xml.*?\?>", "", text))
-        found = list(_placemarks(root, ""))
+        document = minidom.parseString(re.sub(r"^\s*<\?xml.*?\?>", "", text))
+        for element in document.getElementsByTagName("*"):
+            element.tagName = element.localName  # kml2geojson knows no prefixes, as in kml:Point
+        found = list(_placemarks(document.documentElement, ""))
     except DefusedXmlException:
         raise InputError(
             f"{request.file}: it declares XML entities, which are refused. Export it again."
         ) from None
-    except (ParseError, RecursionError) as error:
+    except (ExpatError, RecursionError) as error:
         raise InputError(f"{request.file}: not valid KML ({error}). Export it again.") from None
     folders = list(dict.fromkeys(folder for folder, _ in found))
     if request.layer is not None:
         chosen = choose_layer(folders, folders, request, "folder")
         found = [(folder, mark) for folder, mark in found if folder == chosen]
-    records = [_kml_record(mark, folder) for folder, mark in found]
-    shapes = gpd.GeoSeries([_kml_shape(mark) for _, mark in found], crs=4326)
+    features = [(folder, _kml_feature(mark)) for folder, mark in found]
+    records = [_kml_record(feature["properties"], folder) for folder, feature in features]
+    shapes = gpd.GeoSeries([_kml_shape(feature["geometry"]) for _, feature in features], crs=4326)
     table = _table(records, shapes, request, "KML")
     table.layer, table.layers = request.layer, folders
     return table
@@ -105,13 +121,33 @@ def _record_lists(content: Record, depth: int = 3) -> list[list[Record]]:
 
 
 def _table(records: list[Record], shapes: Any, request: Request, format_name: str) -> Table:
+    records = [_flat(record) for record in records]
     names = list(dict.fromkeys(name for record in records for name in record))
     check_row_count(len(records), request.file, len(names))
     rows = [[_cell(record.get(name)) for name in names] for record in records]
     cells = frame_of(names, rows, range(1, len(rows) + 1))
     if shapes is not None:
         shapes = shapes.force_2d().set_axis(cells.index)
-    return Table(request.file, request.key, request.log, cells, shapes, format_name)
+    table = Table(request.file, request.key, request.log, cells, shapes, format_name)
+    table.summaries = total_rows(enumerate(rows, 1))
+    for column in table.columns:
+        # "location.lat" is a latitude, but "contact.name" is not the shelter's name.
+        parent, _, own = column.rpartition(".")
+        is_position = any(headings.tier(own, role) == 0 for role in _POSITION_ROLES)
+        if parent and own not in cells and (is_position or parent in _WRAPPERS):
+            table.aliases[column] = own
+    return table
+
+
+def _flat(record: Record, depth: int = 3) -> Record:
+    """Nested objects as columns such as "location.lat". A GeoJSON geometry stays whole."""
+    flat: Record = {}
+    for name, value in record.items():
+        if isinstance(value, dict) and depth and not {"type", "coordinates"} <= value.keys():
+            flat |= {f"{name}.{own}": cell for own, cell in _flat(value, depth - 1).items()}
+        else:
+            flat[name] = value
+    return flat
 
 
 def _cell(value: Any) -> Any:
@@ -140,26 +176,42 @@ def _json_shape(geometry: Any) -> Any:
         return None
 
 
+def _children(parent: Element) -> list[Element]:
+    return [child for child in parent.childNodes if isinstance(child, Element)]
+
+
 def _placemarks(parent: Element, folder: str) -> Iterator[tuple[str, Element]]:
-    for child in parent:
-        tag = child.tag.rpartition("}")[2]
-        if tag == "Placemark":
+    for child in _children(parent):
+        if child.tagName == "Placemark":
             yield folder, child
-        elif tag in ("Folder", "Document"):
-            yield from _placemarks(child, (child.findtext("{*}name") or folder).strip())
+        elif child.tagName in ("Folder", "Document"):
+            names = (kml2geojson.val(part) for part in _children(child) if part.tagName == "name")
+            yield from _placemarks(child, next(names, "") or folder)
 
 
-def _kml_record(mark: Element, folder: str) -> Record:
-    record: Record = {"folder": folder}
-    for tag in ("name", "address", "description"):
-        if text := mark.findtext(f"{{*}}{tag}"):
-            record[tag] = text
-    for data in mark.findall(".//{*}Data"):
-        record[data.get("name", "")] = data.findtext("{*}value")
-    for data in mark.findall(".//{*}SimpleData"):
-        record[data.get("name", "")] = data.text
+def _kml_feature(mark: Element) -> Record:
+    """A placemark as GeoJSON. Values stay text, and a shape that cannot be read is None."""
+    for child in _children(mark):
+        if child.tagName not in _KML_DATA | _KML_SHAPES:
+            mark.removeChild(child)
+    for element in mark.getElementsByTagName("coordinates"):
+        for text in element.childNodes:  # people type a space after each comma
+            text.nodeValue = re.sub(r"\s*,\s*", ",", text.nodeValue or "")
+    try:
+        return dict(kml2geojson.build_feature(mark, schema={}))
+    except ValueError:
+        for child in _children(mark):
+            if child.tagName in _KML_SHAPES:
+                mark.removeChild(child)
+        return dict(kml2geojson.build_feature(mark, schema={}))
+
+
+def _kml_record(properties: Record, folder: str) -> Record:
+    record: Record = {"folder": folder, **properties}
+    if isinstance(record.get("description"), dict):  # HTML
+        record["description"] = record["description"]["value"]
     # ArcGIS writes the columns as a table within the description, and Google as lines.
-    description = mark.findtext("{*}description") or ""
+    description = record.get("description", "")
     lines = (_LABELLED.fullmatch(line) for line in re.split(r"(?i)<br ?/?>|\n", description))
     for name, value in _DESCRIBED.findall(description) or [m.groups() for m in lines if m]:
         name = html.unescape(name).strip()
@@ -168,30 +220,13 @@ def _kml_record(mark: Element, folder: str) -> Record:
     return record
 
 
-def _kml_shape(mark: Element) -> Any:
-    try:
-        parts = [shapely.Point(_kml_points(part)[0]) for part in mark.findall(".//{*}Point")]
-        lines = [shapely.LineString(_kml_points(part)) for part in mark.findall(".//{*}LineString")]
-        polygons = [
-            shapely.Polygon(
-                _kml_points(part.findall("{*}outerBoundaryIs")[0]),
-                [_kml_points(ring) for ring in part.findall("{*}innerBoundaryIs/{*}LinearRing")],
-            )
-            for part in mark.findall(".//{*}Polygon")
-        ]
-    except _BAD_SHAPE:
-        return None
-    # A point beside a shape only anchors its label.
-    for group, joined in (
-        (polygons, shapely.MultiPolygon),
-        (lines, shapely.MultiLineString),
-        (parts, shapely.MultiPoint),
-    ):
-        if group:
-            return group[0] if len(group) == 1 else joined(group)
-    return None
-
-
-def _kml_points(part: Element) -> list[tuple[float, float]]:
-    tuples = re.sub(r"\s*,\s*", ",", part.findtext(".//{*}coordinates") or "").split()
-    return [(float(lon), float(lat)) for lon, lat, *_ in (item.split(",") for item in tuples)]
+def _kml_shape(geometry: Record | None) -> Any:
+    """Of mixed parts, those of the highest dimension: a point beside a shape anchors its label."""
+    drawn = _json_shape(geometry)
+    if drawn is None or drawn.geom_type != "GeometryCollection":
+        return drawn
+    parts = shapely.get_parts(drawn)
+    dimension = int(shapely.get_dimensions(drawn))
+    parts = parts[shapely.get_dimensions(parts) == dimension]
+    joined = (shapely.multipoints, shapely.multilinestrings, shapely.multipolygons)[dimension]
+    return parts[0] if len(parts) == 1 else joined(parts)

@@ -2,14 +2,16 @@
 
 import re
 import unicodedata
-from functools import lru_cache
+from functools import cache, lru_cache
 
 from geo_shelter import countries
-from geo_shelter.readers.cells import fold
+from geo_shelter.readers.cells import fold, unaccented
+from geo_shelter.readers.numbers import is_unit
 
 _SITE = "(site|shelter|facility|building|place)"
 _XY = (
-    f"(point|coord(inate)?s?|pos|utm|tm2?|{countries.GRID_WORDS}|wgs84|[座坐]標|坐标|좌표(정보)?)*"
+    f"(point|coord(inate)?s?|координата|współrzędna|souřadnice"
+    f"|pos|utm|tm2?|{countries.GRID_WORDS}|wgs84|[座坐]標|坐标|좌표(정보)?)*"
 )
 _SYSTEM = (
     rf"([座坐]標|坐标|좌표|[ck]oord(inate?|inaatti)?|utm|(wgs|epsg|tm)\d*|{countries.GRID_WORDS})*"
@@ -17,58 +19,77 @@ _SYSTEM = (
 
 # Patterns for a whole plain heading, in tiers: a match in an earlier tier wins.
 ROLES: dict[str, list[str]] = {
-    "id": [f"{_SITE}(id|code|no|number)", "id|code|ref|編號|编号|代碼|시설번호|관리번호|施設id"],
+    "id": [
+        f"{_SITE}(id|code|no|number)",
+        "id|code|ref|編號|编号|代碼|시설번호|관리번호|施設id"
+        "|ідентифікатор|(обліковий|реєстровий)номер|identyfikator(publiczny)?|evidenčníčíslo|מזהה(ממג)?|מספרמקלט",
+    ],
     # Row counters change when a list is reordered, so they identify nothing.
-    "serial": ["fid|ogcfid|objectid|oid|no|nr|sn|row|index|序號|序号|項次|流水號|連番|순번|연번"],
+    "serial": [
+        "fid|ogcfid|objectid|oid|no|nr|sn|row|index|序號|序号|項次|流水號|連番|순번|연번|seq|№?[зп]п|lp|pořadovéčíslo"
+    ],
     "name": [
         f"name|{_SITE}name|名稱|名称|(避難|收容|建築|設施|场所|場所|施設).*(名稱|名称)|施設名|.*(避難|場)所名"
         "|.*(시설|장소|대피소)명(칭)?|nom|nombre|nome|naam|namn|navn|nimi|nazwa|název|bezeichnung"
-        "|название|назва",
+        "|название|(назва|найменування)(укриття|об.?єкта|закладу|споруди)?"
+        "|nazwa(obiektu|schronu)|název(úkrytu|objektu)|שם(ה?מקלט|ה?מקום)?",
         f"{_SITE}|title|label|.*(名稱|名称|명칭)",
         ".*name|name.*",
     ],
     "address": [
         f"{_SITE}?(full|street)?address|addr|地址|住所|所在地|(상세|도로명)?주소|adresse?|adres|osoite"
-        "|dirección|indirizzo|endereço|anschrift|(gatu)?adress|адреса?",
+        "|dirección|indirizzo|endereço|anschrift|(gatu)?adress|адреса?"
+        "|адреса(укриття|об.?єкта|споруди)|місцезнаходження|adresa|כתובת(מלאה)?",
         ".*(address|地址|住所|주소)",
     ],
     "capacity": [
         f"{_SITE}?(max(imum)?|total)?capacity(persons|people)?|(可|預計|想定|最大)?"
         "(容納|收容|収容|容纳)(可能)?(人[數数員]|量)|容量|定員|(최대)?(수용|대피)(가능)?인원수?|kapazität"
         "|capacité|capacidade?|capacità|capaciteit|kapacitet|kapacita|kapasiteetti|pojemność"
-        "|aforo|вместимость|місткість",
+        "|aforo|вместимость|місткість(укриття|споруди)?|вмістимість|кількістьмісць|kapacitaúkrytu"
+        "|קיבולת|תכולה",
         ".*(capacit|容量|(容納|收容|収容|容纳).*人[數数員]|수용.*인원).*|可?容納人?|cap|places|spaces"
-        "|plätze|(antal)?platser|plasser|pladser|plazas|posti|liczbamiejsc",
+        "|plätze|(antal)?platser|plasser|pladser|plazas|posti|liczba(miejsc|osób)"
+        "|.*місткість.*|кількістьосіб|pojemność.*|kapacita.*|počet(míst|osob|ukrývaných)|מספר(מקומות|נפשות)",
     ],
     "floor_area": [
         "(floor|usable|net)(area|space)(m2|sqm)?|樓地板面積|시설면적",
-        "area(m2|sqm)|m2|sqm|.*(面積|面积|면적)(m2|平方公尺)?|fläche|superficie|surface",
+        "area(m2|sqm)|m2|sqm|.*(面積|面积|면적)(m2|平方公尺)?|fläche|superficie|surface"
+        "|(загальна)?площа(укриття)?|powierzchnia(użytkowa)?|plocha|výměra|שטח(מר|במר)?",
     ],
-    "cost": [f"({_SITE}|opening|fixed|total)?cost|成本|費用|經費|造價|kosten|coût|비용"],
+    "cost": [
+        f"({_SITE}|opening|fixed|total)?cost|成本|費用|經費|造價|kosten|coût|비용"
+        "|вартість|koszt|náklady|עלות"
+    ],
     "lon": [
         f"{_XY}(lon|lng|long|longitude?|[經経经]度|경도|längengrad|länge|до[лв]гота){_SYSTEM}x?",
-        "longitudine|lengtegraad|pituusaste|długośćgeograficzna|.*(longitude|[經経经]度|경도)",
+        "longitudine|lengtegraad|pituusaste|długośćgeo(gr|graficzna)?|zeměpisnádélka|קואורך"
+        "|географічнадовгота|.*(longitude|[經経经]度|경도)",
     ],
     "lat": [
         f"{_XY}(lat|latitude?|[緯纬]度|위도|breitengrad|breite|широта){_SYSTEM}y?",
-        "latitudine|breedtegraad|leveysaste|szerokośćgeograficzna|.*(latitude|[緯纬]度|위도)",
+        "latitudine|breedtegraad|leveysaste|szerokośćgeo(gr|graficzna)?|zeměpisnášířka|קורוחב"
+        "|географічнаширота|.*(latitude|[緯纬]度|위도)",
     ],
     "x": [f"{_XY}(x|east(ing)?|rechtswert|橫){_SYSTEM}"],
     "y": [f"{_XY}(y|north(ing)?|hochwert|縱){_SYSTEM}"],
     "coordinates": [
         "wkt|(the)?geom(etry)?(wkt)?|coord(inate)?s?|lat(itude)?(lon|lng|long|longitude)|xy"
         "|(lon|lng|long|longitude)lat(itude)?|[經緯经纬]{2}度([座坐]標)?|緯度経度|[座坐]標|坐标|좌표"
+        "|координати|współrzędne|souřadnice|קואורדינטות"
     ],
     "zone_id": ["zone(id|code)|geoid\\d*|(village|tract|ward|area)(id|code)", "id|code|代碼|編號"],
     "zone_name": [
         "(zone|village|tract|ward|neighbou?rhood|quarter)(name)?",
-        "name|名稱|名称|nom|nombre|nome|naam|namn|nimi|nazwa",
+        "name|名稱|名称|nom|nombre|nome|naam|namn|nimi|nazwa|název|назва|שם",
     ],
     "county": ["county(name)?|都道府県名"],
     "district": ["(district|town|township|borough)(name)?|市区町村名|시군구명"],
     "people": [
         "(total)?(population|pop|people|residents|inhabitants)(total)?|總?人口[數数]?(總?計|合計)?"
-        "|総人口|총?인구수?|einwohner|habitantes|asukkaat|население",
+        "|総人口|총?인구수?|einwohner|habitantes|asukkaat|население|人口総数"
+        "|(чисельність|кількість)?населення|ludność|liczba(ludności|mieszkańców)|početobyvatel"
+        "|obyvatel[eé]?|אוכלוסיי?ה|(מספר)?תושבים",
         "(population|pop)\\d{2,4}|persons|人數",
     ],
     "elderly": [
@@ -78,6 +99,19 @@ ROLES: dict[str, list[str]] = {
     "width": ["(road|street)?widthm?|路寬|寬度|幅員"],
     "height": ["(building)?heightm?|高度|樓高|高さ"],
     "street_name": ["(street|road|st|rd)?name|street|road|路名|道路名稱|名稱"],
+    # The date on which a row was true, as opposed to when the shelter was built or designated.
+    "date": [
+        "(occupancy|report(ing)?|record|snapshot|status|log|census|inspection|survey)?date(time)?"
+        "|day|timestamp|asof(date)?|year|(資料|統計)?日期|年度|日付|年月日|(데이터)?기준일자?|날짜|일자"
+        "|дата|станомна|data|datum|fecha|תאריך",
+        "(date)?(last)?(updated?|modified|edited)(at|on|date)?|(最後|資料)?更新(日期?|時間)"
+        "|최종수정(시점|일자?)|데이터갱신일자|датаоновлення|dataaktualizacji|datumaktualizace|תאריךעדכון",
+    ],
+    # What tells apart two shelters of one name and address.
+    "site_part": [
+        "(floor|level|entrance|section|room|wing|block|building|part|unit|program|sector)"
+        "(name|id|no|number)?|(地下)?樓層數?|棟別?|층|поверх|під.?їзд|секція|klatka|vchod|כניסה|קומה"
+    ],
     "district_code": ["(district|borough)(code|id)"],
     "address_street": [
         "(addr)?(street|road)(name)?|thoroughfare|stra(ss|ß)e|rue|voie|calle|straat|katu|gata"
@@ -115,8 +149,23 @@ _UNFIT = {
     "capacity": "m\\^?[23]|sq|平方|立方|坪|household|戶|世帯|%|water|vehicle|車|estimated$",
 }
 # Their headings are also common as values, so they are no sign of a row of headings.
-_ALSO_VALUES = {"address_street", "house_number", "floor", "address_unit", "occupants", "status"}
+_ALSO_VALUES = {
+    "address_street",
+    "house_number",
+    "floor",
+    "address_unit",
+    "occupants",
+    "date",
+    "site_part",
+}
+_AFTER_COMMA = re.compile(r"(?<=\D)[,，] *([^,，()\[\]]+)$")
 _BRACKETS = re.compile(r"(?<=.)[(\[].*?[)\]]")
+
+
+@cache
+def _patterns(role: str) -> list[tuple[int, re.Pattern[str]]]:
+    tiers = [*countries.headings(role), *enumerate(ROLES[role])]
+    return [(rank, re.compile(unaccented(pattern))) for rank, pattern in tiers]
 
 
 @lru_cache(maxsize=2**15)
@@ -128,15 +177,18 @@ def tier(heading: str, role: str) -> int | None:
     if len(folded) > 80 or (role in _UNFIT and re.search(_UNFIT[role], folded)):
         return None
     # Brackets may hold a unit, as in "capacity (persons)", or the point, as in "coordinate (x)".
-    forms = {re.sub(r"[\W_]+", "", form) for form in (folded, _BRACKETS.sub("", folded))}
-    tiers = [*countries.headings(role), *enumerate(ROLES[role])]
-    fitting = (rank for rank, pattern in tiers for form in forms if re.fullmatch(pattern, form))
+    forms = {folded, _BRACKETS.sub("", folded)}
+    if (tail := _AFTER_COMMA.search(heading)) and is_unit(tail[1]):
+        forms.add(fold(heading[: tail.start()]))
+    forms = {re.sub(r"[\W_]+", "", unaccented(form)) for form in forms}
+    fitting = (rank for rank, pattern in _patterns(role) if any(map(pattern.fullmatch, forms)))
     return min(fitting, default=None)
 
 
-def brackets(heading: str) -> list[str]:
-    """What a heading has in brackets."""
-    return [part[1:-1] for part in _BRACKETS.findall(unicodedata.normalize("NFKC", heading))]
+def qualifiers(heading: str) -> list[str]:
+    """What a heading has in brackets or after a last comma, which may be its unit."""
+    text = unicodedata.normalize("NFKC", heading)
+    return [part[1:-1] for part in _BRACKETS.findall(text)] + _AFTER_COMMA.findall(text)
 
 
 def is_remark(text: str) -> bool:

@@ -14,7 +14,7 @@ from geo_shelter import countries
 
 Kind = Literal["count", "area", "money", "measure", "coordinate"]
 
-_CURRENCY = r"(?:nt|us)?\$|[€£¥₩]|ntd|twd|usd|eur|gbp|jpy|krw|chf"
+_CURRENCY = r"(?:nt|us)?\$|[€£¥₩]|ntd|twd|usd|eur|gbp|jpy|krw|chf|[₴₪]|uah|pln|czk|ils"
 _WRITTEN = re.compile(
     rf"(?:約|约|약|最多|最大|~|ca\.?|approx\.?|about|max\.?|up to)? ?(?P<sign>[-+]?) ?"
     rf"(?:{_CURRENCY})? ?(?P<sign2>-?)(?P<digits>\d+(?:[ '’]\d{{3}}(?!\d))*(?:[.,]\d+)*|[.,]\d+)\.?"
@@ -25,17 +25,18 @@ _SCALES = {"": 1, "千": 1e3, "천": 1e3, "萬": 1e4, "万": 1e4, "만": 1e4, "�
 _UNITS: dict[Kind, dict[str, float]] = {
     "count": {
         r"(?!.*([/每]|\bper\b))([人名位명]|people|pers|pax|places|pl[aä]t?z|resid|inhab|hab|einw"
-        r"|henk|os[oó]b|чел|ос[іо]б)\D*": 1,
+        r"|henk|os[oó]b|чел|ос[іо]б|люд|місць|miejsc|míst|נפש|אנשים|איש)\D*": 1,
     },
     "area": {
         r"m\^?2|sq\.? ?m|square met(er|re)s|平方公尺|平方米|平米": 1,
+        r"м2|кв\.? ?м\.?|м\.? ?кв\.?|מ[\"״]?ר": 1,
         "ha|公頃": 1e4,
         r"km\^?2|sq\.? ?km|平方公里": 1e6,
         r"sq\.? ?ft|ft2|square feet": 0.09290304,
         "acres?": 4046.8564224,
     }
     | countries.AREA_UNITS,
-    "money": {rf"{_CURRENCY}|[元円원]|kr\.?|zł": 1},
+    "money": {rf"{_CURRENCY}|[元円원]|kr\.?|zł|грн\.?|kč": 1},
     "measure": {r"m|met(er|re)s?|公尺|米": 1, "cm|公分": 0.01, "ft|feet": 0.3048, "%": 0.01},
     "coordinate": {"°|m": 1},
 }
@@ -43,6 +44,8 @@ _UNITS: dict[Kind, dict[str, float]] = {
 _MULTIPLES = {
     r"\b(thousands?|k|tsd|tausend)\b|(x ?)?(?<!\d)(1[,.' ]?|')?000s?(?![,.]?\d)|^[千仟천]": 1e3,
     r"\b(millions?|mio|mn)\b|^(百萬|百万|백만)": 1e6,
+    r"\b(тис|тыс|tys|tis|אלפי|אלפים)\b\.?": 1e3,
+    r"\b(млн|mln|mil)\b\.?": 1e6,
     r"^[萬万만]": 1e4,
     r"^[億亿억]": 1e8,
     r"\b(billions?|bn)\b": 1e9,
@@ -85,6 +88,9 @@ def parse_numbers(
             values[position] = float(cell)
             marks["." if "." in cell else None] += 1
         elif cell and (parts := _split(cell, kind)):
+            if parts.power:  # digits before an exponent are never grouped
+                values[position] = _value(parts, "," if "," in parts.digits else ".")
+                continue
             mark = _decimal_mark(parts.digits)
             # Among decimal points, "1,20" people is a slip for 1,200 or 120.
             slip = kind == "count" and (decimal or usual) == "." and mark == ","
@@ -123,6 +129,10 @@ def unit_factor(unit: str, kind: Kind) -> float | None:
     sizes = (size for pattern, size in _UNITS[kind].items() if re.fullmatch(pattern, text))
     size = next(sizes, 0) if text else 1
     return multiple * size if size and unit.strip() else None
+
+
+def is_unit(text: str) -> bool:
+    return any(unit_factor(text, kind) for kind in _UNITS)
 
 
 def usual_mark(cells: Iterable[Any]) -> str | None:

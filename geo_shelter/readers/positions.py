@@ -27,6 +27,7 @@ from geo_shelter.readers.coordinates import (
 from geo_shelter.readers.table import Mask, Table
 
 WGS84 = CRS(4326)
+_BEYOND_ZONE_DEGREES = 15
 _NO_SHAPE = "its geometry is missing or cannot be read"
 
 
@@ -99,7 +100,7 @@ def _from_shapes(table: Table, shapes: Any, spec: Reading, area: Any) -> Positio
     crs = declared if declared and not spec.crs else _system(table, found, "", spec, area)
     shapes = _plain(shapes)
     if crs.is_geographic and _swapped(found, crs, area, trusted=True):
-        table.warn("latitude comes before longitude; they were read that way.")
+        table.warn("its shapes have latitude before longitude, so the two were swapped.")
         shapes = shapes.transform(lambda points: points[:, ::-1])
     broken = (shapes.notna() & ~shapes.is_valid).to_numpy()
     if broken.any():
@@ -129,7 +130,7 @@ def _from_numbers(
     if _swapped(found, crs, area):
         x, y = y, x
         (table.warn if found.ordered else table.note)(
-            f"{' and '.join(columns)}: east and north are the other way round, and were read so."
+            f"{' and '.join(columns)}: east and north are the other way round, and were swapped."
         )
     elif not found.ordered and area is None and np.nanmax(np.abs([*x, *y, 0])) <= 90:
         table.warn(f"{columns[0]} was read as latitude, then longitude. Check the bounds.")
@@ -142,14 +143,17 @@ def _from_numbers(
         centre = np.median(lon[good]), np.median(lat[good])
         spread = np.maximum(abs(lon - centre[0]), abs(lat - centre[1]))
         reach = max(4.0, 3 * float(np.quantile(spread[good], 0.75, method="lower")))
-        for i in np.flatnonzero(usable & ~(good & (spread <= reach))):
+        # The far end of a national list is no slip. Countries use a grid well beyond its own zone.
+        at_home = good & (spread <= reach) | _near(lon, lat, area)
+        possible = crs.is_geographic | _in_range(lon, lat, crs, _BEYOND_ZONE_DEGREES, 2)
+        for i in np.flatnonzero(usable & ~at_home):
             for reason, east, north in _corrections(x[i], y[i], crs, centre):
                 if max(abs(east - centre[0]), abs(north - centre[1])) <= min(reach, 4.0):
                     lon[i], lat[i], good[i] = east, north, True
                     doubts[int(table.rows[i])] = reason
                     break
             else:
-                good[i] &= crs.is_geographic or spread[i] <= reach
+                good[i] &= possible[i]
                 if good[i]:
                     doubts[int(table.rows[i])] = "it lies far from the other rows"
     blank = [not any(cells) for cells in zip(*map(table.text, columns), strict=True)]
@@ -199,14 +203,20 @@ def _lonlat(x: Any, y: Any, crs: CRS) -> tuple[Any, Any]:
     return np.array(lon), np.array(lat)
 
 
+def _near(lon: Floats, lat: Floats, area: Any) -> Mask:
+    if area is None:
+        return np.zeros(len(lon), bool)
+    return within(lon, lat, area.envelope.to_crs(WGS84).total_bounds, 0.02)
+
+
 def _count_near(x: Floats, y: Floats, crs: CRS, area: Any) -> int:
-    bounds = area.envelope.to_crs(WGS84).total_bounds
-    return int(within(*_lonlat(x, y, crs), bounds, 0.02).sum())
+    return int(_near(*_lonlat(x, y, crs), area).sum())
 
 
-def _in_range(lon: Floats, lat: Floats, crs: CRS, pad: float) -> Mask:
-    """Which points lie within `pad` degrees of where a projected system is meant to be used."""
-    return within(lon, lat, crs.area_of_use.bounds if crs.area_of_use else (0, 0, 0, 0), pad)
+def _in_range(lon: Floats, lat: Floats, crs: CRS, across: float = 1, along: float = 1) -> Mask:
+    """Which points lie within so many degrees of where a system is meant to be used."""
+    west, south, east, north = crs.area_of_use.bounds if crs.area_of_use else (0, 0, 0, 0)
+    return within(lon, lat, (west - across, south - along, east + across, north + along))
 
 
 def _swapped(found: Coordinates, crs: CRS, area: Any, *, trusted: bool = False) -> bool:
@@ -216,7 +226,7 @@ def _swapped(found: Coordinates, crs: CRS, area: Any, *, trusted: bool = False) 
     if crs.is_geographic:
         straight, swapped = (_on_earth(*order).sum() for order in orders)
     else:
-        straight, swapped = (_in_range(*_lonlat(*order, crs), crs, 1).sum() for order in orders)
+        straight, swapped = (_in_range(*_lonlat(*order, crs), crs).sum() for order in orders)
     if max(straight, swapped) > 2 * min(straight, swapped) or area is None or trusted:
         return bool(swapped > 2 * straight)
     straight, swapped = (_count_near(*order, crs, area) for order in orders)
@@ -268,7 +278,7 @@ def _system(table: Table, found: Coordinates, headings: str, spec: Reading, area
 def _corrections(x: float, y: float, crs: CRS, centre: Any) -> list[tuple[str, float, float]]:
     """What a stray row may have meant, in degrees."""
     lon, lat = _lonlat(y, x, crs)
-    options = [("its coordinates were swapped, and have been put right", float(lon), float(lat))]
+    options = [("its coordinates were swapped, and have been corrected", float(lon), float(lat))]
     if not crs.is_geographic:
         reason = "its coordinates are degrees, unlike those of the other rows"
         return [*options, (reason, x, y), (reason, y, x)]

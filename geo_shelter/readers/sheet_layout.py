@@ -4,14 +4,15 @@ import re
 import statistics
 import unicodedata
 from collections import Counter
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from geo_shelter import countries
 from geo_shelter.errors import InputError
 from geo_shelter.readers.cells import cell_text, fold
-from geo_shelter.readers.headings import brackets, is_heading
+from geo_shelter.readers.headings import is_heading, qualifiers
 from geo_shelter.readers.log import ReadLog
-from geo_shelter.readers.numbers import Kind, unit_factor
+from geo_shelter.readers.numbers import is_unit
 from geo_shelter.readers.table import Table, check_row_count, frame_of
 
 Grid = list[list[Any]]
@@ -19,6 +20,7 @@ Numbered = list[tuple[int, list[Any]]]
 
 _TOTAL = re.compile(
     r"((grand|sub)-?)?totals?|sum|summe|gesamt|insgesamt|totale|totaal|yhteensä|razem|итого|всего"
+    r"|[ву]сього|разом|ogółem|łącznie|suma|celkem|součet|סה[\"״]?כ|סךהכו?ל"
     rf"|.{{0,8}}[總総总合小][計计]|計|共計|[합총소]?계|{countries.TOTAL_LABELS}"
 )
 _NUMBER = re.compile(r"[-+]?\d[\d.,' ]*\D{0,2}")
@@ -129,13 +131,10 @@ def _with_second_row(names: list[str], below: Grid) -> tuple[list[str], list[str
 
 def _is_unit_row(row: list[Any]) -> bool:
     texts = [text for text in map(cell_text, row) if text]
-    kinds: tuple[Kind, ...] = ("count", "area", "money", "measure", "coordinate")
     units = [
         text
         for text in texts
-        if len(text) < 20
-        and not is_heading(text.replace("m2", ""))
-        and any(unit_factor(text, kind) for kind in kinds)
+        if len(text) < 20 and not is_heading(text.replace("m2", "")) and is_unit(text)
     ]
     return 3 * len(units) >= len(texts) and not any(map(_is_number, texts))
 
@@ -146,7 +145,7 @@ def _title_units(titles: Grid) -> list[str]:
     for row in titles:
         line = unicodedata.normalize("NFKC", " ".join(map(cell_text, row))).lower()
         stated = re.search(r"(?:[單单]位|単位|단위|\bunits?) *:([^)]*)|\b(in [a-z]+s)\b", line)
-        units += re.split("[、;]|, ", stated[1] or stated[2]) if stated else brackets(f" {line}")
+        units += re.split("[、;]|, ", stated[1] or stated[2]) if stated else qualifiers(f" {line}")
     return units
 
 
@@ -204,12 +203,19 @@ def _shifted(body: Numbered, width: int, lengths: Counter[int]) -> dict[int, str
     return found
 
 
-def _summaries(body: Numbered, width: int) -> set[int]:
+def total_rows(body: Iterable[tuple[int, Sequence[Any]]]) -> set[int]:
+    """The rows labelled as totals: in one of the first columns, or in their first text."""
     found = set()
     for number, row in body:
-        labels = [cell for cell in row[:4] if isinstance(cell, str) and 0 < len(cell) < 20]
+        later = (c for c in row if isinstance(c, str) and c and not _is_number(c))
+        labels = [c for c in (*row[:4], next(later, "")) if isinstance(c, str) and 0 < len(c) < 20]
         if any(_TOTAL.fullmatch(fold(label).rstrip(":")) for label in labels):
             found.add(number)
+    return found
+
+
+def _summaries(body: Numbered, width: int) -> set[int]:
+    found = total_rows(body)
     for number, row in reversed(body):
         if _filled(row) == 1 and width > 1 and not any(map(_is_number, row)):
             found.add(number)

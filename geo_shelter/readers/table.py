@@ -26,6 +26,7 @@ from geo_shelter.readers.numbers import (
 
 Mask = NDArray[np.bool_]
 SAMPLE_ROWS = 1_000
+_DASHES = set("-‐–—―−－")
 MAX_CELLS = 20 * MAX_ROWS
 
 
@@ -126,18 +127,30 @@ class Table:
             values[[cell_text(cell)[-1:].isdigit() for cell in cells]] *= factor
         return values
 
+    def counts(self, column: str) -> NDArray[np.float64]:
+        """A column of people, in which a dash means none, as it does in census tables."""
+        values = self.numbers(column, "count")
+        dashes = np.array([text in _DASHES for text in self.text(column)], bool)
+        dashes &= ~np.isin(self.rows, list(self.damaged))
+        if dashes.any():
+            self.warn(f'"-" in {column} was read as none (0 people).')
+        return np.where(dashes, 0, values)
+
     def _factor(self, column: str, kind: Kind) -> float:
         """What the unit in "cost (萬元)", beneath the heading or in the title multiplies by."""
         if kind == "coordinate":
             return 1
-        own = [*headings.brackets(column), *headings.brackets(self.aliases.get(column, ""))]
+        own = [*headings.qualifiers(column), *headings.qualifiers(self.aliases.get(column, ""))]
         own += [self.units[column]] if column in self.units else []
         for unit in own + self.title_units:
             if (factor := unit_factor(unit, kind)) is not None:
                 return factor
         for unit in own:
             if not headings.is_remark(unit):
-                self.warn(f'"{unit}" in the heading {column} is no known unit. Check the column.')
+                self.warn(
+                    f'"{unit}" in the heading {column} is not a known unit, '
+                    "so the numbers were read as they are. Check the column."
+                )
         return 1
 
     def lookup(self, name: str) -> str | None:
@@ -158,7 +171,10 @@ class Table:
         """The column that the study's key `setting` names."""
         if column := self.lookup(name):
             if f"{column} (2)" in self.cells and self.text(column) != self.text(f"{column} (2)"):
-                self.warn(f'the first of the columns called {column} was used, not "{column} (2)".')
+                self.warn(
+                    f"two columns are called {column}, and the first was used. "
+                    f'To use the second, write "{column} (2)".'
+                )
             return column
         near = difflib.get_close_matches(name, self.columns, 1)
         hint = f"Did you mean {near[0]}?" if near else f"Use one of: {listing(self.columns, 30)}."

@@ -18,6 +18,8 @@ from geo_shelter.inputs.sites.candidates import read_sites
 from geo_shelter.readers.log import ReadLog
 from tests.readers.samples import residents_in, sites_in, zones_in
 
+pytestmark = pytest.mark.slow
+
 VILLAGES = {"松山區": 33, "信義區": 41, "大安區": 53, "中山區": 42, "中正區": 31, "大同區": 25}
 VILLAGES |= {"萬華區": 36, "文山區": 43, "南港區": 20, "內湖區": 39, "士林區": 51, "北投區": 42}
 

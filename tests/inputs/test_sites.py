@@ -37,7 +37,7 @@ def extra(address="", capacity=40, lon=121.50777, lat=25.03666):
         (extra(lon="#REF!"), "dropped", "cannot be read"),
         (extra(capacity=0), "dropped", "capacity is 0"),
         (extra(capacity="40戶"), "dropped", "not a number of people"),
-        (extra(capacity="0912345678"), "dropped", "not a number of people"),
+        (extra(capacity="0912345678"), "dropped", "its capacity is over the limit"),
         (extra("高雄市林園區海邊路1號"), "dropped", "it says it is in 高雄市"),
         (extra("台北市中正區和平路9號", lat=22.5), "dropped", "280 km outside"),
         (extra(lon=25.03666, lat=121.50777), "doubtful", "swapped"),

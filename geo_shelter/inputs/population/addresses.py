@@ -12,13 +12,13 @@ import pandas as pd
 from geo_shelter import countries
 from geo_shelter.config.population import Addresses
 from geo_shelter.inputs.population.residents import Find, Floats
+from geo_shelter.inputs.population.window import rows_within
 from geo_shelter.readers import headings
 from geo_shelter.readers.cells import cell_text, fold, fold_key, tidy
 from geo_shelter.readers.filters import selected
 from geo_shelter.readers.log import ReadLog
 from geo_shelter.readers.reader import read_table
 from geo_shelter.readers.table import Table
-from geo_shelter.readers.window import rows_within
 
 _KEY = "population.addresses"
 _MOST_FLOORS = 170

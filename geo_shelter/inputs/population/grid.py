@@ -57,6 +57,25 @@ def grid_cells(
     return gpd.GeoSeries(points, crs=zones.crs), np.repeat(people / parts**2, parts**2)
 
 
+def points_within(polygons: Any, wanted: NDArray[np.bool_]) -> tuple[NDArray[np.int64], Any]:
+    """Evenly spaced points in each wanted polygon, at least one, and the polygon of each."""
+    chosen = np.flatnonzero(wanted)
+    bounds = shapely.bounds(polygons[chosen])
+    corner, size = bounds[:, :2], bounds[:, 2:] - bounds[:, :2]
+    steps = np.clip((size / _FINEST_M).round(), 1, 50).astype(int)
+    counts = steps.prod(axis=1)
+    box = np.repeat(np.arange(len(chosen)), counts)
+    number = np.arange(len(box)) - (np.cumsum(counts) - counts)[box]
+    cell = np.column_stack(np.divmod(number, steps[box, 1]))
+    points = shapely.points(corner[box] + (cell + 0.5) / steps[box] * size[box])
+    inside = shapely.contains(polygons[chosen[box]], points)
+    missed = np.setdiff1d(chosen, chosen[box[inside]])
+    return (
+        np.concatenate([chosen[box[inside]], missed]),
+        np.concatenate([points[inside], shapely.point_on_surface(polygons[missed])]),
+    )
+
+
 def _apply(affine: Any, x: Any, y: Any) -> tuple[Any, Any]:
     """Written out, as the operator for this differs between versions of the affine package."""
     return affine.a * x + affine.b * y + affine.c, affine.d * x + affine.e * y + affine.f

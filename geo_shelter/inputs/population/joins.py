@@ -1,5 +1,6 @@
 """Matching a table's rows to zones, by code or by name."""
 
+import re
 from collections import defaultdict
 from dataclasses import dataclass
 
@@ -125,9 +126,14 @@ def _may_be_key(column: str, keys: list[str]) -> bool:
     return named or any(len(key) > 4 or not key.isdigit() for key in keys[:50] if key)
 
 
+def _code(key: str) -> str:
+    """The US census puts a summary level, such as 1400000US, before the code of the map's files."""
+    return fold_key(re.sub(r"^\d{3}[0-9A-Z]{2,4}US(?=\d)", "", key))
+
+
 def _matches(keys: list[str], wanted: list[str]) -> list[list[int]]:
     rows = defaultdict(list)
     for position, key in enumerate(keys):
         if key:
-            rows[fold_key(key)].append(position)
-    return [rows.get(fold_key(key), []) for key in wanted]
+            rows[_code(key)].append(position)
+    return [rows.get(_code(key), []) for key in wanted]

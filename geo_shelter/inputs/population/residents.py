@@ -15,7 +15,7 @@ from geo_shelter.config.population import Population
 from geo_shelter.config.reading import Overlay
 from geo_shelter.errors import InputError
 from geo_shelter.inputs.population.ages import elderly_counts
-from geo_shelter.inputs.population.grid import grid_cells
+from geo_shelter.inputs.population.grid import grid_cells, points_within
 from geo_shelter.inputs.population.joins import Join, best_join, district_join, one_row_each
 from geo_shelter.readers.cells import listing
 from geo_shelter.readers.filters import selected
@@ -28,6 +28,8 @@ Find = Callable[[str, str], Path]
 Floats = NDArray[np.float64]
 Counts = NDArray[np.int64]
 _MOST_ZONES = 100_000
+# Up to a square of 1 km. In larger polygons, buildings place people better than an even spread.
+_SMALL_POLYGON_M2 = 1_100_000
 
 
 @dataclass(frozen=True)
@@ -98,7 +100,7 @@ def read_daytime(
         return {}
     else:
         keys, rows = districts, one_row_each(by_district, table, districts)
-    people = table.numbers(column, "count")
+    people = table.counts(column)
     _check_counts(table, column, people, rows)
     return {key: round(people[row]) for key, row in zip(keys, rows, strict=True)}
 
@@ -134,7 +136,7 @@ def _check_counts(table: Table, column: str, people: Floats, rows: list[int]) ->
 
 def _check_not_parts(table: Table, key: str, column: str, rows: list[int]) -> None:
     """A table by sex or age may name a zone on one of its rows, which then holds only a part."""
-    people = table.numbers(column, "count")
+    people = table.counts(column)
     named = np.array([bool(text) for text in table.text(key)])
     unnamed = ~named & ~np.isnan(people)
     if unnamed.sum() < max(named.sum() / 2, 2):
@@ -185,7 +187,7 @@ def _from_zones_file(
 
 
 def _from_rows(table: Table, rows: list[int], column: str, spec: Population) -> Residents:
-    people = table.numbers(column, "count")
+    people = table.counts(column)
     _check_counts(table, column, people, rows)
     ordered = np.sort(rows)
     used = table.subset(np.isin(np.arange(len(table)), rows))
@@ -216,7 +218,7 @@ def _agrees(join: Join, positions: Positions, zones: gpd.GeoDataFrame) -> bool:
 def _from_layer(
     table: Table, column: str, positions: Positions, spec: Population, zones: gpd.GeoDataFrame
 ) -> Residents:
-    people = table.numbers(column, "count")
+    people = table.counts(column)
     lost = {row: why for row, why in positions.faults.items() if row not in table.summaries}
     for row, reason in sorted((lost | positions.doubts).items()):
         table.log.rejections.append(
@@ -250,13 +252,20 @@ def _by_area(
     zones: gpd.GeoDataFrame,
     table: Table,
 ) -> Residents:
-    """Share each polygon's people among the zones that it overlaps."""
+    """Share each polygon's people among the zones that it overlaps. Small ones also place them."""
     zone, source = shapes.sindex.query(zones.geometry, "intersects")
     outlines, polygons = zones.geometry.to_numpy(), shapes.to_numpy()
-    overlap = shapely.area(shapely.intersection(outlines[zone], polygons[source]))
+    pieces = shapely.intersection(outlines[zone], polygons[source])
+    overlap = shapely.area(pieces)
     covered = np.bincount(zone, overlap, len(zones)) / shapely.area(outlines)
     names = zones["name"].to_numpy()
-    if (covered < 0.01).any():
+    sizes = shapely.area(polygons)
+    finer = sizes[source] < 0.6 * shapely.area(outlines)[zone]
+    is_finer = people[source][finer].sum() > people[source].sum() / 2
+    is_small = people[sizes <= _SMALL_POLYGON_M2].sum() > 0.9 * people.sum()
+    # A published grid leaves out its empty squares.
+    is_sparse_grid = is_small and np.ptp(sizes) < 0.02 * sizes.max() and is_finer
+    if (covered < 0.01).any() and not is_sparse_grid:
         raise table.error(
             f"no polygon covers {listing(names[covered < 0.01], 8)}. Give a layer that does, or "
             "leave those zones out with area.exclude."
@@ -266,9 +275,21 @@ def _by_area(
             f"its polygons overlap in {listing(names[covered > 1.5], 8)}, which would count people "
             "twice. Keep one level of them with population.where."
         )
-    if (covered < 0.9).any():
+    if (covered < 0.9).any() and not is_sparse_grid:
         table.warn(f"its polygons cover only part of {listing(names[covered < 0.9], 8)}.")
-    share = overlap / shapely.area(polygons[source])
+    share = overlap / sizes[source]
+    if is_finer and is_small:
+        table.note("people were placed within their own polygons.")
+        piece, points = points_within(pieces, (share > 1e-6) & (people[source] > 0))
+        owner, part = source[piece], share[piece] / np.bincount(piece)[piece]
+        old = None if elderly is None else elderly[owner] * part
+        spots = gpd.GeoSeries(points, crs=zones.crs)
+        return _from_points(spots, people[owner] * part, old, zones, table.file, table.log)
+    if is_finer:
+        table.warn(
+            "its polygons are too large to show where people live, so only each zone's total is "
+            "used. To keep each polygon's own figure, give this layer as area.zones."
+        )
     table.note("people were shared among the zones by area.")
 
     def by_zone(counts: Floats) -> Floats:

@@ -14,7 +14,13 @@ from geo_shelter.config.reading import Filter
 from geo_shelter.config.sites import Sites
 from geo_shelter.errors import InputError
 from geo_shelter.inputs.sites.placement import place_sites
-from geo_shelter.inputs.sites.site_list import capacity_fault, is_summary, listed_sites
+from geo_shelter.inputs.sites.site_list import (
+    capacity_fault,
+    is_summary,
+    listed_sites,
+    repeat_reason,
+    warn_of_closed_and_outdated,
+)
 from geo_shelter.readers import headings
 from geo_shelter.readers.address_check import stated_places
 from geo_shelter.readers.cells import fold, listing
@@ -91,6 +97,9 @@ def finish_sites(
         _fault="",
         _doubt="",
         _repeats=0,
+        _outdated=False,
+        _closed="",
+        _over_limit=0,
         _listed_id="",
     )
     points = frame.geometry.make_valid().representative_point().to_crs(4326)
@@ -111,7 +120,10 @@ def _finish(
     placed.loc[beyond, "geometry"] = shapely.Point(1e8, 1e8)  # too far away to project
     placement = place_sites(placed.geometry, stated, zones, spec.margin_m)
     keep = chosen & placement.concerned
-    _check_numbers(sites, table, chosen, keep)
+    unused = (sites["_outdated"] & (spec.repeats == "drop")).to_numpy()
+    unused = unused | ((sites["_closed"] != "") & (spec.closed == "drop")).to_numpy()
+    _check_numbers(sites, table, chosen & ~unused, keep & ~unused)
+    warn_of_closed_and_outdated(table, sites[keep], spec)
 
     problems: Counter[str] = Counter()
     records = sites[keep].assign(lon=sites.geometry.x, lat=sites.geometry.y).to_dict("index")
@@ -129,7 +141,9 @@ def _finish(
         raise _no_sites(table, placed[chosen], zones, problems["dropped"])
     if problems:
         counts = ", ".join(f"{count:,} {status}" for status, count in problems.items())
-        table.warn(f"rows set aside or in doubt: {counts}. See the rejected layer.")
+        table.warn(
+            f"some rows were set aside or are in doubt: {counts}. The rejected layer says why."
+        )
 
     placed["must_open"] = _marked(sites, table, spec.must_open, "must_open", keep)
     placed["barred"] = _marked(sites, table, spec.barred, "barred", np.ones_like(keep))
@@ -195,13 +209,15 @@ def _verdict(
     site: dict[str, Any], fault: str | None, doubt: str | None, spec: Sites
 ) -> tuple[Literal["dropped", "repeated", "doubtful"], str]:
     if site["_repeats"] and spec.repeats == "drop":
-        return "repeated", f"it repeats row {site['_repeats']}"
+        return "repeated", repeat_reason(site)
+    if site["_closed"] and spec.closed == "drop":
+        return "dropped", site["_closed"]
     if site["_fault"] or fault or np.isnan(site["lon"]):
         return "dropped", site["_fault"] or fault or "it has no geometry"
     if not site["capacity"] > 0:
-        return "dropped", capacity_fault(site["capacity"])
-    repeat = f"it repeats row {site['_repeats']}" if site["_repeats"] else ""
-    return "doubtful", "; ".join(filter(None, (site["_doubt"], doubt, repeat)))
+        return "dropped", capacity_fault(site)
+    doubts = (site["_closed"], site["_doubt"], doubt, repeat_reason(site))
+    return "doubtful", "; ".join(filter(None, doubts))
 
 
 def _no_capacities(table: Table) -> InputError:
@@ -222,9 +238,12 @@ def _no_sites(
 ) -> InputError:
     if dropped:
         first = next(r for r in reversed(table.log.rejections) if r.status == "dropped")
+        remedy = "Correct them, or check the columns named under [sites]."
+        if (sites["_closed"][sites["row"] == first.row] != "").any():
+            remedy = 'If closed shelters would open in an emergency, set sites.closed = "keep".'
         return table.error(
             f"no sites are left: all {dropped:,} that may be in the area were dropped, this one "
-            f"because {first.reason}. Correct them, or check the columns named under [sites].",
+            f"because {first.reason}. {remedy}",
             first.row,
         )
     nearest = sites.distance(zones.union_all()).min()
@@ -258,7 +277,11 @@ def _marked(
         if found is None or not (found & among).any():
             known = [*sites["site_id"][among], *sites["name"][among]]
             near = difflib.get_close_matches(entry, known, 3)
-            problem = "is no site's id or name" if found is None else "is outside or left out"
+            problem = (
+                "is no site's id or name"
+                if found is None
+                else "is outside the area, closed or left out"
+            )
             hint = f" Did you mean {listing(near)}?" if near and found is None else ""
             raise table.error(
                 f'sites.{setting} names "{entry}", which {problem}. Correct or remove it.{hint}'

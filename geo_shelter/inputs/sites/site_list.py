@@ -2,14 +2,17 @@
 
 import hashlib
 from collections import Counter, defaultdict
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import shapely
 
 from geo_shelter.config.sites import Sites
+from geo_shelter.inputs.sites.dated_rows import later_rows
+from geo_shelter.inputs.sites.status import closed_reasons
 from geo_shelter.readers import headings
-from geo_shelter.readers.cells import fold
+from geo_shelter.readers.cells import fold, listing
 from geo_shelter.readers.positions import Positions
 from geo_shelter.readers.table import Table
 
@@ -22,7 +25,9 @@ def listed_sites(table: Table, spec: Sites, positions: Positions | None) -> gpd.
     """One record for each row of the table, in degrees.
 
     Beside the sites' own columns, `_fault` says why a row has no position, `_doubt` what is odd
-    about it, and `_repeats` which earlier row it copies (0 for none). Unknown capacity is NaN.
+    about it, and `_closed` what marks it as closed. `_repeats` is the row that it copies or, if
+    `_outdated`, that replaces it (0 for none). Unknown capacity is NaN, and `_over_limit` holds
+    a figure that was too large.
     """
     names = table.labels(table.column("name", spec.name_column, "name_column"))
     addresses = table.labels(table.column("address", spec.address_column, "address_column"))
@@ -49,7 +54,10 @@ def listed_sites(table: Table, spec: Sites, positions: Positions | None) -> gpd.
     )
     x, y = shapely.get_x(points).tolist(), shapely.get_y(points).tolist()
     spots = [f"{lon:.6f},{lat:.6f}" for lon, lat in zip(x, y, strict=True)]
-    sites["_repeats"] = _repeats(table, spots)
+    later = np.array(later_rows(table, spec, ids, spots), int)
+    sites["_outdated"] = later > 0
+    sites["_repeats"] = np.where(later, later, _repeats(table, spots))
+    sites["_closed"] = closed_reasons(table)
     sites["site_id"] = _site_ids(sites, ids, spots)
     sites["_listed_id"] = ids
     sites["_doubt"] = _doubts(sites, spots)
@@ -62,8 +70,34 @@ def is_summary(table: Table, positions: Positions | None) -> np.ndarray:
     return np.isin(table.rows, list(rows))
 
 
-def capacity_fault(capacity: float) -> str:
-    """Why a site with this capacity is of no use."""
+def repeat_reason(site: dict[str, Any]) -> str:
+    if site["_outdated"]:
+        return f"row {site['_repeats']} lists the same shelter at a later date"
+    return f"it repeats row {site['_repeats']}" if site["_repeats"] else ""
+
+
+def warn_of_closed_and_outdated(table: Table, sites: gpd.GeoDataFrame, spec: Sites) -> None:
+    if spec.repeats == "drop" and (outdated := int(sites["_outdated"].sum())):
+        table.warn(
+            f"shelters are listed on several dates (column {table.roles['date']}). Each counts "
+            f"once, by its latest row, so {outdated:,} older rows are set aside."
+        )
+    closed = sites["_closed"][(sites["_closed"] != "") & (sites["_repeats"] == 0)]
+    if len(closed):
+        cells = listing((reason.partition(": ")[2] for reason in closed), 4)
+        outcome = 'They are set aside. To use them, set sites.closed = "keep".'
+        if spec.closed == "keep":
+            outcome = 'They may be used, because sites.closed is "keep".'
+        table.warn(f"the list marks {len(closed):,} of the shelters as closed ({cells}). {outcome}")
+
+
+def capacity_fault(site: dict[str, Any]) -> str:
+    """Why the site's capacity is of no use."""
+    capacity, figure = site["capacity"], site["_over_limit"]
+    if np.isnan(capacity) and figure:
+        # A longer figure is not shown, as it may be a telephone number.
+        shown = f" of {figure:,.0f}" if figure < 10_000_000 else ""
+        return f"its capacity{shown} is over the limit of {MAX_CAPACITY:,}"
     if np.isnan(capacity):
         return "its capacity is blank, or is not a number of people"
     return "its capacity is negative" if capacity < 0 else "its capacity is 0"
@@ -74,14 +108,19 @@ def _capacity(table: Table, spec: Sites) -> dict[str, np.ndarray]:
     if spec.capacity_column or not spec.floor_area_column or len(table.candidates("capacity")) == 1:
         column = table.column("capacity", spec.capacity_column, "capacity_column")
     capacity = table.numbers(column, "count")
-    capacity[capacity > MAX_CAPACITY] = np.nan
+    over_limit = np.where(capacity > MAX_CAPACITY, capacity, 0)
+    capacity[over_limit > 0] = np.nan
     floor = np.full(len(table), np.nan)
     if spec.floor_area_column or column is None:
         floor_column = table.column("floor_area", spec.floor_area_column, "floor_area_column")
         floor = table.numbers(floor_column, "area")
     estimated = np.isnan(capacity) & ~np.isnan(floor)
     capacity = np.where(estimated, floor / spec.m2_per_person, capacity)
-    return {"capacity": np.floor(capacity + 1e-9), "capacity_estimated": estimated}
+    return {
+        "capacity": np.floor(capacity + 1e-9),
+        "capacity_estimated": estimated,
+        "_over_limit": over_limit,
+    }
 
 
 def _repeats(table: Table, spots: list[str]) -> list[int]:

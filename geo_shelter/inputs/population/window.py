@@ -33,10 +33,12 @@ def rows_within(table: Table, spec: Reading, area: gpd.GeoSeries) -> Window:
         sample = replace(table.sample(), log=ReadLog())
         crs = require_positions(sample, spec, area).crs
         columns = [table.roles[role] for role in ("x", "y", "coordinates") if role in table.roles]
+        columns = [column for column in columns if column in table.cells]
         if len(columns) == 2:
             box = area.envelope.segmentize(500).to_crs(countries.with_datum_shift(crs)).total_bounds
             table = table.subset(_may_be_within(table, columns, box))
-        spot = table.cells.groupby(columns, sort=False, observed=True).ngroup().to_numpy()
+        if columns:
+            spot = table.cells.groupby(columns, sort=False, observed=True).ngroup().to_numpy()
     if not len(table):
         return Window(table, np.empty(0), np.empty(0), {})
     distinct = table.subset(~pd.Series(spot).duplicated().to_numpy())
