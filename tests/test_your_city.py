@@ -5,6 +5,8 @@ import shlex
 from contextlib import closing
 from pathlib import Path
 
+import pytest
+
 from geo_shelter import read_result
 from tests.download.servers import Servers
 from tests.inputs.command import command, flags
@@ -25,6 +27,7 @@ def follow_the_guide(servers):
     return said
 
 
+@pytest.mark.slow
 def test_the_guide_takes_daan_from_its_name_to_a_plan(real_data, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     with closing(Servers()) as servers:

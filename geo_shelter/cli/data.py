@@ -15,10 +15,13 @@ from geo_shelter.errors import InputError
 def fetch(
     study: StudyName,
     data: Data = None,
-    refresh: Annotated[bool, Option("--refresh", help="Take a new snapshot of all.")] = False,
+    refresh: Annotated[
+        bool,
+        Option("--refresh", help="Download everything again, and keep the earlier download too."),
+    ] = False,
     settings: Settings = None,
 ) -> None:
-    """Download what a study needs and its data folder lacks."""
+    """Download the files that a study needs and does not have yet."""
     from geo_shelter.config.loading import load_study
     from geo_shelter.download.fetch import fetch as fetch_files
     from geo_shelter.storage.data_folder import default_data_folder
@@ -31,16 +34,32 @@ def fetch(
 
 def init(
     place: Annotated[
-        str, Argument(help="A name, an OSM id, west,south,east,north, a polygon or OSM file.")
+        str,
+        Argument(
+            help="The place to plan for: its name, its OpenStreetMap id, a box given as "
+            "west,south,east,north, a file of polygons, or an OpenStreetMap file."
+        ),
     ],
-    out: Annotated[Path | None, Option(help="The study file.", show_default="PLACE.toml")] = None,
+    out: Annotated[
+        Path | None, Option(help="The study file to write.", show_default="PLACE.toml")
+    ] = None,
+    boundary: Annotated[
+        str | None,
+        Option(
+            help="If PLACE is an OpenStreetMap file, the name or id of the boundary in it "
+            "to plan for. Give none to plan for all that the file covers.",
+            show_default="the file's main boundary",
+        ),
+    ] = None,
     data: Data = None,
     settings: Settings = None,
 ) -> None:
-    """Write a commented study for any place."""
+    """Start a study for any place, as a file that you can edit."""
     from geo_shelter.workflows.init import init_study
 
-    path = init_study(place, out, settings=settings or [], data=data, say=terminal.say)
+    path = init_study(
+        place, out, settings=settings or [], data=data, boundary=boundary, say=terminal.say
+    )
     command = ["geo-shelter", "run", path, *(["--data", data] if data else [])]
     terminal.say(f"Wrote {path}. To plan it: {' '.join(map(_quoted, command))}")
 
@@ -51,11 +70,11 @@ def _quoted(word: object) -> str:
 
 
 def inspect(
-    file: Annotated[Path, Argument(help="A table or a layer.", readable=False)],
-    as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
+    file: Annotated[Path, Argument(help="The table or GIS layer to examine.", readable=False)],
+    as_json: Annotated[bool, Option("--json", help="Print the report as JSON.")] = False,
     settings: Settings = None,
 ) -> None:
-    """Show how a file is read. --set takes the keys of a study's sites section."""
+    """Show how a file will be read. With --set, try the keys of a study's sites section."""
     from geo_shelter.config.loading import apply_overrides, validate
     from geo_shelter.config.sites import Sites
     from geo_shelter.config.study import Study

@@ -5,14 +5,19 @@ import re
 import unicodedata
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+
+import geopandas as gpd
 
 from geo_shelter.config.loading import apply_overrides, validate
 from geo_shelter.config.study import FORMAT_VERSION, Study
 from geo_shelter.download import contents, extent, nominatim
+from geo_shelter.download.client import printable
 from geo_shelter.download.fetch import writing
 from geo_shelter.download.refresh import take_snapshot
 from geo_shelter.errors import InputError
+from geo_shelter.inputs.osm import boundaries
+from geo_shelter.inputs.osm.formats import is_map_file
 from geo_shelter.inputs.population.estimates import estimate_people, estimate_warning
 from geo_shelter.inputs.population.residents import read_population
 from geo_shelter.readers.log import ReadLog
@@ -23,6 +28,15 @@ _OSM_ID = re.compile(r"(?i)(?:.*openstreetmap\.org/)?(r|w|n|relation/|way/|node/
 _NUMBERS = re.compile(r"[\[(]?\s*[-+]?[\d.]+([\s,]+[-+]?[\d.]+)+\s*[\])]?")
 _LAYER_SUFFIXES = {".geojson", ".json", ".gpkg", ".shp", ".zip", ".kml", ".kmz"}
 _MAP_SUFFIXES = {".osm", ".pbf", ".graphml"}
+_MAP_ENDING = re.compile(r"(?i)(\.(osm|pbf|xml|json|graphml))+$")
+
+
+class _MapArea(NamedTuple):
+    """An administrative boundary of the user's map file."""
+
+    boundary: boundaries.Boundary
+    zones: gpd.GeoDataFrame
+    population: int | None
 
 
 def init_study(
@@ -31,6 +45,7 @@ def init_study(
     *,
     settings: Sequence[str] = (),
     data: Path | None = None,
+    boundary: str | None = None,
     say: Callable[[str], None],
 ) -> Path:
     """Write a commented study that runs, and return its path.
@@ -39,13 +54,17 @@ def init_study(
     ----------
     place
         A name, an OSM id such as R123, a box "west,south,east,north", a polygon file, or an OSM
-        or GraphML file, whose streets then outline the area.
+        or GraphML file.
     path
         The file to write, which must not exist. By default it is named after the place.
     settings
         Texts such as ``"population.total=80000"``, which are written into the study.
     data
         The data folder of later runs. A boundary that was looked up is stored there.
+    boundary
+        With an OSM file, the name or id of the administrative boundary in it to plan for, or
+        "none" for all that the file covers. By default the file's main boundary is chosen. Its
+        zones are written beside the study.
     say
         Takes each line about what matched and what was assumed.
     """
@@ -56,15 +75,29 @@ def init_study(
     match = None
     # Bad settings stop here, before any request.
     first: Study = validate(Study, _draft(name, given, "area", settings), "--set")
+    mapped = None
+    if "osm" in given and not any(
+        getattr(first.area, k) for k in ("zones", "place", "osm_id", "box")
+    ):
+        mapped = _area_in_map(Path(given["osm"]), name, boundary, say)
+    elif boundary is not None:
+        raise InputError(
+            "--boundary chooses among the boundaries in an OSM file. Give such a file as PLACE, "
+            "and set no other area."
+        )
     if first.area.place is not None or first.area.osm_id is not None:
         match = nominatim.find_place(
             first.fetch, say, name=first.area.place, osm_id=first.area.osm_id
         )
         name = match.name
-    path = path or Path(f"{_slug(name)}.toml")
+    path = path or Path(f"{_slug(mapped.boundary.name if mapped and boundary else name)}.toml")
     _refuse_to_overwrite(path)
     for key in given.keys() & {"zones", "osm"}:
         given[key] = _as_seen_from(path, Path(given[key]))
+    zones_path = path.with_name(f"{path.stem}-zones.geojson")
+    if mapped:
+        _refuse_to_overwrite(zones_path)
+        name, given["zones"] = mapped.boundary.name, zones_path.name
 
     draft = _draft(name, given, _slug(path.stem), settings)
     if match:
@@ -73,7 +106,8 @@ def init_study(
     study: Study = validate(Study, draft, "--set")
     study._path = path.resolve()
     folder = DataFolder(data or default_data_folder(path), study)
-    outline = match.outline if match else contents.outline(folder)
+    known = match or (mapped.boundary if mapped else None)
+    outline = known.outline if known else contents.outline(folder)
     assert outline is not None
     extent.check_size(outline, f"The area {name}")
     size = extent.square_km(outline)
@@ -83,14 +117,15 @@ def init_study(
             f"The area covers {size:,.2f} km², from longitude {west:.4f} to {east:.4f} "
             f"and latitude {south:.4f} to {north:.4f}."
         )
-    notes = {"area": str(match) if match else f"{size:,.2f} km²"}
+    notes = {"area": str(known) if known else f"{size:,.2f} km²"}
     people = study.population
     if people.file is None and people.total is None and people.column is None:
-        if counted := _people_in_zones_file(folder):
+        if not mapped and (counted := _people_in_zones_file(folder)):
             notes["population"] = counted
             say(counted)
         else:
-            total, label = estimate_people(match.population if match else None, size)
+            tagged = mapped.population if mapped else match.population if match else None
+            total, label = estimate_people(tagged, size)
             draft.setdefault("population", {})["total"] = total
             draft["credits"] = [*draft.get("credits", []), label]
             notes["population"] = label
@@ -100,8 +135,41 @@ def init_study(
         with writing(folder.root, say):
             current = DataFolder(folder.root, study)
             take_snapshot(current, [BOUNDARY], refresh=False, say=say, place=match)
+    if mapped:
+        _write_new(zones_path, mapped.zones.to_json(drop_id=True, ensure_ascii=False))
     _write_new(path, commented_study(draft, notes))
     return path
+
+
+def _area_in_map(
+    file: Path, name: str, wanted: str | None, say: Callable[[str], None]
+) -> _MapArea | None:
+    """The boundary to plan for, or None for all that the file covers."""
+    if wanted is not None and wanted.lower() == "none":
+        return None
+    found = boundaries.read_boundaries(file)
+    if wanted is None:
+        chosen = boundaries.default_boundary(found, name)
+    else:
+        chosen = boundaries.named_boundary(found, wanted, file)
+    parts = boundaries.subdivisions(chosen, found) if chosen else []
+    lines = [f"The area is {chosen}." if chosen else f"The area is all that {file.name} covers."]
+    if parts:
+        lines.append(f"Its zones are {boundaries.listed(parts)}.")
+    if others := [other for other in found if other is not chosen and other not in parts]:
+        lines.append(f"The file's other boundaries are {boundaries.listed(others)}.")
+    if found and wanted is None:
+        lines.append("To choose another area, add --boundary with a name, an id or the word none.")
+    for line in lines:
+        say(printable(line, 2000))
+    if chosen is None:
+        return None
+    zones, counts = (
+        boundaries.zones_of(chosen, parts),
+        [p.population for p in parts if p.population],
+    )
+    population = chosen.population or (sum(counts) if len(counts) == len(zones) else None)
+    return _MapArea(chosen, zones, population)
 
 
 def _understand(place: str, data: Path | None) -> tuple[dict[str, Any], str]:
@@ -110,9 +178,9 @@ def _understand(place: str, data: Path | None) -> tuple[dict[str, Any], str]:
         raise InputError("PLACE is empty. Give a name, an OSM id, a box or a polygon file.")
     for file in (Path(os.path.expanduser(place)), *([data / place] if data else [])):  # noqa: PTH111
         if os.path.isfile(file):  # noqa: PTH113 (Path.is_file raises on a long name)
-            key = "osm" if file.suffix.lower() in _MAP_SUFFIXES else "zones"
-            return {key: str(file)}, file.stem.removesuffix(".osm")
-    if Path(place).suffix.lower() in _LAYER_SUFFIXES | _MAP_SUFFIXES:
+            is_map = file.suffix.lower() in _MAP_SUFFIXES or is_map_file(file)
+            return {"osm" if is_map else "zones": str(file)}, _MAP_ENDING.sub("", file.stem)
+    if Path(place).suffix.lower() in _LAYER_SUFFIXES | _MAP_SUFFIXES | {".gz", ".bz2"}:
         raise InputError(f"{place}: there is no such file. Correct the path.")
     plain = unicodedata.normalize("NFKC", place).replace("−", "-")
     if found := _OSM_ID.fullmatch(plain):

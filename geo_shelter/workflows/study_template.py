@@ -15,23 +15,24 @@ _HEAD = """\
 """
 _HINTS = {
     "area": """\
-# Keep one of osm_id, box and zones. With zones, results are given for each ward.
+# Use only one of osm_id, box and zones. With zones, results are given for each ward.
 # zones = "wards.geojson"
 # buffer_m = 500  # streets this far outside the area count too
 """,
     "streets": """\
-# Downloaded from OpenStreetMap under this name, unless you have a file of that name.
+# If you have no file of this name, it is downloaded from OpenStreetMap.
 """,
     "population": """\
-# Keep one of total and file: a table of zones, a layer of points, or a GeoTIFF grid.
+# Use either total or file. The file is a table of zones, a layer of points, or a GeoTIFF grid.
 # file = "population.csv"
 # share = 1.0  # the part of the population that needs a public shelter
 """,
     "sites": """\
-# With no file, candidates come from OpenStreetMap, and their capacity is estimated from area.
+# With no file, candidates come from OpenStreetMap, and most capacities are estimates.
 # file = "shelters.csv"
+# parks = true  # also use parks, which give no cover in an air raid
 # m2_per_person = 1.0
-# Where the list gives no cost, these stand in. Set them and the currency to local figures.
+# These are used where the list gives no cost. Set them and the currency to local figures.
 # cost_per_site = 1_000_000
 # cost_per_place = 1_000
 """,
@@ -40,7 +41,7 @@ _HINTS = {
 # speed = 1.0  # metres a second
 """,
     "damage": """\
-# collapse_probability = 0.1  # of each building
+# collapse_probability = 0.1  # the chance that each building collapses
 """,
     "solver": """\
 # budget = 250e6

@@ -1,8 +1,7 @@
 """Sorts the objects of an OpenStreetMap file into streets and the rows of each table."""
 
 from collections.abc import Iterator
-from itertools import groupby
-from pathlib import Path
+from itertools import groupby, pairwise
 from typing import Any
 
 import geopandas as gpd
@@ -11,14 +10,17 @@ import osmium
 import shapely
 from pyproj import CRS
 
-from geo_shelter.inputs.osm import osm_tags, street_tags
-from geo_shelter.inputs.osm.graph import Way
+from geo_shelter.inputs.osm import osm_tags, shelter_tags, street_tags
+from geo_shelter.inputs.osm.barriers import Barriers, cut_at_barriers
+from geo_shelter.inputs.osm.formats import MapData
+from geo_shelter.inputs.osm.graph import Node, Way
 from geo_shelter.inputs.osm.osm_tags import Tags
 
 Box = tuple[float, float, float, float]
 # A building is judged by one corner, so the box is widened by about 300 m for it.
 _CORNER_MARGIN_DEGREES = 0.003
 _HALF_PIER_WIDTH_M = 4
+_STATION_TO_TRACK_M = 100
 _COLUMNS: dict[str, dict[str, type]] = {
     "buildings": {
         "building_id": object,
@@ -31,15 +33,37 @@ _COLUMNS: dict[str, dict[str, type]] = {
     "land": {"kind": object},
     "land_use": {"kind": object},
     "obstacles": {"kind": object},
-    "shelters": {"site_id": object, "name": object, "kind": object},
+    "shelters": {
+        "site_id": object,
+        "name": object,
+        "kind": object,
+        "tagged_capacity": float,
+        "underground": bool,
+    },
+    "metro_tracks": {"underground": bool},
+    "military": {},
 }
 
 
-def _located_runs(way: Any) -> Iterator[list[tuple[int, float, float]]]:
+def _located_runs(line: Any) -> Iterator[list[Node]]:
     """An extract may lack some of a way's nodes; never draw a line across the gap."""
-    for located, nodes in groupby(way.nodes, lambda node: node.location.valid()):
+    for located, nodes in groupby(line, lambda node: node.location.valid()):
         if located and len(run := [(node.ref, node.lon, node.lat) for node in nodes]) > 1:
             yield run
+
+
+def _usable(
+    shelters: gpd.GeoDataFrame, tracks: gpd.GeoDataFrame, military: gpd.GeoDataFrame
+) -> gpd.GeoDataFrame:
+    """Leave out what lies on military land, and stations whose nearest track is in the open."""
+    points = shelters.representative_point()
+    out = np.zeros(len(shelters), bool)
+    if len(tracks):
+        near, track = tracks.sindex.nearest(points, False, _STATION_TO_TRACK_M)
+        out[near] = ~tracks["underground"].to_numpy()[track]
+        out &= ((shelters["kind"] == "metro station") & ~shelters["underground"]).to_numpy()
+    out[military.sindex.query(points, "intersects")[0]] = True
+    return shelters[~out].drop(columns="underground")
 
 
 class Collector:
@@ -47,19 +71,34 @@ class Collector:
 
     def __init__(self, box: Box) -> None:
         self.box = box
-        self.ways: list[Way] = []
+        self._ways: list[Way] = []
+        self._squares: list[Way] = []
+        self._barriers = Barriers()
         self._rows: dict[str, list[tuple[Any, ...]]] = {name: [] for name in _COLUMNS}
         self._wkb = osmium.geom.WKBFactory()
 
-    def read(self, path: Path) -> None:
+    def read(self, data: MapData) -> None:
         keys = osmium.filter.KeyFilter(*osm_tags.KEYS)
-        for item in osmium.FileProcessor(path).with_areas().with_filter(keys):
+        for item in osmium.FileProcessor(data.buffer()).with_areas().with_filter(keys):
             if isinstance(item, osmium.osm.Way):
                 self._way(item)
             elif isinstance(item, osmium.osm.Area):
                 self._area(item)
             elif isinstance(item, osmium.osm.Node) and self._near(item.lon, item.lat):
-                self._place(f"n{item.id}", dict(item.tags), self._wkb.create_point(item))
+                self._node(item)
+
+    def ways(self) -> list[Way]:
+        """The walkable ways, with the edges of squares, cut at barriers."""
+        ways = list(self._ways)
+        if self._squares:
+            drawn = {frozenset(ends) for way in ways for ends in pairwise(way.nodes)}
+            for nodes, attributes in self._squares:
+                for repeats, group in groupby(pairwise(nodes), lambda e: frozenset(e) in drawn):
+                    if not repeats:
+                        starts, ends = zip(*group, strict=True)
+                        ways.append(Way([starts[0], *ends], attributes))
+                drawn.update(map(frozenset, pairwise(nodes)))
+        return cut_at_barriers(ways, self._barriers)
 
     def tables(self, crs: CRS) -> dict[str, gpd.GeoDataFrame]:
         tables = {name: self._table(name, crs) for name in _COLUMNS}
@@ -67,7 +106,8 @@ class Collector:
         addresses.geometry = addresses.centroid
         piers = land_use.geom_type == "LineString"
         land_use.loc[piers, "geometry"] = land_use[piers].buffer(_HALF_PIER_WIDTH_M)
-        return tables
+        tracks, military = tables.pop("metro_tracks"), tables.pop("military")
+        return tables | {"shelters": _usable(tables["shelters"], tracks, military)}
 
     def _table(self, name: str, crs: CRS) -> gpd.GeoDataFrame:
         rows = self._rows[name]
@@ -84,22 +124,37 @@ class Collector:
         margin = _CORNER_MARGIN_DEGREES
         return west - margin <= lon <= east + margin and south - margin <= lat <= north + margin
 
+    def _node(self, node: Any) -> None:
+        tags = dict(node.tags)
+        if street_tags.is_closed(tags):
+            self._barriers.closed.add(node.id)
+        elif street_tags.is_opening(tags):
+            self._barriers.openings.add(node.id)
+        self._place(f"n{node.id}", tags, self._wkb.create_point(node))
+
+    def _walkable(self, line: Any, tags: Tags) -> list[Way]:
+        runs = [run for run in _located_runs(line) if any(self._near(*n[1:]) for n in run)]
+        return [Way(run, street_tags.street_attributes(tags)) for run in runs]
+
     def _way(self, way: Any) -> None:
         if "building" in way.tags and "highway" not in way.tags:
             return
         tags = dict(way.tags)
         if street_tags.is_walkable(tags):
-            runs = [run for run in _located_runs(way) if any(self._near(*n[1:]) for n in run)]
-            self.ways += [Way(run, street_tags.street_attributes(tags)) for run in runs]
+            self._ways += self._walkable(way.nodes, tags)
+        elif street_tags.is_closed(tags):
+            self._barriers.fences += _located_runs(way.nodes)
+        if tags.get("railway") == "subway":
+            self._lines("metro_tracks", osm_tags.is_underground(tags), way)
         if kind := osm_tags.obstacle_kind(tags):
             self._lines("obstacles", kind, way)
         is_outline = way.is_closed() and tags.get("area") != "no"
         if osm_tags.matches(tags, osm_tags.PIERS) and not is_outline:
             self._lines("land_use", "no_homes", way)
 
-    def _lines(self, table: str, kind: str, way: Any) -> None:
-        for run in _located_runs(way):
-            self._rows[table].append((kind, shapely.linestrings([node[1:] for node in run]).wkb))
+    def _lines(self, table: str, value: object, way: Any) -> None:
+        for run in _located_runs(way.nodes):
+            self._rows[table].append((value, shapely.linestrings([node[1:] for node in run]).wkb))
 
     def _area(self, area: Any) -> None:
         ring = next(iter(area.outer_rings()), None)
@@ -107,6 +162,12 @@ class Collector:
             return
         tags, shape = dict(area.tags), self._wkb.create_multipolygon(area)
         osm_id = f"{'w' if area.from_way() else 'r'}{area.orig_id()}"
+        if not area.from_way() and street_tags.is_walkable(tags):
+            for outer in area.outer_rings():
+                for line in (outer, *area.inner_rings(outer)):
+                    self._squares += self._walkable(line, tags)
+        if tags.get("landuse") == "military" and tags.get("military") != "bunker":
+            self._rows["military"].append((shape,))
         if osm_tags.stands_above_ground(tags):
             height, dwelling = osm_tags.building_height(tags), osm_tags.may_be_dwelling(tags)
             use, levels = osm_tags.building_use(tags), osm_tags.building_levels(tags)
@@ -121,5 +182,11 @@ class Collector:
         """What may be mapped either as a point or as an outline."""
         if "addr:housenumber" in tags:
             self._rows["addresses"].append((*osm_tags.address(tags), shape))
-        if kind := osm_tags.shelter_kind(tags):
-            self._rows["shelters"].append((osm_id, tags.get("name", ""), kind, shape))
+        if kind := shelter_tags.shelter_kind(tags):
+            capacity, below = (
+                shelter_tags.tagged_capacity(tags, kind),
+                osm_tags.is_underground(tags),
+            )
+            self._rows["shelters"].append(
+                (osm_id, tags.get("name", ""), kind, capacity, below, shape)
+            )

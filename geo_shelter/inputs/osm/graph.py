@@ -4,27 +4,27 @@ import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import pairwise
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import geopandas as gpd
 import networkx as nx
 import shapely
-from defusedxml import ElementTree
 from pyproj import CRS
 
 from geo_shelter.inputs.osm import street_tags
 
 _COLUMNS = ["u", "v", *street_tags.street_attributes({}), "geometry"]
+# An id, a longitude and a latitude.
+Node = tuple[int, float, float]
 
 
 class Way(NamedTuple):
-    nodes: list[tuple[int, float, float]]
+    nodes: list[Node]
     attributes: dict[str, object]
 
 
 @contextmanager
-def _osmnx() -> Iterator[Any]:
+def quiet_osmnx() -> Iterator[Any]:
     """osmnx with our settings. They are global, so the caller's own are put back."""
     import osmnx
 
@@ -42,7 +42,7 @@ def _osmnx() -> Iterator[Any]:
             gc.enable()
 
 
-def _line(graph: Any, u: int, v: int, edge: dict[str, Any]) -> shapely.LineString:
+def edge_line(graph: Any, u: int, v: int, edge: dict[str, Any]) -> shapely.LineString:
     if "geometry" in edge:
         return edge["geometry"]
     return shapely.LineString([(graph.nodes[n]["x"], graph.nodes[n]["y"]) for n in (u, v)])
@@ -63,12 +63,12 @@ def links_from_ways(ways: list[Way], crs: CRS) -> gpd.GeoDataFrame:
     """One link, walkable both ways, from junction to junction of each way."""
     rows = []
     if ways:
-        with _osmnx() as osmnx:
+        with quiet_osmnx() as osmnx:
             # Links end where ways do, so that no attribute becomes a list.
             graph = osmnx.simplify_graph(_graph_of(ways), edge_attrs_differ=["way"])
             edges = list(graph.edges(data=True))
             rows = [
-                {"u": u, "v": v, **ways[e["way"]].attributes, "geometry": _line(graph, u, v, e)}
+                {"u": u, "v": v, **ways[e["way"]].attributes, "geometry": edge_line(graph, u, v, e)}
                 for u, v, e in edges
             ]
     links = gpd.GeoDataFrame(rows, columns=_COLUMNS, crs=4326).to_crs(crs)
@@ -77,31 +77,3 @@ def links_from_ways(ways: list[Way], crs: CRS) -> gpd.GeoDataFrame:
         whole = links.length.groupby([edge["way"] for _, _, edge in edges]).transform("sum")
         links["step_count"] *= links.length / whole
     return links
-
-
-def links_from_graphml(path: Path) -> gpd.GeoDataFrame:
-    """A graph saved by osmnx. Of a merged edge's several values, the least in order is taken."""
-    # The GraphML parser would expand entities; this one refuses them.
-    next(ElementTree.iterparse(path, events=("start",)))
-    with _osmnx() as osmnx:
-        graph = osmnx.load_graphml(path)
-    rows = {}
-    for u, v, edge in graph.edges(data=True):
-        tags = {"highway": "road"} | {
-            key: min(map(str, value)) if isinstance(value, list) else str(value)
-            for key, value in edge.items()
-            if key != "geometry"
-        }
-        if not street_tags.is_walkable(tags):
-            continue
-        line, start = _line(graph, u, v, edge), (graph.nodes[u]["x"], graph.nodes[u]["y"])
-        ends = shapely.distance(shapely.Point(start), shapely.get_point(line, [0, -1]))
-        line = line.reverse() if ends[1] < ends[0] else line
-        either_way = (frozenset((u, v)), line.normalize().wkb)
-        row = {"u": u, "v": v, **street_tags.street_attributes(tags), "geometry": line}
-        if isinstance(edge.get("reversed"), list) or isinstance(edge.get("incline"), list):
-            row["incline"] = 0
-        elif edge.get("reversed"):
-            row["incline"] = -row["incline"]
-        rows[either_way] = row
-    return gpd.GeoDataFrame(list(rows.values()), columns=_COLUMNS, crs=graph.graph["crs"])

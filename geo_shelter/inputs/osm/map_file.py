@@ -1,21 +1,17 @@
 """Streets, buildings, land and possible shelters from an OSM or GraphML file."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from xml.etree.ElementTree import ParseError
 
 import geopandas as gpd
-import numpy as np
-import osmium
 import shapely
 from pyproj import CRS
 
-from geo_shelter._utils import limits
 from geo_shelter.errors import InputError
 from geo_shelter.inputs.osm.collector import Collector
-from geo_shelter.inputs.osm.graph import links_from_graphml, links_from_ways
+from geo_shelter.inputs.osm.formats import MapData, open_map
+from geo_shelter.inputs.osm.graph import Way, links_from_ways
+from geo_shelter.inputs.osm.graphml import ways_from_graphml
 
 
 @dataclass(frozen=True)
@@ -55,40 +51,22 @@ class OsmMap:
     shelters: gpd.GeoDataFrame
 
 
-@contextmanager
-def _reading(path: Path) -> Iterator[None]:
-    if path.stat().st_size > limits.MAX_FILE_BYTES:
-        raise InputError(
-            f"{path} (streets.osm) is over {limits.MAX_FILE_BYTES // 1024**3} GB. "
-            "Cut it to the area first, for example with osmium extract."
-        )
-    try:
-        yield
-    except InputError:
-        raise
-    except (RuntimeError, ParseError, ValueError, KeyError, osmium.InvalidLocationError) as error:
-        raise InputError(
-            f"{path} (streets.osm) cannot be read: {error}. "
-            "Give a whole .osm, .osm.pbf or osmnx .graphml file."
-        ) from error
-
-
-def _is_graphml(path: Path) -> bool:
-    return path.suffix.lower() == ".graphml"
+def _read(data: MapData, collector: Collector) -> list[Way]:
+    """Fill the collector, and return the walkable ways."""
+    if data.format == "graphml":
+        return ways_from_graphml(data.content)
+    collector.read(data)
+    return collector.ways()
 
 
 def read_osm(path: Path | None, area: shapely.Geometry, crs: CRS) -> OsmMap:
     """All that touches `area`, which is in `crs`. With no path the tables are empty."""
     collector = Collector(tuple(gpd.GeoSeries([area], crs=crs).to_crs(4326).total_bounds))
-    if path is None:
-        links = links_from_ways([], crs)
-    else:
-        with _reading(path):
-            if _is_graphml(path):
-                links = links_from_graphml(path).to_crs(crs)
-            else:
-                collector.read(path)
-                links = links_from_ways(collector.ways, crs)
+    ways = []
+    if path is not None:
+        with open_map(path) as data:
+            ways = _read(data, collector)
+    links = links_from_ways(ways, crs)
     shapely.prepare(area)
 
     def within(table: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
@@ -98,15 +76,24 @@ def read_osm(path: Path | None, area: shapely.Geometry, crs: CRS) -> OsmMap:
     return OsmMap(**{name: within(table) for name, table in tables.items()})
 
 
-def street_extent(path: Path) -> shapely.Geometry:
-    """The convex hull, in degrees, of the file's walkable streets."""
-    with _reading(path):
-        if _is_graphml(path):
-            points = links_from_graphml(path).to_crs(4326).get_coordinates().to_numpy()
-        else:
-            collector = Collector((-180, -90, 180, 90))
-            collector.read(path)
-            points = np.array([node[1:] for way in collector.ways for node in way.nodes])
+def street_lines(data: MapData, path: Path) -> gpd.GeoSeries:
+    """All of the file's walkable ways, in degrees."""
+    ways = _read(data, Collector((-180, -90, 180, 90)))
+    points = [node[1:] for way in ways for node in way.nodes]
     if len(points) < 3:
         raise InputError(f"{path} (streets.osm) has no walkable streets. Give another file.")
-    return shapely.linestrings(points).convex_hull
+    line = [number for number, way in enumerate(ways) for _ in way.nodes]
+    return gpd.GeoSeries(shapely.linestrings(points, indices=line), crs=4326)
+
+
+def extent_of(streets: gpd.GeoSeries, bounds: shapely.Geometry) -> shapely.Geometry:
+    """The streets' convex hull, within the bounds: long streets trail far out of an extract."""
+    hull = shapely.multilinestrings(streets.to_numpy()).convex_hull
+    within = hull.intersection(bounds)
+    return within if within.area > 0 else hull
+
+
+def street_extent(path: Path) -> shapely.Geometry:
+    """The ground, in degrees, that the file's walkable streets cover within its stated bounds."""
+    with open_map(path) as data:
+        return extent_of(street_lines(data, path), data.bounds)

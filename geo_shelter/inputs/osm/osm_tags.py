@@ -85,7 +85,7 @@ def _filters(types: str, *groups: Rules, without: tuple[str, ...] = ()) -> list[
 # All that is read, by topic. Ask for the matches' nodes and members too, with their tags.
 OVERPASS_FILTERS: dict[str, list[str]] = {
     "streets": ['way["highway"]'],
-    "barriers": ['nw["barrier"]'],
+    "barriers": ['nw["barrier"]', 'node["entrance"]'],
     "squares": ['relation["highway"]["type"="multipolygon"]'],
     "buildings": ['wr["building"]'],
     "addresses": ['nwr["addr:housenumber"]'],
@@ -93,7 +93,7 @@ OVERPASS_FILTERS: dict[str, list[str]] = {
     "land": _filters("wr", *_LAND.values(), *_LAND_USE.values(), without=("bay", "highway")),
     "obstacles": _filters("way", *_OBSTACLES.values(), without=("highway", "barrier")),
     "candidates": [
-        'nwr["amenity"~"^(school|college|university|parking|parking_entrance)$"]',
+        'nwr["amenity"~"^(school|college|university|parking)$"]',
         'nwr["leisure"="park"]',
         'nwr["railway"="station"]',
         'nwr["shelter_type"]',
@@ -218,20 +218,3 @@ def obstacle_kind(tags: Tags) -> str | None:
         return None
     # Open rivers are often put on layer -1 only so that they are drawn below the streets.
     return kind if kind == "river" or tags.get("layer", "0") == "0" else None
-
-
-def shelter_kind(tags: Tags) -> str | None:
-    amenity = tags.get("amenity")
-    if tags.get("shelter_type") in (
-        "bomb_shelter",
-        "air_raid_shelter",
-        "civil_defense",
-    ) or tags.get("bunker_type") in ("bomb_shelter", "air_raid_shelter", "personnel_shelter"):
-        return "bomb shelter"
-    if amenity == "parking" and "underground" in (tags.get("parking"), tags.get("location")):
-        return "underground car park"
-    if tags.get("railway") == "station" and "subway" in (tags.get("station"), *tags):
-        return "metro station" if tags.get("subway") != "no" else None
-    if amenity in ("school", "college", "university"):
-        return "school"
-    return "park" if tags.get("leisure") == "park" else None

@@ -9,6 +9,7 @@ import shapely
 from tests.inputs import grid_town
 from tests.inputs.command import command, flags, plan, provenance
 
+pytestmark = pytest.mark.slow
 OSM_CREDIT = "© OpenStreetMap contributors, ODbL"
 
 
@@ -32,7 +33,9 @@ def test_zhongzheng_runs_from_an_empty_data_folder(servers, real_data):
 def test_helsinki_needs_only_its_map_and_a_total(servers, real_data):
     path = real_data / "other_cities" / "helsinki.osm.pbf"
     command(servers, "init", path, *flags("population.total=20000"))
-    result = plan(servers, "helsinki.toml", *flags("population.demand_points=100"))
+    result = plan(
+        servers, "helsinki.toml", *flags("population.demand_points=100", "sites.parks=true")
+    )
     sites = result.layers["shelters"]
     assert result.summary["people"] == result.summary["sheltered"] == 20_000
     assert sites["assigned"].sum() == 20_000
@@ -41,6 +44,17 @@ def test_helsinki_needs_only_its_map_and_a_total(servers, real_data):
     assumed = {line["key"] for line in result.summary["assumptions"]}
     assert {"one_total", "osm_sites", "capacity"} <= assumed
     assert servers.requests == []
+
+
+def test_monaco_is_planned_from_its_map_file_alone(servers, real_data):
+    command(servers, "init", real_data / "other_cities" / "monaco" / "monaco.osm.pbf")
+    result = plan(servers, "monaco.toml", *flags("population.demand_points=60"))
+    zones, sites = result.layers["zones"], result.layers["shelters"]
+    assert (len(zones), zones["people"].sum()) == (9, 35_881)
+    assert "Monte-Carlo" in set(zones["name"])
+    assert set(sites["kind"]) == {"underground car park", "school"}
+    named = sites["name"][~sites["name"].str.startswith("Unnamed")]
+    assert named.str.replace("-", " ").is_unique
 
 
 def init_a_box(servers):

@@ -10,15 +10,22 @@ from geo_shelter.download import contents
 from geo_shelter.download.fetch import fetch
 from geo_shelter.errors import DownloadError, InputError
 from geo_shelter.workflows.init import init_study
+from tests.download import conftest as downloads
 from tests.download import servers as do
+from tests.inputs.osm import maps
+
+servers, said, villages_zip = downloads.servers, downloads.said, downloads.villages_zip
+empty_working_folder = downloads.empty_working_folder
 
 
 @pytest.fixture
 def init(servers, said):
-    def init(place, *settings, path=None):
+    def init(place, *settings, path=None, boundary=None):
         said.clear()
         settings = [*servers.settings, *settings]
-        return load_study(init_study(place, path, settings=settings, say=said.append))
+        return load_study(
+            init_study(place, path, settings=settings, boundary=boundary, say=said.append)
+        )
 
     return init
 
@@ -82,6 +89,7 @@ def test_a_box_and_a_file_need_no_server(servers, init, tmp_path):
     assert servers.requests == []
 
 
+@pytest.mark.slow
 def test_a_map_file_gives_the_streets_and_the_area(servers, init, real_data):
     path = real_data / "other_cities" / "helsinki.osm.pbf"
     study = init(str(path), "population.total=9000")
@@ -89,6 +97,64 @@ def test_a_map_file_gives_the_streets_and_the_area(servers, init, real_data):
     folder = fetch(study, Path("data"), say=print)
     assert contents.outline(folder).contains(shapely.Point(24.9414, 60.1710))  # the main station
     assert servers.requests == []
+
+
+def write_two_towns(name="map.osm", write=maps.xml):
+    """Bigton has two wards, which leave its north-east out. Smallby lies to its east."""
+
+    def boundary(name, level, x, y, width, height, **more):
+        tags = {"boundary": "administrative", "name": name, "admin_level": level, **more}
+        return tags, list(shapely.box(x, y, x + width, y + height).exterior.coords)
+
+    streets = [
+        (maps.STREET, [(x, y), (x + 90, y)]) for x in range(5, 600, 100) for y in range(5, 400, 78)
+    ]
+    items = maps.elements(
+        *streets,
+        boundary("Bigton", "8", 0, 0, 400, 400, population="1 200"),
+        boundary("Smallby", "8", 400, 0, 200, 400),
+        boundary("West", "10", 0, 0, 200, 400),
+        boundary("South", "10", 200, 0, 200, 200),
+        boundary("Wide County", "6", -5000, -5000, 10_000, 10_000),
+    )
+    Path(name).write_bytes(write(items))
+    return name
+
+
+def zone_names(study):
+    return [
+        zone["properties"]["name"]
+        for zone in json.loads(Path(study.area.zones).read_bytes())["features"]
+    ]
+
+
+@pytest.mark.parametrize("file", [("map.osm", maps.xml), ("export.json", maps.overpass)])
+def test_a_map_files_main_boundary_gives_the_area_zones_and_people(init, said, file):
+    study = init(write_two_towns(*file))
+    assert (study.name, study.population.total) == ("Bigton", 1200)
+    assert zone_names(study) == ["West", "South", "Rest of Bigton"]
+    assert re.search(r"other boundaries are Wide County .*; Smallby \(W\d+", "".join(said))
+
+
+def test_another_boundary_is_chosen_by_the_flag_or_by_the_files_name(init):
+    assert zone_names(init(write_two_towns(), boundary="smallby")) == ["Smallby"]
+    assert zone_names(init(write_two_towns("smallby-latest.osm"))) == ["Smallby"]
+    assert init("map.osm", boundary="none").area.zones is None
+
+
+def test_an_unknown_boundary_gets_the_list_and_no_file(init):
+    with pytest.raises(InputError, match=r"no whole boundary called 'Oz'.*Bigton"):
+        init(write_two_towns(), boundary="Oz")
+    with pytest.raises(InputError, match="in an OSM file"):
+        init("Westby", boundary="Oz")
+    assert list(Path().iterdir()) == [Path("map.osm")]
+
+
+def test_a_zones_file_is_never_overwritten(init):
+    Path("map-zones.geojson").write_text("mine")
+    with pytest.raises(InputError, match="exists already"):
+        init(write_two_towns())
+    assert Path("map-zones.geojson").read_text() == "mine"
 
 
 def test_a_point_is_refused_and_the_outlines_are_offered(servers, init):
