@@ -47,7 +47,7 @@ def read_delimited(text: str, file: str, key: str, log: ReadLog) -> Table:
 
 
 def read_bulk(text: str, request: Request) -> Table | None:
-    """A long table with one row of headings, split by Arrow into categorical columns.
+    """A long table with one row of headings, whose cells stay in Arrow, with their spaces.
 
     None if the text is short or its layout is irregular, which `read_delimited` deals with.
     """
@@ -79,11 +79,7 @@ def read_bulk(text: str, request: Request) -> Table | None:
         return None
     if len(columns) + len(ragged) != lines - 1:  # a quotation mark ran over the end of a line
         return None
-    cells = columns.to_pandas(strings_to_categorical=True)
-    for name, column in cells.items():
-        texts = column.cat.categories
-        if not texts.equals(trimmed := texts.str.strip()):
-            cells[name] = pd.Categorical(trimmed)[column.cat.codes]
+    cells = columns.to_pandas(types_mapper=pd.ArrowDtype)
     cells.index = np.delete(np.arange(2, lines + 1), np.array(ragged, int) - 2)
     table = replace(first, cells=cells, log=request.log, summaries=set(), damaged={})
     if ragged:

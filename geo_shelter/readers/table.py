@@ -97,7 +97,10 @@ class Table:
         """A column as text; all blank for no column."""
         if column is None:
             return [""] * len(self)
-        return [c if isinstance(c, str) else cell_text(c) for c in self.cells[column].tolist()]
+        return [c if isinstance(c, str) else cell_text(c) for c in self._values(column)]
+
+    def _values(self, column: str) -> list[Any]:
+        return list(self.cells[column].to_numpy(object))
 
     def labels(self, column: str | None) -> list[str]:
         """A column of names, fit to show."""
@@ -111,7 +114,7 @@ class Table:
         """A column as numbers, with NaN where there is none to trust."""
         if column is None:
             return np.full(len(self), np.nan)
-        cells = self.cells[column].tolist()
+        cells = self._values(column)
         for position in np.flatnonzero(np.isin(self.rows, list(self.damaged))):
             cells[position] = ""
         try:
@@ -186,7 +189,7 @@ class Table:
         for column in self.columns:
             names = (re.sub(r" \(\d+\)$", "", column), self.aliases.get(column, column))
             ranks = [rank for name in names if (rank := headings.tier(name, role)) is not None]
-            if ranks and any(map(cell_text, self.cells[column].to_numpy(object))):
+            if ranks and any(map(cell_text, self.cells[column])):
                 tiers.setdefault(min(ranks), []).append(column)
         best = tiers[min(tiers)] if tiers else []
         return [

@@ -83,20 +83,25 @@ def read_addresses(
 def _texts(table: Table, column: str | None) -> pd.Categorical:
     """A column with full-width digits made plain; all blank for no column."""
     if column is None:
-        return pd.Categorical.from_codes(np.zeros(len(table), int), [""])
-    return _combined(
-        lambda cell: tidy(unicodedata.normalize("NFKC", cell_text(cell))), table.cells[column]
-    )
+        return _categories([""], np.zeros(len(table), int))
+    codes, cells = pd.factorize(table.cells[column])
+    texts = [tidy(unicodedata.normalize("NFKC", cell_text(c))) for c in cells.to_numpy(object)]
+    return _categories(texts, codes)
 
 
-def _combined(function: Callable[..., str], *columns: Any) -> pd.Categorical:
+def _categories(texts: list[str], codes: Any) -> pd.Categorical:
+    """`texts[code]` for each code. Texts may repeat."""
+    merged, distinct = pd.factorize(np.array(texts, object))
+    return pd.Categorical.from_codes(merged[codes], pd.Index(distinct, dtype=object))
+
+
+def _combined(function: Callable[..., str], *columns: pd.Categorical) -> pd.Categorical:
     """The function of each row's values, called once for each distinct combination of them."""
-    frame = pd.DataFrame({i: pd.Series(column).array for i, column in enumerate(columns)})
-    group = frame.groupby(list(frame), sort=False, observed=True).ngroup().to_numpy()
-    distinct = frame[~pd.Series(group).duplicated().to_numpy()]
-    texts = list(map(function, *(distinct[i].tolist() for i in distinct)))
-    codes, categories = pd.factorize(np.array(texts, object))
-    return pd.Categorical.from_codes(codes[group], categories)
+    group = np.zeros(len(columns[0]), np.int64)
+    for column in columns:
+        group = pd.factorize(group * len(column.categories) + column.codes)[0]
+    first = ~pd.Series(group).duplicated().to_numpy()
+    return _categories(list(map(function, *(np.asarray(c[first]) for c in columns))), group)
 
 
 def _described(table: Table, spec: Addresses) -> tuple[pd.Categorical, pd.Categorical, Floats]:
@@ -108,13 +113,13 @@ def _described(table: Table, spec: Addresses) -> tuple[pd.Categorical, pd.Catego
         table.column("address", spec.address_column, "address_column") if whole else None
     )
     written = _texts(table, address_column or number_column)
-    parts = {text: countries.split_address(text) for text in written.categories.tolist()}
-    floor = np.array([floor for _, _, floor in parts.values()], float)[written.codes]
+    streets, numbers, floors = zip(*map(countries.split_address, written.categories), strict=True)
+    floor = np.array(floors, float)[written.codes]
     if column := table.column("floor", spec.floor_column, "floor_column"):
         stated = _floors(table, column)
         floor = np.where(np.isnan(stated), floor, stated)
-    number = _combined(lambda text: parts[text][1], written)
-    street = own_street = _combined(lambda text: parts[text][0], written)
+    number = _categories(list(numbers), written.codes)
+    street = own_street = _categories(list(streets), written.codes)
     if street_column:
         street = _streets(table, street_column)
     return street, _combined(_label, own_street if address_column else street, number), floor
@@ -158,7 +163,7 @@ def _weights(table: Table, spec: Addresses) -> Floats:
         return np.ones(len(table))
     column = table.require(spec.weight_column, "weight_column")
     weights = table.numbers(column, "count")
-    blank = np.array([not text for text in table.text(column)])
+    blank = np.array([not text.strip() for text in table.text(column)])
     for i in np.flatnonzero(~(weights >= 0) & ~blank):
         problem = f'{column} is "{table.text(column)[i]}". Give a number, 0 or more.'
         raise table.error(problem, table.rows[i])

@@ -64,5 +64,10 @@ def _may_be_within(table: Table, columns: list[str], box: Any) -> Mask:
 
 
 def _plain_numbers(cells: pd.Series) -> Floats:
-    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
-    return np.asarray(pd.to_numeric(np.asarray(distinct, object), errors="coerce"), float)[codes]
+    try:
+        return np.asarray(cells.astype("float64[pyarrow]"), float)
+    except (ValueError, TypeError):  # Arrow is much quicker, but refuses a column with a bad cell
+        codes, distinct = pd.factorize(cells)
+        return np.asarray(pd.to_numeric(np.asarray(distinct, object), errors="coerce"), float)[
+            codes
+        ]
