@@ -29,7 +29,7 @@ _TITLE_ROWS = 50
 
 def table_from_grid(grid: Grid, file: str, key: str, log: ReadLog, *, cut: bool = False) -> Table:
     """`grid[0]` is row 1. `cut` says that the text ended without a line break."""
-    used = [(number, row) for number, row in enumerate(grid, 1) if row.count("") < len(row)]
+    used = [(number, row) for number, row in enumerate(grid, 1) if not _is_blank(row)]
     if not used:
         raise InputError(f"{file}: the file has no rows. Give one with headings and data.")
     start = _heading_row([row for _, row in used[: _TITLE_ROWS + 200]])
@@ -71,6 +71,11 @@ def table_from_grid(grid: Grid, file: str, key: str, log: ReadLog, *, cut: bool 
 def has_known_headings(grid: Grid) -> bool:
     """Whether a sheet looks like a list, and not like notes."""
     return any(_known(row) >= 2 for row in grid[:_TITLE_ROWS])
+
+
+def _is_blank(row: list[Any]) -> bool:
+    """Dashes alone are a ruled line, or a row of units that gives none."""
+    return all(isinstance(cell, str) and not cell.strip("-–—") for cell in row)
 
 
 def _filled(row: list[Any]) -> int:

@@ -108,6 +108,12 @@ def test_the_latest_row_decides_whether_a_shelter_is_closed(capacities):
     assert capacities(["name", "year", "status"], *rows, where={"year": 2024}) == [1]
 
 
+def test_a_renamed_shelter_is_known_by_its_id(capacities):
+    rows = [["A1", "Hall", 2024, 1, *HERE], ["A1", "New Hall", 2025, 2, *HERE]]
+    rows += [["A1", "Hall", 2023, 3, *THERE]]  # the same id at another place is another shelter
+    assert capacities(["id", "name", "year"], *rows) == [2, 3]
+
+
 def test_a_log_that_numbers_its_rows(capacities):
     rows = [[day, "A", f"2025-06-0{day}", day, *HERE] for day in (1, 2, 3)]
     assert capacities(["id", "name", "date"], *rows) == [3]

@@ -84,6 +84,11 @@ def test_a_total_in_any_column_is_not_counted(path, label):
     assert inspect_file(save_table(path, rows))["capacity"] == 11
 
 
+def test_a_row_of_dashes_is_no_row(path):
+    report = inspect_file(save_table(path, [["name", "lon", "lat"], ["", "-", "--"], ["A", *SPOT]]))
+    assert (report["rows"], report["rejected"]) == (1, [])
+
+
 def test_nested_objects_give_positions_but_no_persons_name(path):
     record = {"contact": {"name": "Ann"}, "geo": {"point": {"lat": 60.4, "lng": 24.6}}}
     path.write_text(json.dumps([record | {"fields": {"capacity": 5}}]))

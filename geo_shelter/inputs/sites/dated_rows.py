@@ -60,12 +60,17 @@ def _shelters(
 
     def grouped(ids: list[str]) -> list[list[int]]:
         groups = defaultdict(list)
+        owners: dict[tuple[str, ...], int] = {}
         for i in usable:
-            # With an id and an address, a corrected position is still the same shelter.
-            spot = "" if ids[i] and addresses[i] else spots[i]
-            if ids[i] or names[i] or addresses[i] or "nan" not in spot:
-                words = (fold(texts[i]) for texts in (names, addresses, *parts))
-                groups[ids[i], spot, *words].append(i)
+            name, address, *part = (fold(texts[i]) for texts in (names, addresses, *parts))
+            spot = "" if "nan" in spots[i] else spots[i]
+            # Under one id, a shelter may be renamed, or have its address or position corrected.
+            places = [(ids[i], place) for place in (address, spot) if place]
+            whole = [(name, address, spot)] if name or address or spot else []
+            keys = [(*key, *part) for key in (places if ids[i] else whole)]
+            owner = next((owners[key] for key in keys if key in owners), i)
+            owners |= dict.fromkeys(keys, owner)
+            groups[owner].append(i)
         return list(groups.values())
 
     if len(set(ids)) == len(ids):  # a log may number its rows, and not its shelters
