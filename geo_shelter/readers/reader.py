@@ -25,6 +25,8 @@ _XLS = b"\xd0\xcf\x11\xe0"
 _REFUSED = {b"%PDF": "a PDF", b"Rar!": "a RAR archive", b"7z\xbc\xaf": "a 7z archive"}
 _REFUSED |= dict.fromkeys(_GRIDS, "a TIFF image")
 _MAX_NESTING = 2
+# JSON copied from a page may start with comments or a code fence.
+_BEFORE_JSON = re.compile(r'(\s*(//|#|```|/\*)[^\n]*\n)+(?=\s*(\{\s*"|\[\s*\{))')
 
 
 def read_table(
@@ -122,6 +124,8 @@ def _read_text(data: bytes, request: Request) -> Table:
     text, encoding = decode(data, request.file, request.encoding_remedy, request.encoding or label)
     if encoding.doubt:
         request.log.warnings.append(encoding.doubt)
+    if before := _BEFORE_JSON.match(text[:5000]):
+        text = text[before.end() :].rstrip().removesuffix("```")
     opening = text[:5000].lstrip()
     if re.search(r'^\{\s*["}]|^\[\s*[{\]]|[^"]"type"\s*:\s*"Feature', opening):
         table = read_json(text, request)

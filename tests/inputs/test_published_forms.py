@@ -89,6 +89,12 @@ def test_a_row_of_dashes_is_no_row(path):
     assert (report["rows"], report["rejected"]) == (1, [])
 
 
+@pytest.mark.parametrize("form", ["// Exported today\n{}", "```json\n{}\n```\n"])
+def test_json_beneath_a_comment_or_in_a_fence(path, form):
+    path.write_text(form.format((CASES / "nested_location.json").read_text()))
+    assert inspect_file(path)["capacity"] == 420
+
+
 def test_nested_objects_give_positions_but_no_persons_name(path):
     record = {"contact": {"name": "Ann"}, "geo": {"point": {"lat": 60.4, "lng": 24.6}}}
     path.write_text(json.dumps([record | {"fields": {"capacity": 5}}]))
