@@ -2,8 +2,12 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 INSTALL = $(BIN)/pip install --quiet --constraint constraints.txt --editable
+LOWEST ?= $(VENV)/lowest
+PY313 ?= $(VENV)/py313
+PYTHON313 ?= python3.13
+TESTS ?= --numprocesses 2 --dist loadgroup
 
-.PHONY: run test quick compile lint bench
+.PHONY: run test test-lowest test-py313 quick compile lint bench
 
 run: $(VENV)/.run
 	$(BIN)/geo-shelter run sample
@@ -13,6 +17,22 @@ test: compile
 
 quick: $(VENV)/.test
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup -m "not slow"
+
+# The lowest version of each library that pyproject.toml allows, with the newest test tools.
+test-lowest:
+	$(PYTHON) -m venv $(LOWEST)
+	$(LOWEST)/bin/pip install --quiet uv
+	$(LOWEST)/bin/uv pip compile --quiet pyproject.toml --extra global --extra dask \
+		--resolution lowest-direct --upgrade --only-binary :all: --no-binary XStatic-Leaflet \
+		--python $(LOWEST)/bin/python --output-file $(LOWEST)/versions.txt
+	$(LOWEST)/bin/uv pip install --quiet --python $(LOWEST)/bin/python \
+		--constraint $(LOWEST)/versions.txt --editable '.[test]'
+	$(LOWEST)/bin/pytest $(TESTS)
+
+test-py313:
+	$(PYTHON313) -m venv $(PY313)
+	$(PY313)/bin/pip install --quiet --upgrade --editable '.[test]'
+	$(PY313)/bin/pytest $(TESTS)
 
 compile: $(VENV)/.test
 	$(BIN)/python -m tests.compile_first
