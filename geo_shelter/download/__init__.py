@@ -1,1 +1,1 @@
-"""Downloads: OpenStreetMap and Taiwan's open data, into snapshots of a data folder."""
+"""Downloads: OpenStreetMap, global data sets and Taiwan's open data, stored as snapshots."""

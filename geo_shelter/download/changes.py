@@ -8,6 +8,7 @@ import osmium
 import shapely
 from shapely.geometry.base import BaseGeometry
 
+from geo_shelter._utils.hashing import checksum
 from geo_shelter.download import contents, extent
 from geo_shelter.errors import InputError
 from geo_shelter.readers.log import ReadLog
@@ -20,6 +21,8 @@ _LISTED = 5
 def describe_changes(before: DataFolder, after: DataFolder, names: list[str]) -> list[str]:
     """A line for each kind of input, counted inside the study's area. `names` were downloaded."""
     study, lines = after.study, []
+    compared = {BOUNDARY, study.area.zones, study.streets.osm}
+    compared |= {study.population.file, study.sites.file}
     for name in names:
         old = before.downloaded(name) if name == BOUNDARY else before.locate(name)
         new = after.downloaded(name)
@@ -27,6 +30,9 @@ def describe_changes(before: DataFolder, after: DataFolder, names: list[str]) ->
             lines.append(f"{name}: new, with no earlier copy to compare.")
             continue
         try:
+            if name not in compared:
+                same = checksum(old) == checksum(new)
+                lines.append(f"{name}: {'no change' if same else 'changed'}.")
             if name in (BOUNDARY, study.area.zones):
                 lines += _boundary(after, old, new)
             if name == study.streets.osm:
@@ -55,7 +61,7 @@ def _map(outline: BaseGeometry, old: Path, new: Path) -> list[str]:
     lines = []
     for label, key in (("Streets", "highway"), ("Buildings", "building")):
         lines.append(f"{label}: {_difference(was[key], now[key])}.")
-        lines += _loss(label, len(was[key]), len(now[key]))
+        lines += _warn_of_large_loss(label, len(was[key]), len(now[key]))
     return lines
 
 
@@ -63,8 +69,10 @@ def _features(path: Path, outline: BaseGeometry) -> dict[str, dict[Hashable, int
     """For streets and for buildings, each one's id and a hash of its shape and tags."""
     found: dict[str, dict[Hashable, int]] = {"highway": {}, "building": {}}
     shapely.prepare(outline)
+    # On Windows, libosmium cannot open a path with characters outside the code page.
+    buffer = osmium.io.FileBuffer(path.read_bytes(), path.suffix.lower().removeprefix("."))
     reader = (
-        osmium.FileProcessor(str(path))
+        osmium.FileProcessor(buffer)
         .with_areas(osmium.filter.KeyFilter("building"))
         .with_filter(osmium.filter.EntityFilter(osmium.osm.WAY | osmium.osm.AREA))
         .with_filter(osmium.filter.KeyFilter(*found))
@@ -99,7 +107,10 @@ def _people(was: Mapping[str, int], now: Mapping[str, int]) -> list[str]:
     if not largest:
         return [f"People: {new:,}, no change."]
     listed = ", ".join(f"{zone} {moved[zone]:+,}" for zone in largest[:_LISTED])
-    return [f"People: {old:,} -> {new:,} (most in {listed}).", *_loss("People", old, new)]
+    return [
+        f"People: {old:,} -> {new:,} (most in {listed}).",
+        *_warn_of_large_loss("People", old, new),
+    ]
 
 
 def _sites(was: list[contents.Site], now: list[contents.Site]) -> list[str]:
@@ -122,10 +133,10 @@ def _sites(was: list[contents.Site], now: list[contents.Site]) -> list[str]:
             names = [name or "(no name)" for name, _, _ in sites.elements()]
             more = f" and {len(names) - _LISTED:,} more" if len(names) > _LISTED else ""
             lines.append(f"  {label}: {', '.join(names[:_LISTED])}{more}")
-    return lines + _loss("Places", old, new)
+    return lines + _warn_of_large_loss("Places", old, new)
 
 
-def _loss(label: str, old: int, new: int) -> list[str]:
+def _warn_of_large_loss(label: str, old: int, new: int) -> list[str]:
     if new >= old * (1 - _LARGE_LOSS):
         return []
     return [

@@ -1,101 +1,183 @@
-"""HTTP with a deadline, a few retries, and one clear message when both run out."""
+"""HTTP with a deadline, retries and resuming, and one clear message when a server fails."""
 
-import json
+import math
 import queue
 import re
 import ssl
 import threading
 import time
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 import requests
 from requests.adapters import HTTPAdapter
-from urllib3.exceptions import LocationValueError, ReadTimeoutError
+from urllib3.exceptions import LocationValueError
 from urllib3.util.ssl_ import create_urllib3_context
 
 from geo_shelter import __version__
-from geo_shelter._utils import limits
+from geo_shelter.config.fetch import Fetch
+from geo_shelter.download import replies
+from geo_shelter.download.replies import BadReply, Busy, TooLate
+from geo_shelter.download.replies import printable as printable
 from geo_shelter.errors import DownloadError, InputError
+from geo_shelter.storage.parts import Parts
 
 T = TypeVar("T")
 
+USER_AGENT = f"geo-shelter/{__version__} (shelter planning)"
 _CONNECT_S = 15
-_BUSY = {429, 502, 503, 504}
+_LONGEST_PAUSE_S = 30
+_CONTENT_RANGE = re.compile(r"bytes (\d+)-(\d+)/(\d+)")
 
 
-class BadReply(Exception):
-    """An attempt that failed. The text completes the sentence "The server ..."."""
+class RequestFailed(DownloadError):
+    """One request failed. The replies that came before it are still good."""
 
-    def __init__(self, what: str, *, attempts: int = 3, wait_s: float | None = None) -> None:
-        super().__init__(what)
-        self.attempts = attempts
-        self.wait_s = wait_s
+    status: int | None = None
+
+
+class _Progress(Busy):
+    """A reply was cut off, but brought more of the file, so asking may go on until the deadline."""
 
 
 @dataclass(frozen=True)
 class Server:
-    """One service. `setting` is the study key that holds `base_url`."""
+    """One service. `key` is the setting in [fetch] that holds its base URL."""
 
     name: str
-    base_url: str
-    setting: str
-    deadline_s: float
+    key: str
+    settings: Fetch
     say: Callable[[str], None]
+    parts: Parts | None = None
     silence_s: float = 60
+    shorter_deadline_s: float = math.inf
+    waits_if_busy: bool = True
     strict_x509: bool = True
+    headers: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def base_url(self) -> str:
+        return getattr(self.settings, self.key)
 
     def url(self, route: str) -> str:
+        """The address of a route. One that a catalogue gave in full stays as it is."""
+        if not route.startswith("/"):
+            return route
         return f"{self.base_url.rstrip('/').removesuffix(route)}{route}"
 
+    def linked_url(self, link: object) -> str:
+        """An address that this server's catalogue gave."""
+        if not isinstance(link, str) or not re.match(r"https?://[^/\s]", link):
+            raise BadReply(f"gave {printable(link)!r} as the address of a file", attempts=1)
+        return link
+
     def request(
+        self, route: str, parse: Callable[[bytes], T], *, params: Mapping[str, str] | None = None
+    ) -> T:
+        """Ask until `parse` accepts the body. It refuses one by raising BadReply."""
+
+        def receive(deadline: float) -> bytes:
+            with self.get(route, deadline, params) as reply:
+                replies.check_status(reply, 200)
+                return replies.check_is_data(b"".join(replies.chunks(reply, deadline)))
+
+        return self.retry(lambda deadline: parse(self.before(deadline, receive)))
+
+    def download(
         self,
         route: str,
         parse: Callable[[bytes], T],
         *,
         params: Mapping[str, str] | None = None,
-        form: Mapping[str, str] | None = None,
+        edition: str = "",
     ) -> T:
-        """Ask until `parse` accepts the body. It refuses one by raising BadReply."""
-        deadline = time.monotonic() + self.deadline_s
-        attempt = 0
+        """Like `request`, but what arrives is kept for the next try, unless `parse` gives None.
+
+        `edition` tells apart the files that are published, one after another, at one address.
+        """
+        parts, key = self.parts, repr((self.url(route), params, edition))
+        assert parts is not None
+        if (kept := parts.get(key)) is not None:
+            return parse(kept)
+
+        def attempt(deadline: float) -> T:
+            body = self.before(deadline, lambda _: self._resume(route, params, key, deadline))
+            parsed = parse(replies.check_is_data(body))
+            if parsed is not None:
+                parts.put(key, body)
+            return parsed
+
+        return self.retry(attempt)
+
+    def byte_range(self, route: str, start: int, stop: int) -> tuple[bytes, int]:
+        """Bytes `start` to `stop` of a file that never changes, and the size of the whole file."""
+        parts, key = self.parts, repr((self.url(route), start, stop))
+        assert parts is not None
+
+        def receive(deadline: float) -> bytes:
+            headers = {"Range": f"bytes={start}-{stop - 1}", "Accept-Encoding": "identity"}
+            with self.get(route, deadline, None, headers) as reply:
+                replies.check_status(reply, 200, 206)
+                sent = _CONTENT_RANGE.fullmatch(reply.headers.get("Content-Range", ""))
+                if not sent or int(sent[1]) != start:
+                    raise BadReply("does not send parts of a file (HTTP Range)", attempts=1)
+                body = b"".join(replies.chunks(reply, deadline))
+            if len(body) != min(stop, int(sent[3])) - start:
+                raise BadReply("cut its reply off")
+            return f"{sent[3]} ".encode() + body
+
+        if (kept := parts.get(key)) is None:
+            kept = self.retry(lambda deadline: self.before(deadline, receive))
+            parts.put(key, kept)
+        size, _, body = kept.partition(b" ")
+        return body, int(size)
+
+    def retry(self, attempt: Callable[[float], T]) -> T:
+        """Call `attempt` with the deadline until it raises no BadReply."""
+        allowed_s = min(self.settings.deadline_s, self.shorter_deadline_s)
+        allowed = f"{allowed_s:g} s"
+        if allowed_s == self.settings.deadline_s:
+            allowed += " (fetch.deadline_s)"
+        deadline = time.monotonic() + allowed_s
+        shortest = pause = min(allowed_s / 200, 2)
+        failures, last_fault = 0, ""
         while True:
-            attempt += 1
             try:
-                return parse(self._before(deadline, self.url(route), params, form))
+                return attempt(deadline)
+            except TooLate:
+                late = f"gave no whole answer within {allowed}"
+                raise self._gave_up(late + (last_fault and f"; before, it {last_fault}")) from None
+            except Busy as fault:
+                left = deadline - time.monotonic()
+                wait = max(fault.wait_s, shortest, min(pause, left - 2 * shortest))
+                if not self.waits_if_busy and not isinstance(fault, _Progress):
+                    raise self._gave_up(str(fault)) from None
+                if wait >= left:
+                    raise self._gave_up(f"{fault}, and cannot answer within {allowed}") from None
+                last_fault = str(fault)
             except BadReply as fault:
-                wait = fault.wait_s
-                if wait is None:
-                    wait = min(self.deadline_s / 400, 1.5) * 2**attempt
-                if attempt >= fault.attempts or time.monotonic() + wait >= deadline:
-                    raise self.failure(str(fault)) from None
-                self.say(f"{self.name} {fault}; trying again in {wait:.0f} s.")
-                time.sleep(wait)
+                failures, wait = failures + 1, pause
+                if failures >= fault.attempts or time.monotonic() + wait >= deadline:
+                    raise self._gave_up(str(fault), fault.status) from None
+                last_fault = str(fault)
+            self.say(f"{self.name} {last_fault}; trying again in {wait:.0f} s.")
+            time.sleep(wait)
+            pause = min(2 * pause, _LONGEST_PAUSE_S)
 
-    def failure(self, what: str) -> DownloadError:
-        return DownloadError(
-            f"{self.name} ({self.base_url}) {what}. Nothing stored was changed. Try again later, "
-            f"or name another server with --set {self.setting}=URL."
-        )
-
-    def _before(
-        self,
-        deadline: float,
-        url: str,
-        params: Mapping[str, str] | None,
-        form: Mapping[str, str] | None,
-    ) -> bytes:
+    def before(self, deadline: float, work: Callable[[float], T]) -> T:
+        """Do `work`, which uses the network, and stop waiting for it at the deadline."""
         # Socket timeouts cover neither a stuck DNS look-up nor a server that drips bytes.
-        outcome: queue.SimpleQueue[bytes | Exception] = queue.SimpleQueue()
+        outcome: queue.SimpleQueue[T | Exception] = queue.SimpleQueue()
 
-        def work() -> None:
+        def run() -> None:
             try:
-                outcome.put(self._attempt(deadline, url, params, form))
+                outcome.put(work(deadline))
             except Exception as error:
-                outcome.put(error)
+                outcome.put(self._explained(error))
 
-        threading.Thread(target=work, daemon=True).start()
+        threading.Thread(target=run, daemon=True).start()
         while (left := deadline - time.monotonic()) > 0:
             try:
                 result = outcome.get(timeout=min(left, 0.5))  # Windows sees Ctrl-C between waits
@@ -104,90 +186,99 @@ class Server:
             if isinstance(result, Exception):
                 raise result
             return result
-        raise self._late()
+        raise TooLate
 
-    def _late(self) -> BadReply:
-        return BadReply(
-            f"gave no whole answer within {self.deadline_s:g} s (fetch.deadline_s)", attempts=1
+    def timeouts(self, deadline: float) -> tuple[float, float]:
+        """The seconds allowed for connecting, and for each silence after that."""
+        left = max(deadline - time.monotonic(), 0) + 1
+        return min(_CONNECT_S, left), min(self.silence_s, left)
+
+    def failure(self, what: str) -> DownloadError:
+        """The error for replies that came whole, but cannot be used."""
+        return DownloadError(
+            f"{self.name} ({self.base_url}) {what}. The data in use was not changed. Try again "
+            f"later, or name another server with --set fetch.{self.key}=URL."
         )
 
-    def _attempt(
-        self,
-        deadline: float,
-        url: str,
-        params: Mapping[str, str] | None,
-        form: Mapping[str, str] | None,
-    ) -> bytes:
-        left = max(deadline - time.monotonic(), 0) + 1
-        try:
-            with requests.Session() as session:
-                if not self.strict_x509:
-                    session.mount("https://", LenientX509())
-                reply = session.request(
-                    "GET" if form is None else "POST",
-                    url,
-                    params=params,
-                    data=form,
-                    headers={"User-Agent": f"geo-shelter/{__version__} (shelter planning)"},
-                    timeout=(min(_CONNECT_S, left), min(self.silence_s, left)),
-                    stream=True,
-                )
-                with reply:
-                    _check_status(reply)
-                    return self._body(reply, deadline)
-        except (
-            requests.exceptions.MissingSchema,
-            requests.exceptions.InvalidSchema,
-            requests.exceptions.InvalidURL,
-            LocationValueError,
+    def _gave_up(self, what: str, status: int | None = None) -> RequestFailed:
+        error = RequestFailed(str(self.failure(what)))
+        error.status = status
+        return error
+
+    def _explained(self, error: Exception) -> Exception:
+        wrong = requests.exceptions
+        if isinstance(
+            error, wrong.MissingSchema | wrong.InvalidSchema | wrong.InvalidURL | LocationValueError
         ):
-            raise InputError(
-                f"{self.setting}: {self.base_url!r} is not a web address. "
+            return InputError(
+                f"fetch.{self.key}: {self.base_url!r} is not a web address. "
                 "Give one that starts with https:// or http://."
-            ) from None
-        except requests.RequestException as error:
-            raise self._explain(error) from None
+            )
+        if isinstance(error, requests.RequestException):
+            return replies.connection_fault(error, self.silence_s)
+        return error
 
-    def _body(self, reply: requests.Response, deadline: float) -> bytes:
-        too_large = BadReply(f"sent more than {limits.MAX_FILE_BYTES:,} bytes", attempts=1)
-        length = reply.headers.get("Content-Length", "")
-        if length.isdecimal() and int(length) > limits.MAX_FILE_BYTES:
-            raise too_large
-        body = bytearray()
-        for chunk in reply.iter_content(1 << 16):
-            body += chunk
-            if len(body) > limits.MAX_FILE_BYTES:
-                raise too_large
+    @contextmanager
+    def get(
+        self,
+        route: str,
+        deadline: float,
+        params: Mapping[str, str] | None = None,
+        headers: Mapping[str, str] | None = None,
+    ) -> Iterator[requests.Response]:
+        with requests.Session() as session:
+            if not self.strict_x509:
+                session.mount("https://", LenientX509())
+            with session.get(
+                self.url(route),
+                params=params,
+                headers={"User-Agent": USER_AGENT, **self.headers, **(headers or {})},
+                timeout=self.timeouts(deadline),
+                stream=True,
+            ) as reply:
+                yield reply
+
+    def _resume(
+        self, route: str, params: Mapping[str, str] | None, key: str, deadline: float
+    ) -> bytes:
+        """A whole file, of which only the end is asked for if its start is kept."""
+        parts, version_key = self.parts, f"version of {key}"
+        assert parts is not None
+        path, version = parts.unfinished(key), (parts.get(version_key) or b"").decode()
+        have = path.stat().st_size if version and path.is_file() else 0
+        headers = {"Range": f"bytes={have}-", "If-Range": version, "Accept-Encoding": "identity"}
+        with self.get(route, deadline, params, headers if have else None) as reply:
+            replies.check_status(reply, 200, *((206, 416) if have else ()))
             if time.monotonic() > deadline:
-                raise self._late()
-        start = bytes(body[:2000]).removeprefix(b"\xef\xbb\xbf").strip()
-        if not start:
-            raise BadReply("sent an empty reply")
-        if start.startswith(b"<") and re.search(rb"(?i)<(!doctype html|html|head|body|h1)", start):
-            raise BadReply(f"sent a web page in place of data ({_gist(bytes(body[:20_000]))})")
-        return bytes(body)
+                raise TooLate
+            sent = _CONTENT_RANGE.fullmatch(reply.headers.get("Content-Range", ""))
+            if reply.status_code == 200:
+                have, sent = 0, None
+                path.unlink(missing_ok=True)
+                parts.put(version_key, _version(reply).encode())
+            elif not sent or int(sent[1]) != have or _version(reply) != version:
+                path.unlink()
+                return self._resume(route, params, key, deadline)
+            try:
+                with path.open("ab") as file:
+                    file.writelines(replies.chunks(reply, deadline, have))
+            except requests.RequestException:
+                if not sent or path.stat().st_size == have:
+                    raise
+        if sent and path.stat().st_size < int(sent[3]):
+            fault = _Progress if path.stat().st_size > have else BadReply
+            raise fault("cut its reply off")
+        body = path.read_bytes()
+        path.unlink()
+        return body
 
-    def _explain(self, error: requests.RequestException) -> BadReply:
-        if isinstance(error, requests.exceptions.SSLError):
-            return BadReply(
-                "could not be reached securely; behind a proxy with its own certificate, set "
-                "REQUESTS_CA_BUNDLE",
-                attempts=1,
-            )
-        if isinstance(error, requests.ReadTimeout) or any(
-            isinstance(cause, ReadTimeoutError) for cause in error.args
-        ):
-            return BadReply(f"was silent for {self.silence_s:g} s")
-        if isinstance(error, requests.TooManyRedirects):
-            return BadReply("redirects without end", attempts=1)
-        if isinstance(error, requests.ConnectionError) and "Connection aborted" not in str(error):
-            return BadReply(
-                "cannot be reached; check the internet connection, or give a folder that holds "
-                "the files with --data",
-                attempts=2,
-                wait_s=min(self.deadline_s / 100, 1),
-            )
-        return BadReply("cut its reply off")
+
+def _version(reply: requests.Response) -> str:
+    """What shows that a later reply is of the same bytes. Empty if nothing does."""
+    if reply.headers.get("Content-Encoding", "identity") != "identity":
+        return ""
+    tag = reply.headers.get("ETag", "")
+    return tag if tag and not tag.startswith("W/") else reply.headers.get("Last-Modified", "")
 
 
 class LenientX509(HTTPAdapter):
@@ -204,34 +295,3 @@ class LenientX509(HTTPAdapter):
 
     def proxy_manager_for(self, proxy: str, **kwargs: Any) -> Any:
         return super().proxy_manager_for(proxy, **kwargs, ssl_context=self.context())
-
-
-def parse_json(body: bytes) -> Any:
-    try:
-        return json.loads(body)
-    except (ValueError, RecursionError):
-        raise BadReply("sent a reply that is cut off or is not JSON") from None
-
-
-def printable(text: object, limit: int = 200) -> str:
-    """A server's words on one line, with nothing that a terminal would act on."""
-    return " ".join("".join(c if c.isprintable() else " " for c in str(text)).split())[:limit]
-
-
-def _gist(page: bytes) -> str:
-    text = re.sub(r"(?is)<(script|style).*?</\1>|<[^>]*>", " ", page.decode(errors="replace"))
-    return repr(printable(text, 120))
-
-
-def _check_status(reply: requests.Response) -> None:
-    status = reply.status_code
-    if status == 200:
-        return
-    what = f"answered HTTP {status} {printable(reply.reason or '', 60)}".rstrip()
-    if status == 204:
-        raise BadReply("sent an empty reply")
-    if status in _BUSY:
-        asked = reply.headers.get("Retry-After", "")
-        wait = float(asked) if asked.isdecimal() else None
-        raise BadReply(f"is busy: it {what}", attempts=6, wait_s=wait)
-    raise BadReply(what, attempts=3 if status >= 500 else 1)

@@ -93,12 +93,12 @@ def check_download(folder: DataFolder, path: Path, source: str) -> None:
             _read(DataFolder.over(folder.root, study.model_copy(update=plain), folder.stored), path)
         except InputError:
             raise DownloadError(
-                f"The download from {source} cannot be used, and nothing stored was changed. "
+                f"The download from {source} cannot be used, and the data in use was not changed. "
                 f"{error}"
             ) from None
         raise InputError(
-            f"The study does not fit the download from {source}, so nothing stored was changed. "
-            f"{error}"
+            f"The study does not fit the download from {source}, so the data in use was not "
+            f"changed. {error}"
         ) from None
 
 

@@ -33,7 +33,7 @@ def check_size(outline: BaseGeometry, what: str) -> None:
 
 def buffered(outline: BaseGeometry, metres: float) -> BaseGeometry:
     """The outline grown by at least `metres` in every direction."""
-    scale = _scale(outline)
+    scale = _metres_per_degree(outline)
     grown = shapely.transform(outline, lambda xy: xy * scale).buffer(metres)
     return shapely.transform(grown, lambda xy: xy / scale) & shapely.box(-180, -90, 180, 90)
 
@@ -41,12 +41,22 @@ def buffered(outline: BaseGeometry, metres: float) -> BaseGeometry:
 def tiles(ground: BaseGeometry) -> list[Box]:
     """Boxes that cover the ground, each small enough for one query to a public server."""
     west, south, east, north = ground.bounds
-    across, up = np.ceil(np.array([east - west, north - south]) * _scale(ground) / TILE_M)
+    across, up = np.ceil(
+        np.array([east - west, north - south]) * _metres_per_degree(ground) / TILE_M
+    )
     xs, ys = np.linspace(west, east, int(across) + 1), np.linspace(south, north, int(up) + 1)
     cells = shapely.box(xs[:-1], ys[:-1, None], xs[1:], ys[1:, None]).ravel()
     shapely.prepare(ground)
     parts = shapely.intersection(cells[shapely.intersects(ground, cells)], ground)
     return [_rounded_out(*part.bounds) for part in parts if part.area > 0]
+
+
+def shrunk(box: Box, metres: float) -> Box:
+    """The box with each side moved inwards by about `metres`, or less if it is small."""
+    west, south, east, north = box
+    most = 0.49 * np.array([east - west, north - south])
+    across, up = np.minimum(metres / _metres_per_degree(shapely.box(*box)), most).tolist()
+    return west + across, south + up, east - across, north - up
 
 
 def quarters(box: Box) -> list[Box]:
@@ -55,11 +65,15 @@ def quarters(box: Box) -> list[Box]:
     return [(west, south, x, y), (x, south, east, y), (west, y, x, north), (x, y, east, north)]
 
 
+def union(boxes: list[Box]) -> BaseGeometry:
+    return shapely.union_all([shapely.box(*box) for box in boxes])
+
+
 def covers(boxes: list[Box], ground: BaseGeometry) -> bool:
-    return bool(shapely.union_all([shapely.box(*box) for box in boxes]).covers(ground))
+    return bool(union(boxes).covers(ground))
 
 
-def _scale(outline: BaseGeometry) -> np.ndarray:
+def _metres_per_degree(outline: BaseGeometry) -> np.ndarray:
     farthest = min(max(abs(outline.bounds[1]), abs(outline.bounds[3])), 89)
     return _METRES_PER_DEGREE * np.array([math.cos(math.radians(farthest)), 1])
 

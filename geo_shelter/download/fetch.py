@@ -1,17 +1,14 @@
-"""Decides what a data folder lacks. It imports the slow libraries only to get something."""
+"""Decides what a data folder lacks. Slow libraries are imported only for a download."""
 
-import re
+import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from geo_shelter.config.study import Study
-from geo_shelter.download import sample
+from geo_shelter.download import sample, sources
 from geo_shelter.errors import GeoShelterError, InputError
-from geo_shelter.storage.data_folder import BOUNDARY, DataFolder, named_files
-
-TAIPEI_FILES = ("villages.zip", "population.csv", "air_raid_shelters.csv")
-_OSM_NAME = re.compile(r"[^/\\:]+\.(osm|pbf)")
+from geo_shelter.storage.data_folder import BOUNDARY, DataFolder, named_files, optional_files
 
 
 def fetch(
@@ -43,7 +40,13 @@ def fetch(
     if study.sample_seed is not None:
         _keep_sample(root, study.sample_seed, say)
     folder = _open(root, study, refresh, say)
-    if _wanted(folder, refresh):
+    names = _wanted(folder, refresh)
+    if names and optional_files(study).issuperset(names) and _is_read_only(root):
+        say(
+            f"Warning: {', '.join(names)} cannot be downloaded, because {root} is read-only. "
+            "The study runs without it. To get it, give a folder that can be written with --data."
+        )
+    elif names:
         from geo_shelter.download.refresh import take_snapshot
 
         with writing(root, say):
@@ -53,11 +56,11 @@ def fetch(
                 folder = take_snapshot(folder, names, refresh=refresh, say=say)
     if refresh:
         for name in named_files(study).values():
-            if not study.fictional and folder.downloaded(name) is None:
+            if not study.fictional and folder.locate(name) and not folder.downloaded(name):
                 say(f"Not refreshed, since it is your own file: {folder.locate(name)}")
         if study.fictional:
             say("The town is fictional, so there is nothing to download.")
-    for line in folder.warnings():
+    for line in [*_idle_switches(study), *folder.warnings()]:
         say(f"Warning: {line}")
     return folder
 
@@ -117,12 +120,14 @@ def _wanted(folder: DataFolder, refresh: bool) -> list[str]:
         names.append(BOUNDARY)
     for key, name in named_files(study).items():
         path = folder.locate(name)
-        if not _has_server(study, key, name):
-            if path is None:
+        if (source := sources.source_of(study, key, name)) is None:
+            if path is None and name not in optional_files(study):
                 folder.find(name, key)
         # A download would hide the analyst's file beside the study, so that one is left alone.
         elif path is None or (refresh and not _is_outside(folder, name, path)):
             names.append(name)
+            if source in (sources.GHS_POP, sources.COPERNICUS):
+                sources.require_rasterio(source)
     return list(dict.fromkeys(names))
 
 
@@ -130,13 +135,21 @@ def _is_outside(folder: DataFolder, name: str, path: Path) -> bool:
     return path not in (folder.root / name, folder.downloaded(name))
 
 
-def _has_server(study: Study, key: str, name: str) -> bool:
-    if study.fictional:
-        return False
-    if key == "streets.osm":
-        area = study.area
-        has_area = any(
-            given is not None for given in (area.zones, area.place, area.osm_id, area.box)
-        )
-        return has_area and bool(_OSM_NAME.fullmatch(name))
-    return study.fetch.taipei_open_data and name in TAIPEI_FILES
+def _is_read_only(root: Path) -> bool:
+    existing = next(folder for folder in (root, *root.resolve().parents) if folder.exists())
+    # An administrator may write anywhere, but a folder that is marked read-only is left alone.
+    # On Windows that mark means something else.
+    marked = os.name != "nt" and not existing.stat().st_mode & 0o222
+    return marked or not os.access(existing, os.W_OK)
+
+
+def _idle_switches(study: Study) -> list[str]:
+    """A line for each global source that is turned on, but has no file to fill."""
+    names = named_files(study)
+    return [
+        f"fetch.{switch} is true, but {source.name} is not used. To use it, set {key} to a file "
+        f"name that ends in {source.suffixes[0]}, with no folder."
+        for key, (switch, source) in sources.GLOBAL_SOURCES.items()
+        if getattr(study.fetch, switch)
+        and sources.source_of(study, key, names.get(key, "")) != source
+    ]

@@ -2,6 +2,7 @@
 
 import json
 import re
+import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,8 +13,9 @@ from shapely.errors import ShapelyError
 from shapely.geometry.base import BaseGeometry
 
 from geo_shelter.config.fetch import Fetch
-from geo_shelter.download.client import BadReply, Server, parse_json, printable
+from geo_shelter.download.client import Server
 from geo_shelter.download.extent import check_size, square_km
+from geo_shelter.download.replies import BadReply, parse_json, printable
 from geo_shelter.errors import InputError
 
 _COMMON = {"format": "json", "polygon_geojson": "1", "extratags": "1"}
@@ -41,12 +43,16 @@ class Match:
 
 
 def find_place(
-    settings: Fetch, say: Callable[[str], None], *, name: str | None, osm_id: str | None
+    settings: Fetch,
+    say: Callable[[str], None],
+    *,
+    name: str | None,
+    osm_id: str | None,
+    language: str = "en",
 ) -> Match:
     """The place with that id, or else the best match of that name. It has an outline."""
-    server = Server(
-        "Nominatim", settings.nominatim_url, "fetch.nominatim_url", settings.deadline_s, say
-    )
+    headers = _language_header(language, name or "")
+    server = Server("Nominatim", "nominatim_url", settings, say, headers=headers)
     if osm_id:
         route, query, key = "/lookup", {"osm_ids": osm_id}, "area.osm_id"
     else:
@@ -76,6 +82,14 @@ def find_place(
         say(f"Warning: {best.name} is tagged {best.kind}, and is not a town or a district.")
     check_size(best.outline, f"{key}: {best.name}")
     return best
+
+
+def _language_header(language: str, name: str) -> dict[str, str]:
+    """With no header, Nominatim answers in the local script, which suits a name typed in it."""
+    if language != "en":
+        return {"Accept-Language": f"{language},{language.partition('-')[0]};q=0.9"}
+    latin = all("LATIN" in unicodedata.name(letter, "") for letter in name if letter.isalpha())
+    return {"Accept-Language": "en"} if latin else {}
 
 
 def write_boundary(match: Match, path: Path) -> None:

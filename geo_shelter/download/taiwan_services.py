@@ -1,24 +1,29 @@
-"""Taipei's open-data portal, and the Ministry of the Interior's village population."""
+"""Taipei's open-data portal and door plates, and the Ministry of the Interior's population."""
 
 import csv
+import gzip
 import io
 import re
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 from typing import Any
 
 from geo_shelter.config.fetch import Fetch
-from geo_shelter.download.client import BadReply, Server, parse_json, printable
+from geo_shelter.download.client import Server
+from geo_shelter.download.replies import BadReply, parse_json, printable
+from geo_shelter.storage.parts import Parts
 
-LICENCE = "Open Government Data License 1.0 (Taiwan)"
 POPULATION = "population.csv"
 
 _PORTAL = "/api/frontstage/tpeod"
 _VILLAGE_AGES = "/rs-opendata/api/v1/datastore/ODRP014"
+_DOOR_PLATES = "/api/v2/rest/dataset/155472"
+_PLATE_COLUMNS = ("橫座標", "縱座標")
+_OPTIONAL_ANSWER_S = 8
 _TAIPEI = "63000"
 _HAS_DATA, _NO_DATA = "OD-0101-S", "OD-0102-S"
 _MONTHS_BACK = 24
@@ -50,17 +55,61 @@ _DATASETS = {
 
 
 def download(
-    name: str, path: Path, settings: Fetch, say: Callable[[str], None]
+    path: Path, settings: Fetch, say: Callable[[str], None], parts: Parts
 ) -> tuple[str, dict[str, Any]]:
-    """Write one of the three Taipei files to `path`. Returns the source and what to record."""
-    label, key = "data.taipei", "data_taipei_url"
-    if name == POPULATION:
-        label, key = "The population register", "population_url"
-    url = getattr(settings, key)
-    server = Server(label, url, f"fetch.{key}", settings.deadline_s, say, strict_x509=False)
-    if name == POPULATION:
+    """Write the Taipei file that `path` is named after. Returns the source and what to record."""
+    if path.name == POPULATION:
+        name = "The population register"
+        server = Server(name, "population_url", settings, say, parts, strict_x509=False)
         return _population(server, path)
-    return _portal_file(server, _DATASETS[name], path)
+    server = Server("data.taipei", "data_taipei_url", settings, say, parts, strict_x509=False)
+    return _portal_file(server, _DATASETS[path.name], path)
+
+
+def download_door_plates(
+    path: Path, settings: Fetch, say: Callable[[str], None], parts: Parts, *, optional: bool
+) -> tuple[str, dict[str, Any]]:
+    """Write Taipei's register of addresses to `path`. Returns the source and what to record."""
+    catalogue = server = Server(
+        "data.gov.tw", "data_gov_tw_url", settings, say, parts, strict_x509=False
+    )
+    if optional:
+        # A run that can do without the file must not wait long to learn that there is no network.
+        catalogue = replace(server, shorter_deadline_s=_OPTIONAL_ANSWER_S)
+        server = replace(server, waits_if_busy=False)
+    url, edition = catalogue.request(_DOOR_PLATES, lambda body: _plates_file(body, server))
+    table = server.download(url, _checked_plates, edition=edition)
+    path.write_bytes(gzip.compress(table, 6, mtime=0) if path.suffix == ".gz" else table)
+    return url, {"last_modified": edition}
+
+
+def _plates_file(body: bytes, server: Server) -> tuple[str, str]:
+    """The address of the newest CSV file, and when it was published."""
+    try:
+        dataset = parse_json(body)["result"]
+        tables = [e for e in dataset["distribution"] if str(e["resourceFormat"]).upper() == "CSV"]
+        if not tables:
+            raise BadReply("lists no CSV file of door plates", attempts=1)
+        chosen = max(tables, key=lambda entry: str(entry.get("resourceModifiedDate") or ""))
+        edition = chosen.get("resourceModifiedDate") or dataset.get("modifiedDate") or ""
+        return server.linked_url(chosen["resourceDownloadUrl"]), printable(edition)
+    except (KeyError, TypeError, AttributeError):
+        raise BadReply("sent no list of files for the door plates") from None
+
+
+def _checked_plates(body: bytes) -> bytes:
+    header, _, rows = body[:4096].partition(b"\n")
+    # 坐標 and 座標 are two spellings of "coordinate".
+    texts = [header.decode(code, "replace").replace("坐", "座") for code in ("utf-8", "cp950")]
+    if not any(all(column in text for column in _PLATE_COLUMNS) for text in texts):
+        raise BadReply(
+            f"sent {printable(texts[0], 80)!r} in place of a table with the columns "
+            f"{' and '.join(_PLATE_COLUMNS)}",
+            attempts=1,
+        )
+    if not rows.strip():
+        raise BadReply("sent a table of door plates with no rows")
+    return _complete_file(body, must_be_zip=False)
 
 
 def _portal_file(server: Server, dataset: _Dataset, path: Path) -> tuple[str, dict[str, Any]]:
@@ -75,11 +124,16 @@ def _portal_file(server: Server, dataset: _Dataset, path: Path) -> tuple[str, di
     chosen = max(fitting, key=lambda entry: entry["last_modified"])
     if len(listed) > 1:
         others = ", ".join(f"{e['name']} ({e['last_modified']})" for e in listed if e is not chosen)
-        server.say(f"  took {chosen['name']} ({chosen['last_modified']}), and not {others}")
+        server.say(f"  Using {chosen['name']} ({chosen['last_modified']}), and not {others}.")
     route = f"{_PORTAL}/dataset/resource.download"
     must_be_zip = path.suffix == ".zip"
     path.write_bytes(
-        server.request(route, lambda body: _whole(body, must_be_zip), params={"rid": chosen["rid"]})
+        server.download(
+            route,
+            lambda body: _complete_file(body, must_be_zip),
+            params={"rid": chosen["rid"]},
+            edition=chosen["last_modified"],
+        )
     )
     return f"{server.url(route)}?rid={chosen['rid']}", chosen
 
@@ -99,7 +153,7 @@ def _resources(body: bytes, dataset: _Dataset) -> list[dict[str, str]]:
     return listed
 
 
-def _whole(body: bytes, must_be_zip: bool) -> bytes:
+def _complete_file(body: bytes, must_be_zip: bool) -> bytes:
     """Catches a file cut short by a server that gave no length. Goes by content, not by label."""
     if must_be_zip or body.startswith(b"PK"):
         try:
@@ -142,12 +196,12 @@ def _population(server: Server, path: Path) -> tuple[str, dict[str, Any]]:
 
 def _all_pages(server: Server, route: str) -> list[list[str]] | None:
     """Every village of one month, or None if the month is not out."""
-    first = server.request(route, _page, params={"page": "1"})
+    first = server.download(route, _page, params={"page": "1"})
     if first is None:
         return None
     rows, pages, promised = first
     for number in range(2, pages + 1):
-        page = server.request(route, _page, params={"page": str(number)})
+        page = server.download(route, _page, params={"page": str(number)})
         if page is None:
             raise server.failure(f"promised {pages} pages, but page {number} is empty")
         rows += page[0]

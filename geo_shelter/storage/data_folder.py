@@ -1,11 +1,12 @@
 """Finds the files that a study names."""
 
 import difflib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Self
 
 from geo_shelter._utils.hashing import checksum
-from geo_shelter.config.reading import Overlay
+from geo_shelter._utils.settings import Section
 from geo_shelter.config.study import Study
 from geo_shelter.errors import InputError
 from geo_shelter.storage.input_checksum import input_checksum
@@ -25,7 +26,7 @@ def default_data_folder(study_file: Path) -> Path:
 
 
 def named_files(study: Study) -> dict[str, str]:
-    """The files that a plan needs, by study key, the area first."""
+    """The files that a plan reads, by study key, the area first. Some may be optional."""
     names = {
         "area.zones": study.area.zones,
         "population.file": study.population.file,
@@ -33,8 +34,28 @@ def named_files(study: Study) -> dict[str, str]:
         "streets.lines": study.streets.lines,
         "streets.osm": study.streets.osm,
     }
-    names |= {f"damage.{key}.file": v.file for key, v in study.damage if isinstance(v, Overlay)}
+    names |= {f"{key}.file": table.file for key, table in _tables_with_a_file(study)}
     return {key: name for key, name in names.items() if name is not None}
+
+
+def optional_files(study: Study) -> set[str]:
+    """The names of the files that the study can run without."""
+    tables = _tables_with_a_file(study)
+    keys = {f"{key}.file" for key, table in tables if getattr(table, "optional", False)}
+    names = named_files(study)
+    return {names[key] for key in keys} - {names[key] for key in names.keys() - keys}
+
+
+def _tables_with_a_file(section: Section, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Each table of the study, at any depth, that names a file. A plan does not read [stress]."""
+    for field, value in section:
+        items = enumerate(value) if isinstance(value, list) else [(None, value)]
+        for index, table in items:
+            key = prefix + (field if index is None else f"{field}.{index}")
+            if isinstance(table, Section) and key != "stress":
+                if getattr(table, "file", None) is not None:
+                    yield key, table
+                yield from _tables_with_a_file(table, f"{key}.")
 
 
 class DataFolder:
@@ -101,6 +122,17 @@ class DataFolder:
             return self.stored.files.get(name)
         return None
 
+    def files_in_use(self) -> dict[str, str]:
+        """`named_files`, without the optional files that are absent."""
+        absent = {name for name in optional_files(self.study) if self.locate(name) is None}
+        return {key: name for key, name in named_files(self.study).items() if name not in absent}
+
+    def credits(self) -> list[str]:
+        """The credit lines that the licences of the downloads in use ask for, each once."""
+        records = [self.record(name) for name in (BOUNDARY, *named_files(self.study).values())]
+        lines = (record.details.get("credit") for record in records if record)
+        return list(dict.fromkeys(line for line in lines if line))
+
     def warnings(self) -> list[str]:
         """One line for each input of which one copy hides another."""
         lines = []
@@ -143,13 +175,18 @@ class DataFolder:
         area = self.study.area
         if name == BOUNDARY:
             return {"place": area.place, "osm_id": area.osm_id}
-        if (area.zones, area.place, area.osm_id, area.box) == (None,) * 4 or name == area.zones:
+        outline_file = area.zones
+        if (area.zones, area.place, area.osm_id, area.box) == (None,) * 4:
+            outline_file = self.study.streets.osm or self.study.streets.lines
+            if outline_file is None:
+                return None
+        if name == outline_file:
             return None
         key = area.model_dump(mode="json", include=_EXTENT_KEYS)
         key["margin_m"] = self.study.sites.margin_m or None
         if area.box is None:
             # The same name may come to hold other polygons.
-            outline = self.locate(area.zones) if area.zones else self.downloaded(BOUNDARY)
+            outline = self.locate(outline_file) if outline_file else self.downloaded(BOUNDARY)
             key["outline_sha256"] = outline and input_checksum(outline, "area.zones")
         return {field: value for field, value in key.items() if value not in (None, {})}
 

@@ -1,6 +1,7 @@
 import io
 import json
 import socket
+import time
 import zipfile
 from contextlib import closing, contextmanager
 
@@ -9,14 +10,38 @@ import pytest
 import shapely
 
 from geo_shelter.config.loading import load_study
+from geo_shelter.download import client, overpass_requests, replies
 from geo_shelter.download.fetch import fetch
 from tests.download.servers import URL_KEYS, Servers, month_code, register_rows
-from tests.download.world import POPULATION, SHELTERS, VILLAGES, elements
+from tests.download.world import PLATES, POPULATION, SHELTERS, VILLAGES, elements
 
 
 @pytest.fixture(autouse=True)
 def empty_working_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+class Clock:
+    """The real time, plus every sleep, which is skipped."""
+
+    slept = 0.0
+
+    def monotonic(self):
+        return time.monotonic() + self.slept
+
+    def time(self):
+        return time.time() + self.slept
+
+    def sleep(self, seconds):
+        self.slept += seconds
+
+
+@pytest.fixture(autouse=True)
+def clock(monkeypatch):
+    fake = Clock()
+    for module in (client, overpass_requests, replies):
+        monkeypatch.setattr(module, "time", fake)
+    return fake
 
 
 @pytest.fixture(scope="session")
@@ -37,6 +62,7 @@ def made_up_taipei(villages_zip):
     running = Servers()
     running.elements = elements()
     running.files = {"villages": villages_zip, "shelters": SHELTERS.encode()}
+    running.files["/plates.csv"] = PLATES.encode()
     running.months = {month_code(1): register_rows(POPULATION)}
     outline = json.loads(shapely.to_geojson(shapely.box(*VILLAGES[0][-1])))
     running.places = [

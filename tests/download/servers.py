@@ -1,29 +1,42 @@
-"""Loopback stand-ins for Overpass, Nominatim, data.taipei and the population register."""
+"""Loopback stand-ins for every service that a study downloads from."""
 
 import csv
+import gzip
 import io
 import json
 import re
 import threading
+import zlib
 from datetime import date
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl, urlsplit
 
+import numpy as np
 import osmium
 
+from geo_shelter.config.fetch import Fetch
 from tests.download.world import POPULATION
 
-URL_KEYS = ("overpass_url", "nominatim_url", "data_taipei_url", "population_url")
+URL_KEYS = [key for key in Fetch.model_fields if key.endswith("_url")]
 DATASETS = {
     "6b17b31d-4e16-495e-95b1-9fd1f47c80d8": ("villages", "ZIP"),
     "70a6216e-3730-4d1d-b334-62fca2dd71cd": ("shelters", "CSV"),
 }
 ROUTES = {
     "/interpreter": "overpass",
+    "/status": "status",
+    "/api/v2/rest/dataset/155472": "plates_listing",
     "/search": "nominatim",
     "/lookup": "nominatim",
     "/api/frontstage/tpeod/dataset.view": "listing",
 }
+# The status page of a mirror with no rate limit.
+UNLIMITED = b"""Connected as: 1
+Current time: 2026-01-01T00:00:00Z
+Announced endpoint: none
+Rate limit: 0
+Currently running queries (pid, space limit, time limit, start time):
+"""
 
 
 def month_code(months_ago):
@@ -35,19 +48,25 @@ def month_code(months_ago):
 def osm_elements(path):
     """A file's contents in the JSON of Overpass."""
     kinds = {"n": "node", "w": "way", "r": "relation"}
-    elements = []
-    for item in osmium.FileProcessor(path):
+    nodes = {
+        node.id: {"type": "node", "id": node.id, "lon": (at := node.location).lon, "lat": at.lat}
+        for node in osmium.FileProcessor(path, osmium.osm.NODE)
+    }
+    for node in osmium.FileProcessor(path, osmium.osm.NODE).with_filter(
+        osmium.filter.EmptyTagFilter()
+    ):
+        nodes[node.id]["tags"] = dict(node.tags)
+    elements = list(nodes.values())
+    for item in osmium.FileProcessor(path, osmium.osm.WAY | osmium.osm.RELATION):
         element = {"type": kinds[item.type_str()], "id": item.id}
-        if item.is_node():
-            element |= {"lon": item.lon, "lat": item.lat}
-        elif item.is_way():
+        if item.is_way():
             element["nodes"] = [node.ref for node in item.nodes]
         else:
             element["members"] = [
                 {"type": kinds[m.type], "ref": m.ref, "role": m.role} for m in item.members
             ]
-        if len(item.tags):
-            element["tags"] = dict(item.tags)
+        if tags := dict(item.tags):
+            element["tags"] = tags
         elements.append(element)
     return elements
 
@@ -58,17 +77,58 @@ def members(relation, kind):
 
 def selection(query):
     """Whether an element passes one of a query's tag filters."""
-    filters = re.findall(r'(\w+)\["([^"]+)"(?:[=~]"([^"]+)")?\]', query)
-    letters = {"node": "n", "way": "w", "wr": "wr", "nwr": "nwr"}
-    return lambda element: (
-        "tags" in element
-        and any(
-            key in element["tags"]
-            and element["type"][0] in letters[kinds]
-            and re.fullmatch(value or ".*", element["tags"][key])
-            for kinds, key, value in filters
-        )
+    letters = {"node": "n", "way": "w", "relation": "r", "rel": "r"}
+    by_key = {}
+    for kinds, text in re.findall(r'(\w+)((?:\["[^]]+\])+)\(', query):
+        tests = re.findall(r'\["([^"]+)"(?:[=~]"([^"]+)")?\]', text)
+        by_key.setdefault(tests[0][0], []).append((letters.get(kinds, kinds), tests))
+    return lambda element: any(
+        element["type"][0] in kinds
+        and all(k in tags and (not value or re.fullmatch(value, tags[k])) for k, value in tests)
+        for tags in [element.get("tags", {})]
+        for key in tags
+        for kinds, tests in by_key.get(key, ())
     )
+
+
+def query_box(query):
+    """South, west, north and east of a query's box or polygon."""
+    if polygon := re.search(r"poly:'([^']+)'", query):
+        corners = np.array(polygon[1].split(), float).reshape(-1, 2)
+        return (*corners.min(0), *corners.max(0))
+    return map(float, re.search(r"\(([-\d.]+),([-\d.]+),([-\d.]+),([-\d.]+)\)", query).groups())
+
+
+class MapIndex:
+    """Answers a query with what has a wanted tag and a point in its box, and all it refers to."""
+
+    def __init__(self, elements):
+        self.nodes, self.ways, self.relations = (
+            [e for e in elements if e["type"] == kind] for kind in ("node", "way", "relation")
+        )
+        self.lat, self.lon = (np.array([n[key] for n in self.nodes]) for key in ("lat", "lon"))
+        self.ids = np.array([node["id"] for node in self.nodes])
+        self.tagged = [node for node in self.nodes if "tags" in node]
+        self.row_of_way = {way["id"]: row for row, way in enumerate(self.ways)}
+        self.refs = np.array([ref for way in self.ways for ref in way["nodes"]])
+        self.way_of_ref = np.repeat(range(len(self.ways)), [len(w["nodes"]) for w in self.ways])
+
+    def answer(self, query):
+        south, west, north, east = query_box(query)
+        within = (west <= self.lon) & (self.lon <= east) & (south <= self.lat) & (self.lat <= north)
+        inside, is_asked_for = set(self.ids[within].tolist()), selection(query)
+        near_rows = np.unique(self.way_of_ref[np.isin(self.refs, self.ids[within])]).tolist()
+        near = {self.ways[row]["id"] for row in near_rows}
+        relations = [r for r in self.relations if near & members(r, "way") and is_asked_for(r)]
+        parts = {ref for r in relations for ref in members(r, "way")}
+        rows = {row for row in near_rows if is_asked_for(self.ways[row])}
+        rows |= {self.row_of_way[ref] for ref in parts if ref in self.row_of_way}
+        ways = [self.ways[row] for row in sorted(rows)]
+        used = [ref for way in ways for ref in way["nodes"]]
+        used += [n["id"] for n in self.tagged if n["id"] in inside and is_asked_for(n)]
+        nodes = [self.nodes[i] for i in np.flatnonzero(np.isin(self.ids, used)).tolist()]
+        # Overpass may be asked for quadtile order, so ids do not come sorted.
+        return [*nodes[::-1], *ways[::-1], *relations]
 
 
 def register_rows(text, *, chinese=False):
@@ -91,11 +151,15 @@ def register_rows(text, *, chinese=False):
 
 
 class Servers:
-    """All four on one port. `faults[service]` lists what to do in place of the next replies."""
+    """All on one port. `faults[service]` lists what to do in place of the next replies.
+
+    `files` holds a service's reply under its name, or a plain file under its path.
+    """
 
     def __init__(self):
         self.elements, self.places, self.files, self.months = [], [], {}, {}
-        self.rows_per_page = 200
+        self.rows_per_page, self.map_date, self.index = 200, "2021-12-17T00:00:00Z", None
+        self.headers, self.bytes_sent = [], {}
         self.faults, self.requests = {}, []
         self.closing = threading.Event()
         servers = self
@@ -122,6 +186,7 @@ class Servers:
         self.elements = osm_elements(folder / "zhongzheng.osm.pbf")
         self.files["villages"] = (folder / "villages.zip").read_bytes()
         self.files["shelters"] = (folder / "air_raid_shelters.csv").read_bytes()
+        self.files["/plates.csv"] = gzip.decompress((folder / "door_plates.csv.gz").read_bytes())
         table = (folder / "population.csv").read_text(encoding="utf-8")
         elsewhere = POPULATION.replace("63000", "65000")
         self.months = {month_code(2): register_rows(elsewhere) + register_rows(table)}
@@ -147,34 +212,42 @@ class Servers:
         elif url.path == "/api/frontstage/tpeod/dataset/resource.download":
             service = query["rid"].removeprefix("new-")
         else:
-            service = ROUTES[url.path]
-        self.requests.append((service, query))
-        body = self.files.get(service) or json.dumps(getattr(self, service)(query)).encode()
+            service = ROUTES.get(url.path, url.path)
+        if service != "status":
+            self.requests.append((service, query))
+            self.headers.append((service, handler.headers))
+        if service.startswith("/") and service not in self.files:
+            return send(handler, b"", 404)
+        body = self.files.get(service) or getattr(self, service)(query)
+        body = body if isinstance(body, bytes) else json.dumps(body).encode()
         faults = self.faults.get(service)
         fault = faults.pop(0) if faults else None
-        if fault is None:
-            send(handler, body)
-        else:
-            fault(self, handler, body)
+        if fault is not None:
+            return fault(self, handler, body)
+        return self.send_file(service, handler, body)
+
+    def send_file(self, service, handler, body):
+        """Honours Range and If-Range."""
+        code, headers = 200, {"ETag": etag(body)}
+        asked = re.fullmatch(r"bytes=(\d+)-(\d*)", handler.headers.get("Range", ""))
+        if asked and handler.headers.get("If-Range", etag(body)) == etag(body):
+            start, end = int(asked[1]), min(int(asked[2] or len(body)), len(body) - 1)
+            headers["Content-Range"] = f"bytes {start}-{end}/{len(body)}"
+            code, body = 206, body[start : end + 1]
+        self.bytes_sent[service] = self.bytes_sent.get(service, 0) + len(body)
+        send(handler, body, code, headers | {"Content-Length": len(body)})
 
     def overpass(self, query):
-        """What has a wanted tag and a point in the box, with all that it refers to."""
-        box = re.search(r"\(([-\d.]+),([-\d.]+),([-\d.]+),([-\d.]+)\)", query["data"])
-        south, west, north, east = map(float, box.groups())
-        nodes, ways, relations = (
-            [e for e in self.elements if e["type"] == kind] for kind in ("node", "way", "relation")
-        )
-        inside = {n["id"] for n in nodes if west <= n["lon"] <= east and south <= n["lat"] <= north}
-        is_asked_for = selection(query["data"])
-        near = {way["id"] for way in ways if not inside.isdisjoint(way["nodes"])}
-        relations = [r for r in relations if is_asked_for(r) and near & members(r, "way")]
-        parts = {ref for r in relations for ref in members(r, "way")}
-        ways = [w for w in ways if w["id"] in parts or (w["id"] in near and is_asked_for(w))]
-        used = {ref for way in ways for ref in way["nodes"]}
-        nodes = [n for n in nodes if n["id"] in used or (n["id"] in inside and is_asked_for(n))]
-        # Overpass is asked for quadtile order, so ids do not come sorted.
-        elements = [*nodes[::-1], *ways[::-1], *relations]
-        return {"osm3s": {"timestamp_osm_base": "2021-12-17T00:00:00Z"}, "elements": elements}
+        elements = (self.index or MapIndex(self.elements)).answer(query["data"])
+        return {"osm3s": {"timestamp_osm_base": self.map_date}, "elements": elements}
+
+    def status(self, _query):
+        return UNLIMITED
+
+    def plates_listing(self, _query):
+        files = [("JSON", "/plates.json"), ("CSV", "/plates.csv")]
+        listed = [{"resourceFormat": f, "resourceDownloadUrl": self.url + at} for f, at in files]
+        return {"result": {"distribution": listed}}
 
     def nominatim(self, _query):
         return self.places
@@ -194,6 +267,10 @@ class Servers:
             return {"responseCode": "OD-0102-S"}
         pages = str(-(-len(rows) // size))
         return {"responseCode": "OD-0101-S", "totalPage": pages, "responseData": page}
+
+
+def etag(body):
+    return f'"{zlib.crc32(body)}"'
 
 
 def send(handler, body, code=200, headers=None):
@@ -230,7 +307,7 @@ def drip(servers, handler, _body):
 
 
 def cut_off(_, handler, body):
-    send(handler, body[: len(body) // 2], headers={"Content-Length": len(body)})
+    send(handler, body[: len(body) // 2], headers={"Content-Length": len(body), "ETag": etag(body)})
 
 
 def cut_off_with_no_length(_, handler, body):

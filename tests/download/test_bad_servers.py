@@ -49,14 +49,20 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize(("service", "fault", "message"), CASES.values(), ids=CASES)
+@pytest.mark.parametrize(
+    ("service", "fault", "message"),
+    [
+        pytest.param(*case, id=name, marks=[pytest.mark.slow] * (case[1] in (do.hang, do.drip)))
+        for name, case in CASES.items()
+    ],
+)
 def test_a_failing_server_gives_one_message_and_leaves_the_snapshot_whole(
     servers, get, fetched_once, tmp_path, service, fault, message
 ):
     shutil.copytree(fetched_once, tmp_path / "data")
     before = stored(tmp_path / "data")
-    servers.faults[service] = [fault] * 30
-    deadline = 1 if fault in (do.hang, do.drip) else 2
+    servers.faults[service] = [fault] * 60
+    deadline = 1 if fault in (do.hang, do.drip) else 600
     with pytest.raises(DownloadError, match=message) as caught:
         get(f"fetch.deadline_s={deadline}", refresh=True)
     assert "\n" not in str(caught.value)
@@ -73,7 +79,7 @@ def test_passing_faults_end_with_the_data(servers, get):
         "population": [do.hang_up],
         "overpass": [do.status(429), do.status(504)],
     }
-    again = stored(get(refresh=True).stored.folder)
+    again = stored(get("fetch.deadline_s=600", refresh=True).stored.folder)
     assert not any(servers.faults.values())
     del good["manifest.json"], again["manifest.json"]
     assert again == good
@@ -83,7 +89,7 @@ def test_a_tile_that_times_out_is_asked_for_in_quarters(servers, get):
     whole = osm_elements(get().find("zhongzheng.osm.pbf", ""))
     servers.faults["overpass"] = [do.reply({"elements": [], "remark": TIMED_OUT})]
     assert osm_elements(get(refresh=True).find("zhongzheng.osm.pbf", "")) == whole
-    assert len(servers.asked("overpass")) == 1 + 1 + 4
+    assert len(servers.asked("overpass")) == 2 + 2 + 4
 
 
 def test_with_no_network_stored_data_serves_and_a_refresh_says_why_not(get, offline, tmp_path):

@@ -19,6 +19,11 @@ SHELTERS = """\
 一般住宅,公寓,A3,臺北市中正區二路4號,"25.034,121.518",50,
 學校,丙高中,A4,臺北市大安區三路3號,"25.032,121.552",200,
 """
+PLATES = """\
+省市縣市代碼,鄉鎮市區代碼,村里,鄰,街路段,地區,巷,弄,號,橫座標,縱座標
+63000,63000050,甲里,001,一路,,,,１號,301670.0,2769310.0
+63000,63000050,乙里,001,二路,,,,２號二樓,302170.0,2769310.0
+"""
 
 
 def elements():
@@ -42,6 +47,7 @@ def elements():
 
 
 def stored(root):
-    """Every file of a data folder but its lock."""
+    """Every file of a data folder but its lock and the parts that are kept for resuming."""
     files = (path for path in root.rglob("*") if path.is_file() and path.name != ".lock")
+    files = (path for path in files if ".resume" not in path.parts)
     return {path.relative_to(root).as_posix(): path.read_bytes() for path in files}
