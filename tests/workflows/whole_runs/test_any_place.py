@@ -52,7 +52,8 @@ def test_monaco_is_planned_from_its_map_file_alone(servers, real_data):
     zones, sites = result.layers["zones"], result.layers["shelters"]
     assert (len(zones), zones["people"].sum()) == (9, 35_881)
     assert "Monte-Carlo" in set(zones["name"])
-    assert set(sites["kind"]) == {"underground car park", "school"}
+    assert len(sites) == 28  # 22 underground car parks and 6 schools
+    assert not sites["name"].str.match("Jardin|Parc |Square|Unnamed park").any()
     named = sites["name"][~sites["name"].str.startswith("Unnamed")]
     assert named.str.replace("-", " ").is_unique
 
