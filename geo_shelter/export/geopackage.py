@@ -36,16 +36,21 @@ def write_geopackage(result: Result, path: Path) -> None:
     tables = {**result.layers, STYLES: style_table(result)}
     try:
         for name, table in tables.items():
-            _write_layer(table, name, path)
-        with closing(sqlite3.connect(path)) as database:
-            for name, table in tables.items():
-                (rows,) = database.execute(f'SELECT count(*) FROM "{name}"').fetchone()
-                if rows != len(table):
-                    raise GeoShelterError(
-                        f"{path}: layer {name} has {rows:,} of its {len(table):,} rows."
-                    )
+            write_layer(table, name, path)
+        check_rows(tables, path)
     except (DataSourceError, DataLayerError, sqlite3.Error) as error:
         raise GeoShelterError(f"Could not write {path}: {error}. Is the disk full?") from error
+
+
+def check_rows(tables: dict[str, pd.DataFrame], path: Path) -> None:
+    """Raise an error if a layer was written only in part, which GDAL does not always report."""
+    with closing(sqlite3.connect(path)) as database:
+        for name, table in tables.items():
+            (rows,) = database.execute(f'SELECT count(*) FROM "{name}"').fetchone()
+            if rows != len(table):
+                raise GeoShelterError(
+                    f"{path}: layer {name} has {rows:,} of its {len(table):,} rows."
+                )
 
 
 def geometry_type(name: str, table: pd.DataFrame) -> str | None:
@@ -60,7 +65,7 @@ def geometry_type(name: str, table: pd.DataFrame) -> str | None:
     return max(found, key=len)
 
 
-def _write_layer(table: pd.DataFrame, name: str, path: Path) -> None:
+def write_layer(table: pd.DataFrame, name: str, path: Path) -> None:
     kind = geometry_type(name, table)
     # GDAL takes a column named fid as the row id, and fails on or drops its repeats.
     table = table.rename(columns={c: f"{c}_1" for c in table if c.lower() == "fid"})
@@ -113,7 +118,7 @@ def _read(folder: Path) -> Result:
     path = folder / "plan.gpkg"
     try:
         names = [str(name) for name, _ in pyogrio.list_layers(path) if name != STYLES]
-        layers = {name: _read_layer(path, name) for name in names}
+        layers = {name: read_layer(path, name) for name in names}
     except (DataSourceError, DataLayerError) as error:
         raise InputError(f"{path} is damaged ({error}). Run the study again.") from error
     if missing := [name for name in REQUIRED if name not in layers]:
@@ -140,8 +145,8 @@ def _read_summary(path: Path) -> dict[str, Any]:
     return summary
 
 
-def _read_layer(path: Path, name: str) -> pd.DataFrame:
-    table = pyogrio.read_dataframe(path, layer=name)
+def read_layer(path: Path, name: str, *, fid_as_index: bool = False) -> pd.DataFrame:
+    table = pyogrio.read_dataframe(path, layer=name, fid_as_index=fid_as_index)
     info = pyogrio.read_info(path, layer=name)
     if len(table) != info["features"]:
         raise DataLayerError(f"layer {name} has {len(table):,} of its {info['features']:,} rows")

@@ -14,6 +14,7 @@ that has one is whole. The name of the hidden folder records the step, for `reco
 import json
 import logging
 import os
+import re
 import shutil
 import time
 from collections.abc import Callable, Collection, Iterator
@@ -29,22 +30,20 @@ SUMMARY = "summary.json"
 DATABASE = "plan.gpkg"
 # SQLite would replay the old database's journal into a new database of the same name.
 JOURNALS = ("plan.gpkg-wal", "plan.gpkg-shm", "plan.gpkg-journal")
-OWN_FILES = (
-    SUMMARY,
-    DATABASE,
-    "plan.qgz",
-    "map.html",
-    "report.html",
-    "model.npz",
-    "study.toml",
-    "problem.npz",
-)
+DOCUMENTS = ("plan.qgz", "map.html", "report.html")
+OWN_FILES = (SUMMARY, DATABASE, *DOCUMENTS, "model.npz", "study.toml", "problem.npz")
 OWN_FOLDERS = {"tables": (".csv",), "sheets": (".pdf",)}
 
 log = logging.getLogger(__name__)
 
 
-def publish(out: Path, write: Callable[[Path], None], *, keep: Collection[str] = ()) -> Path:
+def publish(
+    out: Path,
+    write: Callable[[Path], None],
+    *,
+    keep: Collection[str] = (),
+    edited: Callable[[], bool] = lambda: False,
+) -> Path:
     """Call `write` on an empty folder, then make what it wrote the result in `out`.
 
     Parameters
@@ -52,6 +51,8 @@ def publish(out: Path, write: Callable[[Path], None], *, keep: Collection[str] =
     keep
         Files and folders of the old result that stay, unless `write` makes them anew. Hold
         `locked(out)` from reading the old result until this returns, so that they belong to it.
+    edited
+        Asked after `write`. If the old result holds work of the user's, it is set aside whole.
 
     Returns
     -------
@@ -64,7 +65,7 @@ def publish(out: Path, write: Callable[[Path], None], *, keep: Collection[str] =
         staging.mkdir()
         try:
             write(staging)
-            _prepare(out, staging, keep)
+            _prepare(out, staging, keep, edited())
         except BaseException as error:
             shutil.rmtree(staging, ignore_errors=True)
             if isinstance(error, OSError):
@@ -74,6 +75,12 @@ def publish(out: Path, write: Callable[[Path], None], *, keep: Collection[str] =
             raise
         _insist(staging, out / WORK / "new")
         return _finish(out)
+
+
+def newer_copies(out: Path) -> list[str]:
+    """The documents that were written beside edited ones, such as plan-new.qgz."""
+    names = (path.name for path in out.glob("*-new*.*"))
+    return [name for name in names if re.sub(r"-new(-\d+)?(?=\.)", "", name) in DOCUMENTS]
 
 
 def check_writable(out: Path) -> None:
@@ -137,11 +144,11 @@ def _holds_result(out: Path) -> bool:
         return (out / WORK / "replace.json").exists()
 
 
-def _prepare(out: Path, staging: Path, keep: Collection[str]) -> None:
+def _prepare(out: Path, staging: Path, keep: Collection[str], edited: bool) -> None:
     """Record which names are to leave, and make the staged files last through a power cut."""
     made = {path.name for path in staging.iterdir()}
     staying = set(keep) - made
-    leaving = {*OWN_FILES, *OWN_FOLDERS, *made} - staying
+    leaving = {*OWN_FILES, *OWN_FOLDERS, *newer_copies(out), *made} - staying
     if DATABASE in leaving:
         leaving.update(JOURNALS)
     for name in leaving.intersection(OWN_FOLDERS):
@@ -152,7 +159,7 @@ def _prepare(out: Path, staging: Path, keep: Collection[str]) -> None:
                 shutil.copy2(path, copy)
     record = out / WORK / "replace.json"
     plan = {"leaving": sorted(leaving), "staying": sorted(staying), "ours": _holds_result(out)}
-    record.write_text(json.dumps(plan), encoding="utf-8")
+    record.write_text(json.dumps(plan | {"edited": edited}), encoding="utf-8")
     for path in (record, *staging.rglob("*")):
         # Best effort: read-only copies and some network drives refuse.
         with suppress(OSError), path.open("rb+") as file:
@@ -195,6 +202,9 @@ def _finish(out: Path) -> Path:
             # Another program has it open for writing, perhaps with edits of the user's.
             aside = _set_aside(old, out, "previous", plan["staying"])
             log.warning("%s was open in another program. The old result is in %s", DATABASE, aside)
+        elif plan.get("edited"):
+            aside = _set_aside(old, out, "previous", plan["staying"])
+            log.warning("The old result had edits of yours, so it was kept. It is in %s", aside)
     if old.exists():
         _insist(old, work / "rubbish")
         shutil.rmtree(work / "rubbish", ignore_errors=True)

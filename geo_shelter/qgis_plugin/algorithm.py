@@ -24,7 +24,7 @@ from qgis.core import (
 )
 
 from . import engine
-from .loading import load_result
+from .loading import load_result, newest
 
 ENGINE_SETTING = "GEO_SHELTER_ENGINE"
 FILES = {
@@ -216,6 +216,6 @@ class Algorithm(QgsProcessingAlgorithm):
             self.to_load = folder, title
         return {
             "OUTPUT": str(folder),
-            **{name: str(folder / file) for name, (file, _, _) in FILES.items()},
+            **{name: str(newest(folder / file)) for name, (file, _, _) in FILES.items()},
             **{name: summary.get(key) for name, (key, _) in FIGURES.items()},
         }

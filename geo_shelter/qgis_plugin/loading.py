@@ -9,13 +9,19 @@ FOLDER_PROPERTY = "geo-shelter/folder"
 STRESS_LAYER = "geo_shelter_stress_roads"
 
 
+def newest(path: Path) -> Path:
+    """A file of the result, or the new one that the engine wrote beside it if it was edited."""
+    versions = [path, *path.parent.glob(f"{path.stem}-new*{path.suffix}")]
+    return max(versions, key=lambda file: file.stat().st_mtime if file.exists() else 0)
+
+
 def load_result(folder: Path, title: str, project: QgsProject, *, stress: bool = False) -> None:
     """Put the result at the top of the layer tree. Call this on the main thread only."""
     folder = folder.resolve()
     _forget(folder, project)
-    source = QgsProject()
-    if not source.read(str(folder / "plan.qgz")):
-        raise QgsProcessingException(f"Could not open {folder / 'plan.qgz'}: {source.error()}")
+    source, path = QgsProject(), newest(folder / "plan.qgz")
+    if not source.read(str(path)):
+        raise QgsProcessingException(f"Could not open {path}: {source.error()}")
     shown = [layer.id() for layer in source.layerTreeRoot().checkedLayers()]
     if stress:
         themes = source.mapThemeCollection()

@@ -19,6 +19,7 @@ from qgis.core import (
 from .algorithm import Algorithm, Given
 from .plan import LANGUAGES
 
+# Processing needs the names of the outputs before there is a result to take them from.
 MINUTES = (5, 10, 15, 30)
 
 
@@ -78,7 +79,7 @@ takes several times as long as a run."""
             arguments.append("--sweep")
         folder = self.run_engine(arguments, feedback)
         row = json.loads((folder / "summary.json").read_bytes())["stress"]["scenarios"]["plan"]
-        shares = {f"WITHIN_{minutes}": row[f"mean_{minutes}"] for minutes in MINUTES}
+        shares = {f"WITHIN_{minutes}": row.get(f"mean_{minutes}") for minutes in MINUTES}
         return {**self.outputs(folder, given, feedback), **shares}
 
 

@@ -12,7 +12,7 @@ from geo_shelter._utils.progress import Listener, Progress
 from geo_shelter.config.loading import with_overrides
 from geo_shelter.config.study import Study
 from geo_shelter.errors import GeoShelterError, InputError
-from geo_shelter.export.folder import write_folder
+from geo_shelter.export.folder import add_layers
 from geo_shelter.export.geopackage import read_result
 from geo_shelter.export.publish import check_writable, locked
 from geo_shelter.results.result import Result
@@ -23,8 +23,6 @@ from geo_shelter.stress.tables import stress_layers, stress_summary
 from geo_shelter.tasks.running import Workers
 from geo_shelter.workflows import sweep as sweeping
 from geo_shelter.workflows.run import Overrides, reopen
-
-_KEPT = (MODEL, "study.toml", "problem.npz", "sheets")
 
 
 def stress_test(
@@ -132,4 +130,4 @@ def _add(
                 "was written. Run the stress test again."
             )
         result = Result(now.layers | layers, now.summary | summary)
-        return replace(result, folder=write_folder(result, folder, keep=_KEPT))
+        return replace(result, folder=add_layers(result, folder, layers))

@@ -44,6 +44,7 @@ def awkward(sample, tmp_path):
     return tmp_path
 
 
+@pytest.mark.slow
 def test_fiona_reads_the_figures_of_the_summary(zhongzheng_result):
     fiona = pytest.importorskip("fiona")
     path = zhongzheng_result / "plan.gpkg"
@@ -61,6 +62,7 @@ def test_fiona_reads_the_figures_of_the_summary(zhongzheng_result):
     assert sum(s["cost"] for s in rows("shelters") if s["open"]) == pytest.approx(summary["z3"])
 
 
+@pytest.mark.slow
 def test_gdals_validator_passes_real_and_awkward_results(qgis_process, zhongzheng_result, awkward):
     python = Path(qgis_process).with_name("python3")
     for folder in (zhongzheng_result, awkward):

@@ -182,6 +182,7 @@ def test_an_open_database_neither_leaks_into_the_new_one_nor_loses_its_edits(tmp
 
 
 @pytest.mark.parametrize("refuse", ["nothing", "plan.gpkg"])
+@pytest.mark.slow
 def test_a_kill_at_any_step_leaves_no_mix_and_loses_nothing(tmp_path, refuse):
     outcomes = []
     for step in itertools.count(1):
@@ -210,6 +211,7 @@ def test_a_kill_at_any_step_leaves_no_mix_and_loses_nothing(tmp_path, refuse):
     assert outcomes.count(True) > 10
 
 
+@pytest.mark.slow
 def test_two_runs_at_once_take_turns(out):
     runs = [start(out, label) for label in ("a", "b")]
     while any(run.poll() is None for run in runs):

@@ -18,6 +18,8 @@ from geo_shelter.results.result import Result
 from geo_shelter.workflows.stress import stress_test
 from tests.qgis_plugin.harness import Qgis
 
+pytestmark = pytest.mark.slow
+
 OPEN_PROJECT = """
     project = QgsProject.instance()
     assert project.read(arguments[0] + "/plan.qgz")
@@ -232,8 +234,9 @@ def test_a_plan_that_shelters_nobody_is_drawn_and_says_so(qgis, tmp_path):
 
 
 def test_a_layer_dragged_in_draws_every_feature(dragged_in):
-    _, found = dragged_in
-    assert [name for name, layer in found.items() if not all(layer["colours"])] == []
+    layers, found = dragged_in
+    drawn = {name: sum(map(bool, layer["colours"])) for name, layer in found.items()}
+    assert drawn == {name: len(t) if "geometry" in t else 0 for name, t in layers.items()}
 
 
 def test_colours_follow_the_values(dragged_in):

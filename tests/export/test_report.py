@@ -21,6 +21,7 @@ def table(folder, name):
         return list(csv.DictReader(file))
 
 
+@pytest.mark.slow
 def test_zhongzhengs_tables_add_up(district, zhongzheng_result):
     zones, shelters = table(zhongzheng_result, "zones"), table(zhongzheng_result, "shelters")
     assert len(zones) == 31
@@ -45,6 +46,7 @@ def test_excel_gets_chinese_intact_and_no_formula(oddly_named, tmp_path):
     assert "'@home\n2nd floor" in addresses.values()
 
 
+@pytest.mark.slow
 def test_choosing_a_plan_on_the_chart_shows_its_sites_and_figures(town, show):
     page, summary = show(town), town.summary
     assert f"They shelter all {summary['people']:,} people." in page.inner_text(".lead")
@@ -67,6 +69,7 @@ def test_choosing_a_plan_on_the_chart_shows_its_sites_and_figures(town, show):
     assert page.inner_text("#command").endswith(f"--plan {chosen}")
 
 
+@pytest.mark.slow
 def test_a_name_that_looks_like_code_shows_as_text(oddly_named, show):
     page = show(oddly_named)
     assert page.inner_text("h1") == f"{MARKUP}: shelter plan"
@@ -75,6 +78,7 @@ def test_a_name_that_looks_like_code_shows_as_text(oddly_named, show):
     assert page.locator("td b, h1 b, td i:not(.bar i)").count() == 0
 
 
+@pytest.mark.slow
 def test_people_without_shelter_come_first_even_on_a_phone(left_out, show):
     page, zone = show(left_out, width=375), left_out.layers["zones"].iloc[0]
     told = f"{zone['people']:,} people have no shelter: no room within reach."
@@ -83,6 +87,7 @@ def test_people_without_shelter_come_first_even_on_a_phone(left_out, show):
     assert page.evaluate("document.documentElement.scrollWidth") == 375
 
 
+@pytest.mark.slow
 def test_stress_and_sweep_have_their_sections(stressed, show, tmp_path):
     page, stress = show(stressed, "zh-TW"), stressed.summary["stress"]
     mean = f"{stress['scenarios']['plan']['mean_10']:.1%}"

@@ -24,6 +24,8 @@ from geo_shelter.export.sheets.zone_sheet import zone_sheet
 from geo_shelter.export.wording import Words
 from tests.export.helpers import FORMULA, MARKUP, MONEY, collisions, copy_of
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def chinese_font():
@@ -172,6 +174,15 @@ def test_a_sheet_with_no_room_for_a_number_says_so(town, monkeypatch):
     )
 
 
+def test_a_sheet_states_the_assumptions_that_a_resident_needs(town):
+    from_osm = copy_of(town)
+    from_osm.summary["assumptions"].append({"key": "osm_sites", "en": ""})
+    for result, said in ((town, "is open and undamaged"), (from_osm, "nobody has checked")):
+        text = " ".join(words_on(zone_sheet(atlas_of(result), 0)[0]))
+        assert "everyone starts from home" in text
+        assert said in text
+
+
 def test_the_scale_bar_is_as_long_as_it_says(town):
     atlas = atlas_of(town)
     page, (x, y) = Page(atlas.fonts), town.layers["zones"].total_bounds[:2]
@@ -234,7 +245,10 @@ def contents(folder):
 def folder(sample_result, tmp_path):
     folder = shutil.copytree(sample_result, tmp_path / "out")
     (folder / "sheets").mkdir()
-    (folder / "sheets" / "99-old.pdf").write_text("old")
+    # As an earlier version left it: with a sheet of its own, and no record of what it wrote.
+    shutil.rmtree(folder / ".geo-shelter")
+    save([Page(fonts.Fonts())], folder / "sheets" / "99-old.pdf")
+    (folder / "sheets" / "00-overview.pdf").write_text("with my remarks")
     (folder / "sheets" / "notes.txt").write_text("mine")
     return folder
 
@@ -242,11 +256,14 @@ def folder(sample_result, tmp_path):
 def test_the_command_replaces_the_sheets_and_nothing_else(town, folder, chinese_font):
     before = contents(folder)
     done = command(folder, "--lang", "zh-TW")
-    assert (done.returncode, done.stderr) == (0, "")
+    assert done.returncode == 0
+    assert "sheets/00-overview-new.pdf" in done.stderr
     assert done.stdout.endswith(f"Written to {folder}\n")
-    del before["sheets/99-old.pdf"]
+    del before["sheets/99-old.pdf"], before["sheets/00-overview.pdf"]
     assert {k: v for k, v in contents(folder).items() if not k.endswith(".pdf")} == before
-    made = sorted((folder / "sheets").glob("*.pdf"))
+    mine = folder / "sheets" / "00-overview.pdf"
+    assert mine.read_text() == "with my remarks"
+    made = sorted(set((folder / "sheets").glob("*.pdf")) - {mine})
     assert len(made) == len(town.layers["zones"]) + 1
     for path in made:
         (page,) = PdfReader(path).pages

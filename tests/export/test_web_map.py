@@ -7,6 +7,8 @@ from geo_shelter.export.web.pages import pack
 from geo_shelter.export.web.web_map import write_map
 from tests.export.helpers import MARKUP, collisions
 
+pytestmark = pytest.mark.slow
+
 # How many of the canvas's pixels have exactly this colour.
 PIXELS = """(colour) => {
   const drawn = document.querySelector("canvas"), copy = new OffscreenCanvas(drawn.width, drawn.height).getContext("2d");

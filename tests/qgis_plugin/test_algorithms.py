@@ -15,6 +15,8 @@ import pytest
 from geo_shelter.export.geopackage import read_result
 from geo_shelter.export.qgis.plugin_zip import PACKAGE
 
+pytestmark = pytest.mark.slow
+
 QUICK = "solver.effort=0.2"
 
 

@@ -12,6 +12,8 @@ import pytest
 from geo_shelter.export.geopackage import read_result
 from tests.qgis_plugin.harness import shell_script
 
+pytestmark = pytest.mark.slow
+
 LAYERS = """
         project = QgsProject.instance()
         def in_memory(name):

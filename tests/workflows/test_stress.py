@@ -14,6 +14,8 @@ from geo_shelter.config.loading import load_study
 from geo_shelter.workflows.run import reopen
 from geo_shelter.workflows.sweep import EFFORT, sweep_cases
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def folder(small_result, tmp_path):

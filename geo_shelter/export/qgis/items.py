@@ -26,6 +26,16 @@ def ems(text: str) -> float:
     return sum(1 if ord(c) >= 0x2E80 else 0.66 if c.isupper() else 0.54 for c in text)
 
 
+def wrapped(text: str, width: float, points: float) -> str:
+    """With line breaks in Chinese text, which has no spaces for QGIS to break at."""
+    room, lines = width / (points * MM_PER_POINT) - 3, [""]
+    for character in text:
+        if ems(character) == 1 and character.isalpha() and ems(lines[-1]) > room:
+            lines.append("")
+        lines[-1] += character
+    return "\n".join(lines)
+
+
 def literal(text: str) -> str:
     """Text for a label that QGIS will show as it is, without running [% %] or $CURRENT_DATE."""
     return re.sub(r"\[(?=%)|\$(?=CURRENT_DATE)", lambda found: f"[% '{found[0]}' %]", text)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from xml.etree.ElementTree import Element
 
 from geo_shelter.export.qgis.elements import fill, tag, text_style, uuid
-from geo_shelter.export.qgis.items import MM_PER_POINT, Box, ems, font, item, label
+from geo_shelter.export.qgis.items import MM_PER_POINT, Box, ems, font, item, label, wrapped
 from geo_shelter.export.qgis.listing import tables
 from geo_shelter.export.qgis.pages import LayoutPage
 from geo_shelter.export.qgis.scales import INK
@@ -49,7 +49,7 @@ def print_layout(
         *(_legend(tree, column) for column, tree in enumerate(legends)),
         label("table title", page.listing.title, _panel(111, 6), 9.5, bold=True),
         *tables(page.listing, _panel(117, 139)),
-        label("assumptions", assumed, _panel(256, 15), 7),
+        label("assumptions", wrapped(assumed, PANEL_WIDTH, 7), _panel(256, 15), 7),
         label("credits", "\n".join(small_print), _panel(271, 16), 6, colour="#555555", valign=64),
         _scale_bar(words, metres_per_mm),
         item(
@@ -78,9 +78,10 @@ def assumptions_layout(result: Result) -> Element:
     width = 410 / max(len(parts), 2)
     for n, (heading, lines) in enumerate(parts):
         left = 10 + n * width
+        text = "\n\n".join(wrapped(line, width - 10, 10.5) for line in lines)
         items += [
             label(f"heading {n + 1}", heading, (left, 34, width - 10, 8), 13, bold=True),
-            label(f"assumptions {n + 1}", "\n\n".join(lines), (left, 43, width - 10, 244), 10.5),
+            label(f"assumptions {n + 1}", text, (left, 43, width - 10, 244), 10.5),
         ]
     return _sheet(name, items)
 

@@ -4,8 +4,9 @@ import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from geo_shelter.export.folder import update_folder
 from geo_shelter.export.geopackage import read_result
-from geo_shelter.export.publish import OWN_FILES, OWN_FOLDERS, WORK, locked, publish
+from geo_shelter.export.publish import WORK, locked
 from geo_shelter.export.sheets.atlas import Atlas
 from geo_shelter.export.sheets.fonts import Fonts
 from geo_shelter.export.sheets.overview import overview
@@ -56,5 +57,4 @@ def replace_sheets(folder: Path, language: str | None = None) -> Path:
     with locked(folder):
         result = read_result(folder)
         chosen = Words(language or result.summary["language"]).language
-        keep = {*OWN_FILES, *OWN_FOLDERS} - {"sheets"}
-        return publish(folder, lambda staging: write_sheets(result, staging, chosen), keep=keep)
+        return update_folder(folder, lambda staging, _: write_sheets(result, staging, chosen))
