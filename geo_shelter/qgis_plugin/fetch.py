@@ -18,7 +18,7 @@ from qgis.core import (
 )
 
 from .algorithm import Algorithm, Given
-from .inputs import Inputs
+from .inputs import InputLayers
 
 FILE = "streets.osm.pbf"
 
@@ -45,7 +45,7 @@ refresh keeps the previous snapshot, and says what changed."""
 
     def work(self, given: Given, feedback: QgsProcessingFeedback) -> dict[str, Any]:
         data = given.destination("OUTPUT")
-        inputs = Inputs(data, given.context, feedback)
+        inputs = InputLayers(data, given.context, feedback)
         study = inputs.study({"area": self.area(given, inputs), "streets": {"osm": FILE}})
         refresh = ["--refresh"] if given.flag("REFRESH") else []
         self.call(["fetch", study, "--data", data, *refresh, *given.settings()], feedback)
@@ -57,7 +57,7 @@ refresh keeps the previous snapshot, and says what changed."""
         feedback.pushInfo(f"The streets and buildings are in {path}")
         return {"OUTPUT": str(data), "OSM": str(path)}
 
-    def area(self, given: Given, inputs: Inputs) -> dict[str, Any]:
+    def area(self, given: Given, inputs: InputLayers) -> dict[str, Any]:
         if sum(map(given.has, ("ZONES", "EXTENT", "PLACE"))) != 1:
             raise QgsProcessingException("Give one of: polygons, an extent, a place name.")
         if given.has("ZONES"):

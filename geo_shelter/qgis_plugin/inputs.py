@@ -37,7 +37,7 @@ COPY_UP_TO_BYTES = 200 * 1024**2
 LIKENESS = "likeness"
 
 
-class Inputs:
+class InputLayers:
     """The inputs folder of a result. Files are named by content, so no run changes another's."""
 
     def __init__(

@@ -18,7 +18,7 @@ from qgis.core import (
 )
 
 from .algorithm import Algorithm, Given
-from .inputs import Inputs
+from .inputs import InputLayers
 
 POINT = QgsProcessing.SourceType.TypeVectorPoint
 LINE = QgsProcessing.SourceType.TypeVectorLine
@@ -151,7 +151,7 @@ class PlanShelters(Algorithm):
                     "Choose the field that counts people."
                 )
         out = given.destination("OUTPUT")
-        inputs = Inputs(out, given.context, feedback)
+        inputs = InputLayers(out, given.context, feedback)
         zones = given.source("ZONES")
         fields = _fields(given, ZONE_FIELDS)
         study = {
@@ -171,7 +171,7 @@ class PlanShelters(Algorithm):
         arguments = ["run", inputs.study(study), "--data", out, "--out", out, *given.settings()]
         return self.outputs(self.run_engine(arguments, feedback), given, feedback)
 
-    def sites(self, given: Given, inputs: Inputs) -> dict[str, Any]:
+    def sites(self, given: Given, inputs: InputLayers) -> dict[str, Any]:
         fields, marks = _fields(given, SITE_FIELDS), self.marks(given)
         return {
             "file": inputs.layer("sites", given.source("SITES"), fields, marks),
@@ -215,7 +215,7 @@ def _column_keys(fields: dict[str, str], *columns: str) -> dict[str, str]:
     return {f"{column}_column": column for column in columns if column in fields}
 
 
-def _streets(given: Given, inputs: Inputs) -> dict[str, Any]:
+def _streets(given: Given, inputs: InputLayers) -> dict[str, Any]:
     streets: dict[str, Any] = {}
     if given.has("STREETS"):
         fields = _fields(given, {"name": "STREET_NAME"})
@@ -226,7 +226,7 @@ def _streets(given: Given, inputs: Inputs) -> dict[str, Any]:
     return streets or {"osm": "streets.osm.pbf"}
 
 
-def _damage(given: Given, inputs: Inputs) -> dict[str, Any]:
+def _damage(given: Given, inputs: InputLayers) -> dict[str, Any]:
     damage: dict[str, Any] = {"collapse_probability": given.number("COLLAPSE")}
     fields, value = _fields(given, {"collapse": "DAMAGE_FIELD"}), given.number("DAMAGE_VALUE")
     if given.has("DAMAGE"):
