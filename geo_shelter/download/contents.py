@@ -2,6 +2,7 @@
 
 from pathlib import Path
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import geopandas as gpd
 import shapely
@@ -18,6 +19,9 @@ from geo_shelter.inputs.population.residents import read_population
 from geo_shelter.inputs.sites.candidates import finish_sites, read_sites
 from geo_shelter.readers.log import ReadLog
 from geo_shelter.storage.data_folder import DataFolder
+
+# A fetch needs the zones for every file that it checks, and reading them is slow.
+_zones_read: WeakKeyDictionary[DataFolder, dict[Path, gpd.GeoDataFrame]] = WeakKeyDictionary()
 
 
 class Site(NamedTuple):
@@ -37,7 +41,10 @@ def zones(folder: DataFolder, path: Path | None = None) -> gpd.GeoDataFrame:
         return zones_from_polygon(street_extent(folder.find(streets, "streets.osm")), streets)
     if path is None:
         raise InputError("[area] is empty. Give area.zones, area.place, area.osm_id or area.box.")
-    return read_zones(area, path, ReadLog())
+    read = _zones_read.setdefault(folder, {})
+    if path not in read:
+        read[path] = read_zones(area, path, ReadLog())
+    return read[path].copy()
 
 
 def outline(folder: DataFolder) -> BaseGeometry:

@@ -126,8 +126,7 @@ def _wanted(folder: DataFolder, refresh: bool) -> list[str]:
         # A download would hide the analyst's file beside the study, so that one is left alone.
         elif path is None or (refresh and not _is_outside(folder, name, path)):
             names.append(name)
-            if source in (sources.GHS_POP, sources.COPERNICUS):
-                sources.require_rasterio(source)
+            sources.require_library(source)
     return list(dict.fromkeys(names))
 
 
@@ -144,12 +143,13 @@ def _is_read_only(root: Path) -> bool:
 
 
 def _idle_switches(study: Study) -> list[str]:
-    """A line for each global source that is turned on, but has no file to fill."""
-    names = named_files(study)
+    """A line for each global source that is turned on, where the study gives no input at all."""
+    given = set(named_files(study))
+    if study.population.total is not None or study.population.column is not None:
+        given.add("population.file")
     return [
         f"fetch.{switch} is true, but {source.name} is not used. To use it, set {key} to a file "
         f"name that ends in {source.suffixes[0]}, with no folder."
         for key, (switch, source) in sources.GLOBAL_SOURCES.items()
-        if getattr(study.fetch, switch)
-        and sources.source_of(study, key, names.get(key, "")) != source
+        if getattr(study.fetch, switch) and key not in given
     ]

@@ -1,7 +1,7 @@
 """Builds a snapshot aside, checks it, and only then makes it the current one."""
 
 import shutil
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -28,13 +28,19 @@ def take_snapshot(
     refresh: bool,
     say: Callable[[str], None],
     place: nominatim.Match | None = None,
+    optional: Collection[str] = (),
 ) -> DataFolder:
-    """Get `names` and keep the rest. `place` is a boundary that has been looked up already."""
+    """Get `names` and keep the rest.
+
+    `place` is a boundary that has been looked up already. If a file in `optional` cannot be had,
+    there is only a warning, as for the study's own optional files.
+    """
     root, study = before.root, before.study
     with snapshots.staging(root) as scratch:
         draft = _Draft(before, Snapshot(scratch, {}), refresh, say)
         draft.carry_over(skip=names)
-        added = [name for name in names if draft.add(name, place)]
+        optional = {*optional, *optional_files(study)}
+        added = [name for name in names if draft.add(name, place, name in optional)]
         if not added:
             return before
         draft.carry_over(skip=list(draft.staged.files), only=names)
@@ -76,12 +82,12 @@ class _Draft:
             elif (old.folder / name).exists():
                 self.say(f"Warning: {old.folder / name} was altered, and is not carried over.")
 
-    def add(self, name: str, place: nominatim.Match | None) -> bool:
+    def add(self, name: str, place: nominatim.Match | None, optional: bool) -> bool:
         """Get one file. False if it is optional and could not be had."""
         if name == BOUNDARY:
             self._add_boundary(place)
             return True
-        source, optional = self._sources[name], name in optional_files(self.study)
+        source = self._sources[name]
         try:
             with self._parts_of(name) as parts:
                 if source in (sources.TAIPEI, sources.DOOR_PLATES):

@@ -69,8 +69,8 @@ GLOBAL_SOURCES = {
 }
 
 
-def require_rasterio(source: Source) -> None:
-    if find_spec("rasterio") is None:
+def require_library(source: Source) -> None:
+    if source in (GHS_POP, COPERNICUS) and find_spec("rasterio") is None:
         raise InputError(
             f"Data from {source.name} needs the library rasterio, which is not installed. "
             'Run: pip install "geo-shelter[global]"'
