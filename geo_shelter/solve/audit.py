@@ -20,6 +20,12 @@ def require(holds: object, fault: str) -> None:
         )
 
 
+def checked_bound(bound: float, reached: float, rounding: float) -> float:
+    """An upper bound on what a plan has `reached` may fall short of it by rounding, and no more."""
+    require(bound >= reached - rounding, f"the bound {bound} is false, as a plan reaches {reached}")
+    return float(max(bound, reached))
+
+
 def _by(rows: np.ndarray, people: np.ndarray, count: int) -> np.ndarray:
     sums = np.zeros(count, np.int64)
     np.add.at(sums, rows, people)

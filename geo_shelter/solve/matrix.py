@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from geo_shelter._utils.arrays import Flags, Floats
 from geo_shelter.errors import InputError
-from geo_shelter.solve.audit import audit
+from geo_shelter.solve.audit import audit, checked_bound
 from geo_shelter.solve.bounds.milp import DEFAULT_SECONDS
 from geo_shelter.solve.flow.max_flow import max_flow
 from geo_shelter.solve.goal import Goal
@@ -83,7 +83,7 @@ def _units_per_weight(weights: Floats, capacity: Floats) -> float:
 def _problem(costs: Floats, weights: Floats, capacity: Floats | None, opening: Floats) -> Problem:
     if capacity is None:
         # Nobody needs to split, so each point moves as one, whatever its weight.
-        people, places = np.ones(len(weights)), np.full(len(opening), float(len(weights)))
+        people, places = 1.0 * (weights > 0), np.full(len(opening), float(len(weights)))
         unit_weight = weights
     else:
         capacity = np.minimum(capacity, np.ceil(weights.sum()))
@@ -115,7 +115,8 @@ def locate(
         A row for each point and a column for each site: the cost of serving one unit of weight.
         Infinity forbids a pair.
     weights
-        Each point's demand, as it is; nothing is normalised.
+        Each point's demand, as it is; nothing is normalised. No site opens for a point of no
+        weight; it goes to the cheapest open site that it may use.
     capacity
         The weight that each site can serve. With None there is no limit, and the points that
         are served are counted, not weighed, when `max_sites` cannot reach them all.
@@ -142,8 +143,11 @@ def locate(
     matrix = np.asarray(costs, float)
     if matrix.ndim != 2 or matrix.size == 0 or not (matrix > -np.inf).all():
         raise InputError("costs must be a matrix of points by sites, with no NaN or -inf.")
-    if max_sites is not None and max_sites < 1:
+    if max_sites is not None and not max_sites >= 1:
         raise InputError(f"max_sites is {max_sites}; it must be at least 1.")
+    for name, amount in (("effort", effort), ("time_limit_s", time_limit_s)):
+        if amount is not None and not amount >= 0:
+            raise InputError(f"{name} is {amount}; it must not be negative.")
     points, sites = matrix.shape
     demand, stop = _vector("weights", weights, points), Stop()
     places = None if capacity is None else _vector("capacity", capacity, sites)
@@ -159,11 +163,16 @@ def locate(
         if exact and not stop:
             bounded = exact_plan(search, goal, bounded)
         search.allocate(bounded.incumbent.open, bounded.incumbent.capacity_duals)
-        return search.allocation.plan(problem, 1.0), -bounded.bound
+        plan = search.allocation.plan(problem, 1.0)
+        return plan, -checked_bound(bounded.bound, plan.z1 - plan.z3, search.rounding(goal))
 
     plan, bound = interruptibly(work, stop, time_limit_s or (DEFAULT_SECONDS if exact else None))
     audit(problem, plan, max_sites=max_sites or np.inf)
     point, shares = problem.pair_demand[plan.pairs], np.zeros(matrix.shape)
     shares[point, problem.pair_site[plan.pairs]] = plan.people / problem.people[point]
+    # Points of no weight had no say in the choice. Each goes to its cheapest open site.
+    open_costs = np.where(plan.open, matrix, np.inf)
+    weightless = np.flatnonzero((demand == 0) & (open_costs < np.inf).any(axis=1))
+    shares[weightless, open_costs[weightless].argmin(axis=1)] = 1
     total, unserved = plan.z3 - plan.z1, float(demand @ (1 - shares.sum(axis=1)).round(12))
-    return Location(plan.open, shares, total, min(float(bound), total), unserved, bool(stop))
+    return Location(plan.open, shares, total, bound, unserved, bool(stop))

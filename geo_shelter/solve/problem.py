@@ -43,7 +43,7 @@ class Problem:
     capacity, cost
         For each site, how many people it holds and what it costs to open.
     pair_demand, pair_site
-        For each pair, the index of its point and of its site, counted from 0.
+        For each pair, the index of its point and of its site, counted from 0. No pair may repeat.
     minutes
         For each pair, the walking time.
     utility, passability
@@ -103,6 +103,13 @@ class Problem:
             raise InputError("pair_demand names a point past the end of people. Count from 0.")
         if (self.pair_site >= len(self.capacity)).any():
             raise InputError("pair_site names a site past the end of capacity. Count from 0.")
+        keys = np.sort(self.pair_demand * len(self.capacity) + self.pair_site)
+        if len(repeated := keys[1:][keys[1:] == keys[:-1]]):
+            point, site = divmod(int(repeated[0]), len(self.capacity))
+            raise InputError(
+                f"pair_demand and pair_site list point {point} with site {site} more than once. "
+                "Keep one route for each point and site."
+            )
         if (self.must_open & self.barred).any():
             raise InputError("A site is both must_open and barred. Choose one.")
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from geo_shelter._utils.arrays import Flags
 from geo_shelter.errors import InputError
+from geo_shelter.solve.audit import checked_bound
 from geo_shelter.solve.goal import Goal, with_rounding_slack
 from geo_shelter.solve.model import build_model
 from geo_shelter.solve.params import DEFAULT_PARAMS, SearchParams
@@ -47,6 +48,8 @@ def allocate(
         raise InputError(
             f"is_open must hold one true or false for each of the {len(problem.cost)} sites."
         )
+    if not 0 <= weight <= 1:
+        raise InputError(f"weight is {weight}; it must be from 0 to 1.")
     search = new_search(problem, weight, Stop(), params)
     search.cold_start(np.asarray(is_open, bool))
     return search.allocation.plan(problem, weight)
@@ -81,10 +84,14 @@ def certify(
         The same plan, with a `bound` on the value of every plan that costs no more and shelters
         as many people.
     """
+    if not effort >= 0:
+        raise InputError(f"effort is {effort}; it must not be negative.")
     search = new_search(problem, plan.weight, Stop() if stop is None else stop, params)
     goal = Goal(search.people - plan.sheltered, budget=with_rounding_slack(plan.z3))
-    return with_bound(plan, prove_bound(search, goal, search.cold_start(plan.open), effort).bound)
+    return with_bound(
+        search, plan, prove_bound(search, goal, search.cold_start(plan.open), effort).bound
+    )
 
 
-def with_bound(plan: Plan, bound: float) -> Plan:
-    return replace(plan, bound=max(float(bound), plan.value))
+def with_bound(search: SiteSearch, plan: Plan, bound: float) -> Plan:
+    return replace(plan, bound=checked_bound(bound, plan.value, search.rounding(Goal(0))))

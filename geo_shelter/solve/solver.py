@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from itertools import compress
 from typing import Any
 
 import moocore
@@ -93,6 +94,10 @@ def limits_of(problem: Problem, settings: Solver, max_unserved: int) -> Goal:
     return goal
 
 
+def _by_cost(plan: Plan) -> tuple[float, float]:
+    return plan.z3, -plan.value
+
+
 class _SolverRun:
     """One call of `solve`. `scored`, `unrefined` and `refined` are its three ways to answer."""
 
@@ -125,7 +130,7 @@ class _SolverRun:
 
     def _front(self, plans: list[Plan]) -> list[Plan]:
         most = max(plan.sheltered for plan in plans)
-        plans = sorted((p for p in plans if p.sheltered == most), key=lambda p: (p.z3, -p.value))
+        plans = sorted((p for p in plans if p.sheltered == most), key=_by_cost)
         scores = objectives(self.problem, plans, self.settings.z2) * (-1, -1, 1)
         return [plans[k] for k in np.flatnonzero(moocore.is_nondominated(scores))]
 
@@ -142,12 +147,10 @@ class _SolverRun:
         """The front, less any plan that ties with or, by rounding alone, beats the chosen one."""
         scores = objectives(self.problem, [chosen, *plans], self.settings.z2) * (1, 1, -1)
         rivals = (scores[1:] >= scores[0]).all(axis=1)
-        others = [
-            p
-            for p, rival in zip(plans, rivals, strict=True)
-            if p.sheltered == chosen.sheltered and not rival
-        ]
-        front = self._front([chosen, *others])
+        others = [p for p in compress(plans, ~rivals) if p.sheltered == chosen.sheltered]
+        return self._with_findings(self._front([chosen, *others]), chosen)
+
+    def _with_findings(self, front: list[Plan], chosen: Plan) -> Solution:
         if chosen.sheltered < self.most and not self.settings.score_only:
             needed = self.search.people - self.limits.max_unserved
             self.findings["limits_too_tight"] = {
@@ -201,18 +204,22 @@ class _SolverRun:
             self.say("Solving the integer programme")
             bounded = exact_plan(self.search, goal, bounded)
         plan = self.refiner.plan(self.problem, bounded.incumbent, self.weight)
-        return bounded, with_bound(plan, bounded.bound)
+        return bounded, with_bound(self.search, plan, bounded.bound)
 
-    def _for_time_target(
-        self, goal: Goal, incumbents: list[Incumbent], plans: list[Plan]
-    ) -> Solution:
+    def with_time_target(self, solution: Solution) -> Solution:
+        """Add the cheapest plan that meets the target to the front, and recommend it."""
         self.say("Finding the cheapest plan that meets the time target")
+        goal = self.limits._replace(max_unserved=self.search.people - solution.plan.sheltered)
         result = time_target.cheapest_on_time_plan(
-            self.problem, self.settings, self.refiner, goal, incumbents
+            self.problem, self.settings, self.refiner, goal, solution.plans
         )
-        self.findings |= result.findings
-        plan = self._certified(self.problem, result.plan)
-        return self._solution(plans, plan)
+        self.findings = result.findings
+        chosen = self._certified(self.problem, result.plan)
+        # A plan that is better in all three objectives but misses the target stays beside it.
+        scores = objectives(self.problem, [chosen, *solution.plans], self.settings.z2) * (1, 1, -1)
+        beaten = (scores[1:] <= scores[0]).all(axis=1)
+        others = [p for p in compress(solution.plans, ~beaten) if p.sheltered == chosen.sheltered]
+        return self._with_findings(sorted([chosen, *others], key=_by_cost), chosen)
 
     def refined(self) -> Solution:
         problem, limits, refiner = self.problem, self.limits, self.refiner
@@ -224,36 +231,22 @@ class _SolverRun:
             if exact and bounded.incumbent.unserved > limits.max_unserved:
                 bounded, chosen = self._polished(limits, [bounded.incumbent], exact=True)
             if bounded.incumbent.unserved > limits.max_unserved:
-                if self.settings.within_minutes is None:
-                    return self._solution([], chosen)
-                return self._for_time_target(
-                    limits._replace(max_unserved=bounded.incumbent.unserved),
-                    [bounded.incumbent],
-                    [],
-                )
+                return self._solution([], chosen)
             incumbents.append(bounded.incumbent)
         self.say("Improving the plans of the Pareto front")
         incumbents = refiner.sweep(limits, archive, incumbents)
         plans = refiner.plans(problem, incumbents, self.weight)
         plans += refiner.at_other_weights(problem, limits, incumbents, self.weight)
-        if self.settings.within_minutes is not None:
-            return self._for_time_target(limits, incumbents, plans)
         self.say("Checking how close the recommended plan is to the best possible")
         polished = [chosen] if self.is_limited else []
         for _ in range(self.search.strategy.polish_rounds):
             chosen = self._pick([*polished, *plans])
             if chosen.bound is not None and not exact:
                 break
-            goal = (
-                limits
-                if self.is_limited
-                else limits._replace(budget=with_rounding_slack(chosen.z3))
-            )
-            seeds = (
-                [*incumbents, self.search.cold_start(chosen.open)]
-                if chosen.weight != self.weight
-                else incumbents
-            )
+            budget = limits.budget if self.is_limited else with_rounding_slack(chosen.z3)
+            goal, seeds = limits._replace(budget=budget), list(incumbents)
+            if chosen.weight != self.weight:
+                seeds.append(self.search.cold_start(chosen.open))
             bounded, chosen = self._polished(goal, seeds, exact=exact)
             incumbents, polished = [*incumbents, bounded.incumbent], [chosen, *polished]
             if self.stop or exact:
@@ -297,7 +290,9 @@ def solve(
     InputError
         If settings conflict, or the must-open sites alone break a limit.
     """
-    settings, stop = settings or Solver(), Stop() if stop is None else stop
+    # Built again because `model_copy` checks nothing.
+    settings = Solver(**dict(settings or {}))
+    stop = Stop() if stop is None else stop
     if not settings.refine and (settings.within_minutes or settings.algorithm == "exact"):
         raise InputError('solver.within_minutes and algorithm = "exact" need solver.refine = true.')
 
@@ -311,7 +306,8 @@ def solve(
         run = _SolverRun(problem, settings, stop, say, params)
         if settings.score_only:
             return run.scored()
-        return run.refined() if settings.refine else run.unrefined()
+        solution = run.refined() if settings.refine else run.unrefined()
+        return run.with_time_target(solution) if settings.within_minutes else solution
 
     usual = DEFAULT_SECONDS if settings.algorithm == "exact" else None
     return interruptibly(work, stop, settings.time_limit_s or usual)

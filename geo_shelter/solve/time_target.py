@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from geo_shelter._utils.arrays import Flags
+from geo_shelter.solve.audit import checked_bound
 from geo_shelter.solve.goal import Goal, with_rounding_slack
 from geo_shelter.solve.model import build_model
 from geo_shelter.solve.problem import Plan, Problem
@@ -33,10 +34,14 @@ def _wanted(problem: Problem, settings: Solver) -> int:
     return math.ceil((settings.within_share or 0) * problem.people.sum() - 1e-9)
 
 
+def _on_time_people(problem: Problem, plan: Plan, minutes: float) -> int:
+    return int(plan.people[problem.minutes[plan.pairs] <= minutes].sum())
+
+
 def missed_target(problem: Problem, plan: Plan, settings: Solver) -> dict[str, float] | None:
     """The figures, if the plan gets fewer people in on time than the settings ask."""
     minutes, wanted = settings.within_minutes or 0.0, _wanted(problem, settings)
-    reached = int(plan.people[problem.minutes[plan.pairs] <= minutes].sum())
+    reached = _on_time_people(problem, plan, minutes)
     return {"minutes": minutes, "wanted": wanted, "reached": reached} if reached < wanted else None
 
 
@@ -45,12 +50,19 @@ def meets_request(problem: Problem, plan: Plan, settings: Solver, findings: Cont
     return "limits_too_tight" not in findings and missed_target(problem, plan, settings) is None
 
 
+def _checked_least_cost(least: float, cost: float) -> float:
+    """A lower bound on the cost, which a plan of this `cost` must not disprove."""
+    return -checked_bound(-least, -cost, 1e-9 * cost)
+
+
 def _cheapest(
     search: SiteSearch, limits: Goal, best: Incumbent, wanted: int, effort: float
 ) -> tuple[Incumbent, float]:
     """Bisect on the budget. Also returns a cost below which no plan can do it."""
     strategy, seeds = search.strategy, [best]
     proven = low = least_cost(search, search.status, search.people - limits.max_unserved)
+    # Only a bound below this proves a budget too small; one nearer `wanted` may be rounding.
+    too_few = wanted - search.rounding(limits)
     for step in range(strategy.budget_bisections):
         if search.stop or low >= best.cost * (1 - strategy.cost_tolerance):
             break
@@ -68,14 +80,14 @@ def _cheapest(
         ):
             incumbent, bound = branch(search, goal, incumbent, root, effort * _BRANCH_WORK)
         if root.budget_multiplier > 0:
-            proven = max(proven, budget + (wanted - root.bound) / root.budget_multiplier)
+            proven = max(proven, budget + (too_few - root.bound) / root.budget_multiplier)
         if incumbent.unserved <= goal.max_unserved and incumbent.value > wanted - 0.5:
             best = incumbent
         else:
-            proven = max(proven, budget) if bound < wanted else proven
+            proven = max(proven, budget) if bound < too_few else proven
             low = budget
         low, seeds = max(low, proven), [*seeds, incumbent]
-    return best, min(proven, best.cost)
+    return best, _checked_least_cost(proven, best.cost)
 
 
 def _allocated(
@@ -107,8 +119,19 @@ def _allocated(
     return best
 
 
+def _best_for_target(problem: Problem, settings: Solver, plans: list[Plan]) -> Plan:
+    """The nearest to the target, then the cheapest, then the best at the study's weight."""
+    minutes, wanted = settings.within_minutes or 0.0, _wanted(problem, settings)
+
+    def rank(plan: Plan) -> tuple[float, ...]:
+        on_time = min(_on_time_people(problem, plan, minutes), wanted)
+        return plan.sheltered, on_time, -plan.z3, plan.value
+
+    return max((replace(plan, weight=settings.weight, bound=None) for plan in plans), key=rank)
+
+
 def cheapest_on_time_plan(
-    problem: Problem, settings: Solver, refiner: FrontRefiner, limits: Goal, front: list[Incumbent]
+    problem: Problem, settings: Solver, refiner: FrontRefiner, limits: Goal, front: list[Plan]
 ) -> TimeTargetResult:
     """If no plan within the limits can do it, the cheapest of those that come closest."""
     minutes = settings.within_minutes or 0.0
@@ -124,14 +147,15 @@ def cheapest_on_time_plan(
     reachable = min(wanted, round(best.value))
     best, least = _cheapest(search, limits, best, reachable, settings.effort)
     plan = _allocated(problem, refiner, settings.weight, best.open, on_time, reachable)
+    plan = _best_for_target(problem, settings, [plan, *front])
     figures = {
         "minutes": minutes,
         "wanted": wanted,
-        "reached": int(plan.people[on_time[plan.pairs]].sum()),
+        "reached": _on_time_people(problem, plan, minutes),
     }
     if figures["reached"] >= wanted:
         return TimeTargetResult(
-            plan, {"quick_enough": figures | {"least_cost": min(least, plan.z3)}}
+            plan, {"quick_enough": figures | {"least_cost": _checked_least_cost(least, plan.z3)}}
         )
     if round(everything.value) >= wanted:
         return TimeTargetResult(plan, {"quick_limited": figures})

@@ -19,6 +19,15 @@ def test_demand_splits_where_a_site_is_full():
     assert found.total == pytest.approx(1 + 2 + 4.5 + 9)
 
 
+@pytest.mark.parametrize("capacity", [None, 5])
+def test_no_site_opens_for_a_point_of_no_weight(capacity):
+    costs = [[1, np.inf], [np.inf, 1], [3, 2]]
+    found = locate(costs, [1, 0, 0], capacity=capacity, opening_cost=10)
+    assert (found.open.tolist(), found.total, found.unserved) == ([True, False], 11, 0)
+    assert found.shares.tolist() == [[1, 0], [0, 0], [1, 0]]
+    assert not locate(costs, 0, capacity=capacity, opening_cost=10).open.any()
+
+
 def test_too_little_capacity_is_a_result():
     assert locate(COSTS, [4, 4, 4], capacity=5).unserved == 2
 
@@ -31,6 +40,7 @@ def test_too_little_capacity_is_a_result():
         ({"costs": COSTS, "capacity": -1}, "capacity"),
         ({"costs": COSTS, "weights": np.pi, "capacity": 5}, "fewer digits"),
         ({"costs": COSTS, "max_sites": 0}, "max_sites"),
+        ({"costs": COSTS, "time_limit_s": -1}, "time_limit_s"),
     ],
 )
 def test_bad_input_is_named(arguments, cause):

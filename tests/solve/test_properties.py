@@ -1,6 +1,7 @@
 """Seeded random cases, each against full enumeration."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -124,6 +125,28 @@ def test_the_relaxation_bounds_the_optimum_without_knowing_any_plan(seed, params
     search = new_search(problem, 0.5, Stop(), params)
     goal = Goal(search.people - best[0], budget=budget)
     assert search.relax(goal, search.initial_demand_duals(), 300).bound >= best[1] - 1e-9
+
+
+@pytest.mark.parametrize("seed", SEEDS[:12])
+def test_a_time_target_loses_no_plan_of_the_front(seed):
+    problem = random_problem(7000 + seed, points=8, sites=5)
+    problem = replace(problem, minutes=np.random.default_rng(seed).permutation(problem.minutes))
+    usual = Solver(effort=0.05, add_sites=[None, 2][seed % 2])
+    timed = solve(problem, usual.model_copy(update={"within_minutes": 12, "within_share": 0.6}))
+    for plan in solve(problem, usual).plans:
+        assert any(p.z1 >= plan.z1 and p.z2 >= plan.z2 and p.z3 <= plan.z3 for p in timed.plans)
+
+
+@pytest.mark.parametrize("seed", SEEDS[:12])
+@BOTH_STRATEGIES
+def test_a_score_is_compared_with_every_allowed_choice_of_sites(seed, params):
+    free = replace(random_problem(8000 + seed, points=8, sites=6), must_open=[])
+    existing = (np.arange(6) < 3) & ~free.barred
+    solution = solve(replace(free, must_open=existing), Solver(score_only=True), params=params)
+    options = every_option(free)
+    assert solution.plan.open.tolist() == existing.tolist()
+    assert solution.plan.bound + 1e-9 >= best_rival(options, solution.plan)
+    assert solution.findings["scored"]["possible"] == max(option.sheltered for option in options)
 
 
 @pytest.mark.slow

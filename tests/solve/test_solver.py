@@ -108,6 +108,18 @@ def test_a_time_target_counts_under_a_tight_budget_and_in_a_score(pair):
     assert not solve(existing, Solver(score_only=True, **target)).request_met
 
 
+def test_a_time_target_keeps_a_better_plan_that_misses_it(pair):
+    slow_but_better = replace(pair, capacity=[20, 20], minutes=[9, 2, 9, 2])
+    solution = solve(slow_but_better, Solver(within_minutes=5, within_share=1))
+    assert [plan.open.tolist() for plan in solution.plans] == [[True, False], [False, True]]
+    assert (solution.recommended, solution.request_met) == (1, True)
+
+
+def test_a_repeated_pair_is_refused(pair):
+    with pytest.raises(InputError, match="point 1 with site 0 more than once"):
+        replace(pair, pair_site=[0, 1, 0, 0])
+
+
 def test_existing_shelters_are_scored_and_added_to(pair):
     existing = replace(pair, must_open=[True, False])
     scored = solve(existing, Solver(score_only=True)).plan

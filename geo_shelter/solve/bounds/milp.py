@@ -12,6 +12,8 @@ from geo_shelter.solve.status import BARRED, FIXED_OPEN, Status
 from geo_shelter.solve.stopping import Stop
 
 DEFAULT_SECONDS = 600
+# HiGHS does not tell objectives apart that are closer than this, absolutely or as a share.
+PRECISION = 1e-6
 # Past this, a row for each arc slows HiGHS more than its tighter relaxation helps.
 _MOST_LINKED_ARCS = 100_000
 

@@ -6,6 +6,7 @@ from itertools import count
 import numpy as np
 
 from geo_shelter._utils.arrays import Flags
+from geo_shelter.solve.audit import checked_bound
 from geo_shelter.solve.bounds.lagrangian import Relaxation
 from geo_shelter.solve.goal import Goal
 from geo_shelter.solve.params import OPTIMALITY_GAP
@@ -92,7 +93,7 @@ def branch(
 ) -> tuple[Incumbent, float]:
     """The best plan and a bound, once their gap is `target_gap` or the work is spent.
 
-    `best` must be within the limits, but may leave out more people than the goal allows.
+    `best` is the plan to beat. It may leave out more people than the goal allows.
     """
     last_work, serial, tried = search.work + work, count(), {best.open.tobytes()}
     waiting = [(-root.bound, next(serial), search.status, root.demand_dual)]
@@ -129,4 +130,8 @@ def branch(
             status = np.where(settled, np.sign(node.reduced_profit), status).astype(np.int8)
         for child in _children(search, status, node):
             heapq.heappush(waiting, (-bound, next(serial), child, node.demand_dual))
-    return best, max(score, closed, -waiting[0][0] if waiting else -np.inf)
+    bound = max(closed, -waiting[0][0] if waiting else -np.inf)
+    if best.unserved > goal.max_unserved or not best.within(goal):
+        return best, max(bound, score)
+    # A plan that meets the goal lies in one of the branches, so their bounds must cover it.
+    return best, checked_bound(bound, score, search.rounding(goal))

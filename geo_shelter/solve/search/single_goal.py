@@ -5,8 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from geo_shelter.solve.audit import checked_bound
 from geo_shelter.solve.bounds.lagrangian import Relaxation
-from geo_shelter.solve.bounds.milp import solve_milp
+from geo_shelter.solve.bounds.milp import PRECISION, solve_milp
 from geo_shelter.solve.goal import Goal
 from geo_shelter.solve.params import OPTIMALITY_GAP
 from geo_shelter.solve.search.branching import branch, could_meet, lowest_score
@@ -193,4 +194,6 @@ def exact_plan(search: SiteSearch, goal: Goal, start: BoundedSolution) -> Bounde
     if is_open is not None:
         best = _best(goal, [best, search.cold_start(is_open)])
     # HiGHS works to tolerances, so its bound is widened by them.
-    return BoundedSolution(best, max(best.score(goal), min(bound, proven + 1e-9 * np.abs(proven))))
+    bound = min(bound, proven + 1e-9 * np.abs(proven))
+    tolerance = search.rounding(goal) + PRECISION * (1 + abs(best.score(goal)))
+    return BoundedSolution(best, checked_bound(bound, best.score(goal), tolerance))

@@ -22,6 +22,8 @@ _MANY_SITES = 500
 # A core holds this many promising sites for each open one, and each point's best few arcs.
 _CORE_PER_OPEN_SITE = 3
 _ARCS_TO_OPEN, _ARCS_TO_CLOSED = 6, 5
+# As a share of the largest sum that a score can hold.
+_ROUNDING = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +60,12 @@ class SiteSearch:
     @property
     def work(self) -> int:
         return self.allocation.work + self._other_work
+
+    def rounding(self, goal: Goal) -> float:
+        """The most that a score or a bound can be wrong through floating-point arithmetic."""
+        model = self.model
+        largest = np.abs(model.value[model.pair >= 0]).max(initial=0) or 1
+        return float(_ROUNDING * (self.people * largest + goal.cost_weight * model.cost.sum()))
 
     def local_search_state(self, goal: Goal) -> moves.LocalSearchState:
         model, allocation = self.model, self.allocation
