@@ -2,6 +2,7 @@
 
 import copy
 from dataclasses import dataclass
+from pathlib import Path
 
 import geopandas as gpd
 import networkx as nx
@@ -9,27 +10,34 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geo_shelter._utils.arrays import Floats, totals
+from geo_shelter._utils.arrays import Floats, Ints, totals
+from geo_shelter.city.addresses import locate_addresses, warn_of_missing_streets
+from geo_shelter.city.data_quality import data_quality
+from geo_shelter.city.demand.homes import Ground, homes_from_map, homes_from_register, with_room_for
 from geo_shelter.city.demand.placement import (
     SNAP_LIMIT_M,
-    doorsteps,
-    homes_from_buildings,
+    facility_points,
+    join_homes,
     place_people,
-    zone_at,
 )
-from geo_shelter.city.hazard.blockage import assess_risk
-from geo_shelter.city.hazard.buildings import describe_buildings
+from geo_shelter.city.demand.residents import homes_from_points, zone_people
+from geo_shelter.city.hazard.blockage import Risk, assess_risk
+from geo_shelter.city.hazard.buildings import describe_buildings, standing_buildings, typical_height
+from geo_shelter.city.hazard.map_gaps import FEW_BUILDINGS
+from geo_shelter.city.network.access import Obstacles
 from geo_shelter.city.network.streets import StreetLayout, links_from_lines, streets_from_links
+from geo_shelter.city.network.terrain import with_paces
+from geo_shelter.city.overlay import zone_at
 from geo_shelter.city.sites import attach_sites
 from geo_shelter.config.study import Study
 from geo_shelter.errors import InputError
+from geo_shelter.inputs.elevation import ground_heights
 from geo_shelter.inputs.osm.map_file import OsmMap
 from geo_shelter.inputs.osm.shelters import candidates_from_osm
 from geo_shelter.inputs.sites.candidates import finish_sites
 from geo_shelter.inputs.study_inputs import Inputs
+from geo_shelter.readers.cells import listing
 from geo_shelter.readers.log import ReadLog
-
-_FEW_BUILDINGS = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +53,7 @@ class City:
     hazards: pd.DataFrame
     node_xy: Floats
     log: ReadLog
+    data_quality: pd.DataFrame | None = None
 
     def graph(self) -> "nx.MultiGraph[int]":
         """The walking network, with each link's length, blockage and line, as osmnx lays it out."""
@@ -95,14 +104,53 @@ def _with_daytime(inputs: Inputs, demand: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     return zones.assign(daytime=share * key.map(inputs.daytime))
 
 
-def city_from_inputs(inputs: Inputs, osm: OsmMap, study: Study) -> City:
+def _homes(
+    inputs: Inputs,
+    osm: OsmMap,
+    buildings: gpd.GeoDataFrame,
+    addresses: pd.DataFrame,
+    risk: Risk,
+    study: Study,
+    log: ReadLog,
+) -> tuple[pd.DataFrame, Ints]:
+    """The homes, and the people of each zone."""
+    zones, residents, register = inputs.zones, inputs.residents, inputs.addresses
+    use = osm.land_use
+    no_homes = pd.concat([osm.land.geometry, use.geometry[use["kind"] == "no_homes"]])
+    ground = Ground(no_homes, use.geometry[use["kind"] == "commercial"])
+    height = typical_height(buildings, study.damage)
+    mapped = addresses if register is None else addresses[:0]
+    homes = homes_from_map(buildings, mapped, risk, ground, zones, height)
+    listed = homes[:0]
+    if register is not None:
+        listed = homes_from_register(addresses, register["weight"][register["weight"] > 0].mean())
+        homes = pd.concat([listed, homes[~homes["zone"].isin(listed["zone"])]], ignore_index=True)
+    people = zone_people(study.population, residents, homes, len(zones))
+    unlisted = ~np.isin(np.arange(len(zones)), listed["zone"])
+    if study.population.addresses and register is not None and people[unlisted].any():
+        log.warnings.append(
+            f"{study.population.addresses.file} (population.addresses.file) has no address in "
+            f"{listing(zones['name'][unlisted & (people > 0)])}, so people there are placed by "
+            "the map."
+        )
+    homes = with_room_for(people * unlisted, homes, risk, ground, zones)
+    if residents.points is not None:
+        given = homes_from_points(residents, homes, zones)
+        homes = pd.concat([given, homes[~homes["zone"].isin(given["zone"])]], ignore_index=True)
+    return homes, people
+
+
+def city_from_inputs(inputs: Inputs, osm: OsmMap, study: Study, elevation: Path | None) -> City:
+    """`elevation` is the file of `walking.elevation`."""
     log, zones, damage = copy.deepcopy(inputs.log), inputs.zones, study.damage
-    streets = _streets(inputs, osm, study, log)
-    doorstep = doorsteps(streets, osm.land)
-    if not doorstep.any():
-        doorstep[:] = True
-    buildings = describe_buildings(osm.buildings, streets, osm.land, inputs.layers, damage, log)
-    if len(buildings) < _FEW_BUILDINGS:
+    uncut, heights = _streets(inputs, osm, study, log), None
+    if elevation and study.walking.elevation:
+        heights = ground_heights(elevation, study.walking.elevation, uncut.xy, zones.crs, log)
+    uncut = with_paces(uncut, heights)
+    buildings = standing_buildings(osm.buildings, uncut, inputs.layers, log)
+    addresses = locate_addresses(inputs.addresses, osm.addresses, buildings, zones)
+    buildings = describe_buildings(buildings, addresses, inputs.layers, damage)
+    if len(buildings) < FEW_BUILDINGS and inputs.addresses is None:
         log.warnings.append(
             f"The map has {len(buildings)} buildings here, so street risk and where people live "
             "rest on a typical street, not on this place."
@@ -111,25 +159,41 @@ def city_from_inputs(inputs: Inputs, osm: OsmMap, study: Study) -> City:
     if listed is None:
         found = candidates_from_osm(osm.shelters, study.sites)
         listed = finish_sites(found, study.sites, zones, log)
-    # Before the sites cut the streets, so that a different list moves nobody.
-    uncut = assess_risk(streets, buildings, osm.land, inputs.layers, damage, ReadLog())
-    homes = homes_from_buildings(buildings, uncut.unmapped_homes, zones)
-    demand = place_people(zones, inputs.residents, homes, streets.xy, doorstep, study.population)
-    streets, sites = attach_sites(streets, listed, study.sites, log)
-    risk = assess_risk(streets, buildings, osm.land, inputs.layers, damage, log)
+    obstacles = Obstacles(osm.land, osm.obstacles)
+    usable = uncut.at_grade & ~(uncut.links["steps"].to_numpy(bool) & study.walking.avoid_steps)
+    streets, sites = attach_sites(uncut, listed, usable, obstacles, study.sites, log)
+    open_land = osm.land[osm.land["kind"] != "works"].reset_index(drop=True)
+    risk = assess_risk(
+        streets, buildings, addresses, open_land.geometry, inputs.layers, damage, log
+    )
+    homes, people = _homes(inputs, osm, buildings, addresses, risk, study, log)
+    # Homes join the streets as they were before the sites cut them, so another list moves nobody.
+    homes, facilities = join_homes(homes, uncut, usable, obstacles), None
+    if inputs.facilities is not None and len(inputs.facilities):
+        facilities = facility_points(inputs.facilities, zones, study.population)
+        facilities = join_homes(facilities, uncut, usable, obstacles)
+    demand, homes = place_people(
+        zones, homes, facilities, people, inputs.residents, study.population
+    )
 
     def zone_ids(points: gpd.GeoSeries) -> pd.Series:
         found = zone_at(points.get_coordinates().to_numpy(), zones)
         return pd.Series(np.array([*zones["zone_id"], None], object)[found], points.index)
 
+    roads = risk.links.assign(zone_id=zone_ids(risk.links.interpolate(0.5, normalized=True)))
+    if study.population.addresses and inputs.addresses is not None:
+        warn_of_missing_streets(
+            addresses, roads, risk.frontage, study.population.addresses.file, log
+        )
     return City(
         zones=_with_daytime(inputs, demand),
-        roads=risk.links.assign(zone_id=zone_ids(risk.links.interpolate(0.5, normalized=True))),
+        roads=roads,
         buildings=buildings,
-        open_land=osm.land[osm.land["kind"] != "works"].reset_index(drop=True),
+        open_land=open_land,
         demand=demand,
         sites=sites.assign(zone_id=zone_ids(sites.geometry)),
-        hazards=risk.hazards.reset_index(drop=True),
+        hazards=risk.hazards,
         node_xy=streets.xy,
         log=log,
+        data_quality=data_quality(zones, homes, roads, buildings),
     )

@@ -45,13 +45,13 @@ def value_at(xy: Floats, layer: gpd.GeoDataFrame | None) -> Floats:
     return highest(len(xy), point, layer["value"].to_numpy()[polygon])
 
 
-def links_under(links: gpd.GeoDataFrame, layer: gpd.GeoDataFrame) -> tuple[Ints, Ints]:
-    """Every (feature, link) where the feature speaks of the link.
+def links_under(links: gpd.GeoSeries, layer: gpd.GeoDataFrame) -> tuple[Ints, Ints, Flags]:
+    """Every (feature, link) where the feature means the link, and whether it only marks it.
 
     A polygon takes the links that enter it, and a line those that it runs along. A line that
     runs along none takes those it crosses. Failing that, the nearest link is meant.
     """
-    shapes, lines = layer.geometry.to_numpy(), links.geometry.to_numpy()
+    shapes, lines = layer.geometry.to_numpy(), links.to_numpy()
     tree, dimension = shapely.STRtree(lines), shapely.get_dimensions(shapes)
     strips = shapely.buffer(shapes, ALONG_TOLERANCE_M, cap_style="flat")
     strips = np.where(dimension == 1, strips, shapes)
@@ -67,7 +67,17 @@ def links_under(links: gpd.GeoDataFrame, layer: gpd.GeoDataFrame) -> tuple[Ints,
     enough = np.minimum(shapely.length(lines[link]), shapely.length(shapes[feature])) / 2
     parallel = (advance > 0.7 * overlap) & (overlap >= np.minimum(enough, NEAREST_LINK_M))
     taken = np.where(dimension[feature] == 1, parallel, overlap > 0)
+    marks = ~taken & (dimension[feature] < 2)
     taken |= ~np.isin(feature, feature[taken]) & shapely.intersects(shapes[feature], lines[link])
     rest = np.setdiff1d(np.flatnonzero(dimension < 2), feature[taken])
     which, nearest = tree.query_nearest(shapes[rest], max_distance=NEAREST_LINK_M)
-    return np.concatenate([feature[taken], rest[which]]), np.concatenate([link[taken], nearest])
+    marks = np.append(marks[taken], np.ones(len(nearest), bool))
+    return np.append(feature[taken], rest[which]), np.append(link[taken], nearest), marks
+
+
+def zone_at(xy: Floats, zones: gpd.GeoDataFrame) -> Ints:
+    """The row of each point's zone; -1 outside them all."""
+    zone = np.full(len(xy), -1, np.int64)
+    point, polygon = polygon_at(xy, zones.geometry)
+    zone[point] = polygon
+    return zone

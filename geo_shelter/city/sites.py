@@ -5,29 +5,49 @@ from pathlib import Path
 import geopandas as gpd
 import numpy as np
 
-from geo_shelter.city.network.streets import StreetLayout, join_points
+from geo_shelter._utils.arrays import Flags
+from geo_shelter.city.network.access import BEYOND_OBSTACLE, Obstacles, nearest_links
+from geo_shelter.city.network.streets import StreetLayout, cut_at, nearer_end
 from geo_shelter.config.sites import Sites
 from geo_shelter.errors import InputError
 from geo_shelter.readers.log import ReadLog, Rejection
 
 
 def attach_sites(
-    streets: StreetLayout, sites: gpd.GeoDataFrame, spec: Sites, log: ReadLog
+    streets: StreetLayout,
+    sites: gpd.GeoDataFrame,
+    usable: Flags,
+    obstacles: Obstacles,
+    spec: Sites,
+    log: ReadLog,
 ) -> tuple[StreetLayout, gpd.GeoDataFrame]:
     """Adds node, snap_m, cost_estimated and doubtful. Sites too far from a street are set aside."""
     # By position, so that the order of a file's rows cannot change a plan.
     xy = sites.get_coordinates().round(2)
     sites = sites.iloc[np.lexsort((sites["capacity"], xy["y"], xy["x"]))].reset_index(drop=True)
-    streets, node = join_points(streets, sites.geometry, spec.snap_limit_m)
+    xy = sites.get_coordinates().to_numpy()
+    link, along = nearest_links(streets, xy, usable, spec.snap_limit_m, obstacles)
     file = spec.file or "OpenStreetMap"
     too_far = f"more than {spec.snap_limit_m:g} m from a street (sites.snap_limit_m)"
-    for site in sites[node < 0].to_crs(4326).itertuples():
+    cut_off = "cut off from every street near it by water, a railway, a motorway, a cliff or a wall"
+    for site in sites.assign(link=link)[link < 0].to_crs(4326).itertuples():
+        why = cut_off if site.link == BEYOND_OBSTACLE else too_far
         if site.must_open:
-            raise InputError(f"{file}: {site.name} must open, but is {too_far}. Raise the limit.")
+            raise InputError(
+                f"{file}: {site.name} must open, but is {why}. Raise the limit, or move it to its "
+                "door with sites.overrides."
+            )
         row = int(site.row) if spec.file else None
         lon, lat = site.geometry.x, site.geometry.y
-        log.rejections.append(Rejection(file, row, site.name, "dropped", too_far, lon, lat))
-    sites = sites.assign(node=node)[node >= 0].reset_index(drop=True)
+        log.rejections.append(Rejection(file, row, site.name, "dropped", why, lon, lat))
+    if beyond := int((link == BEYOND_OBSTACLE).sum()):
+        log.warnings.append(f"{file}: sites left out because they are {cut_off}: {beyond:,}.")
+        too_far += f", or {cut_off}"
+    sites, link, along = sites[link >= 0].reset_index(drop=True), link[link >= 0], along[link >= 0]
+    # Nobody walks to a barred site, so it gets no node of its own.
+    node, allowed = nearer_end(streets, link, along), ~sites["barred"].to_numpy(bool)
+    streets, node[allowed] = cut_at(streets, link[allowed], along[allowed])
+    sites = sites.assign(node=node)
     if sites.empty:
         raise InputError(f"{file} (sites.file): every site is {too_far}. Check the coordinates.")
     if sites["barred"].all():

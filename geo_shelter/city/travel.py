@@ -1,7 +1,5 @@
 """The allowed pairs of demand point and site, with their minutes, utility and passability."""
 
-from dataclasses import dataclass
-
 import geopandas as gpd
 import numpy as np
 from scipy.sparse import csr_array
@@ -10,11 +8,16 @@ from scipy.sparse.csgraph import dijkstra
 from geo_shelter._utils import limits
 from geo_shelter._utils.arrays import Flags, Floats, Indices, Ints
 from geo_shelter.city.network.dijkstra import Network, new_labels
-from geo_shelter.city.network.routing import points_by_node, radius_of_nearest_sites, walks_to_site
-from geo_shelter.city.network.walking import route_networks, walking_network
+from geo_shelter.city.network.routing import (
+    Points,
+    first_by_node,
+    radius_of_nearest_sites,
+    walks_to_site,
+)
+from geo_shelter.city.network.walking import door_minutes, route_networks, walking_network
 from geo_shelter.config.walking import Walking
 from geo_shelter.errors import InputError
-from geo_shelter.solve.flow.max_flow import max_flow
+from geo_shelter.solve.flow.max_flow import most_sheltered
 from geo_shelter.solve.problem import Problem
 
 # When pruning, a site keeps its nearest people up to this many times its capacity.
@@ -25,7 +28,7 @@ _SAMPLED_SITES = 60
 Walks = tuple[Ints, Floats, Floats]
 
 
-def time_utility(minutes: Floats, point: Indices, walking: Walking) -> Floats:
+def time_utility(minutes: Floats, point: Ints | Indices, walking: Walking) -> Floats:
     """Eq. 1 and 2."""
     if len(minutes) == 0:
         return np.zeros(0)
@@ -40,102 +43,105 @@ def time_utility(minutes: Floats, point: Indices, walking: Walking) -> Floats:
     return np.clip(ratio, 0, 1) ** walking.sensitivity
 
 
-@dataclass
 class _PairFinder:
-    networks: list[Network]
-    demand: gpd.GeoDataFrame
-    sites: gpd.GeoDataFrame
-    walking: Walking
+    """Searches outward from each site for the points that can walk to it."""
 
-    def __post_init__(self) -> None:
-        self.network = self.networks[0]
-        self.node_count = len(self.network.first) - 1
-        self.origin = self.demand["node"].to_numpy(np.int64)
-        self.people = self.demand["people"].to_numpy(np.int64, copy=True)
-        self.points = points_by_node(self.origin, self.people, self.node_count)
-        self.labels = new_labels(self.network)
-        self.site_node = self.sites["node"].to_numpy(np.int64)
-        self.capacity = self.sites["capacity"].to_numpy(np.int64)
-        self.last_leg = self.sites["snap_m"].to_numpy() / (60 * self.walking.speed)
-        self.allowed = np.flatnonzero(~self.sites["barred"].to_numpy(bool))
-        self.point_radius = np.zeros(len(self.origin))
-        self.needs_quicker = np.zeros(len(self.origin), bool)
-        self.node_radius = np.zeros(self.node_count)
+    def __init__(
+        self,
+        links: gpd.GeoDataFrame,
+        demand: gpd.GeoDataFrame,
+        sites: gpd.GeoDataFrame,
+        walking: Walking,
+    ) -> None:
+        self.walking, self.networks = walking, list(route_networks(links, walking))
+        self.from_homes = walking_network(links, walking, from_homes=True)
+        self.labels, nodes = new_labels(self.from_homes), len(self.from_homes.first) - 1
+        self.origin = demand["node"].to_numpy(np.int64)
+        self.points = Points(
+            first_by_node(self.origin, nodes),
+            demand["people"].to_numpy(np.int64, copy=True),
+            door_minutes(demand["access_m"], walking),
+        )
+        self.site_node = sites["node"].to_numpy(np.int64)
+        self.capacity = sites["capacity"].to_numpy(np.int64)
+        self.last_leg = door_minutes(sites["snap_m"], walking)
 
-    def walks(self, site: int, people_wanted: float) -> Walks:
-        node = self.site_node[site]
-        return walks_to_site(
-            self.network,
+    def walks(
+        self,
+        site: int,
+        people_wanted: float,
+        site_radius: float,
+        point_radius: Floats,
+        network: Network | None = None,
+        limit: float | None = None,
+    ) -> Walks:
+        """By the safest routes within the walking limit, unless others are given."""
+        point, minutes, risk = walks_to_site(
+            network or self.networks[0],
             self.labels,
             self.points,
-            node,
-            self.walking.max_minutes - self.last_leg[site],
+            self.site_node[site],
+            (limit or self.walking.max_minutes) - self.last_leg[site],
             people_wanted,
-            self.node_radius[node],
-            self.point_radius,
+            site_radius,
+            point_radius,
+        )
+        return (
+            point,
+            np.minimum(minutes + self.last_leg[site], limit or self.walking.max_minutes),
+            risk,
         )
 
-    def estimated_pairs(self) -> float:
-        sampled = self.allowed[:: max(len(self.allowed) // _SAMPLED_SITES, 1)]
-        return len(self.allowed) * float(np.mean([len(self.walks(j, np.inf)[0]) for j in sampled]))
+    def estimated_pairs(self, sites: Ints) -> float:
+        sampled, nowhere = (
+            sites[:: max(len(sites) // _SAMPLED_SITES, 1)],
+            np.zeros(len(self.origin)),
+        )
+        found = [len(self.walks(site, np.inf, 0.0, nowhere)[0]) for site in sampled]
+        return len(sites) * float(np.mean(found))
 
-    def widen(self, points: Ints, wanted: Ints) -> None:
-        usable = self.allowed[self.capacity[self.allowed] > 0]
-        self.point_radius[points] = radius_of_nearest_sites(
-            self.network,
+    def widen(self, sites: Ints, points: Ints, wanted: Ints, site_radius: Floats) -> Floats:
+        """The route cost within which these points have their sites. Updates `site_radius`."""
+        usable, node_radius = sites[self.capacity[sites] > 0], np.zeros(len(self.labels.cost))
+        radius = radius_of_nearest_sites(
+            self.from_homes,
             self.labels,
             self.origin[points],
             wanted[points],
-            np.bincount(self.site_node[usable], minlength=self.node_count),
-            self.walking.max_minutes,
-            self.node_radius,
+            np.bincount(self.site_node[usable], minlength=len(node_radius)),
+            self.walking.max_minutes - self.points.access[points],
+            node_radius,
         )
+        np.maximum(site_radius, node_radius[self.site_node], out=site_radius)
+        return radius
 
-    def _sites_near(self, points: Flags) -> list[int]:
-        """The allowed sites within the limit of any of these points, by the shortest route."""
-        network, shape = self.network, (self.node_count,) * 2
+    def sites_near(self, sites: Ints, points: Flags) -> Ints:
+        """Those within the limit of any of these points, by the quickest route."""
+        network, limit = self.from_homes, self.walking.max_minutes + 1e-6
+        shape = (len(self.labels.cost),) * 2
         graph = csr_array((network.minutes, network.head, network.first), shape)
-        limit = self.walking.max_minutes
-        minutes = dijkstra(graph, indices=self.origin[points], limit=limit + 1e-6, min_only=True)
-        return self.allowed[np.isfinite(minutes[self.site_node[self.allowed]])].tolist()
+        minutes = dijkstra(graph, indices=self.origin[points], limit=limit, min_only=True)
+        return sites[np.isfinite(minutes[self.site_node[sites]])]
 
-    def _with_quicker(self, site: int, known: Walks, radius: Floats) -> Walks:
-        """Add the points that reach the site in time only by a riskier route."""
-        node, left = self.site_node[site], self.walking.max_minutes - self.last_leg[site]
+    def with_quicker(self, site: int, known: Walks, points: Flags, limit: float) -> Walks:
+        """Give these points the safest route within `limit`, where theirs is longer or lacking."""
+        radius = np.where(points, np.inf, -1.0)
         for network in self.networks[1:]:
-            more = walks_to_site(network, self.labels, self.points, node, left, 0.0, np.inf, radius)
-            new = ~np.isin(more[0], known[0])
-            point, minutes, risk = (np.append(a, b[new]) for a, b in zip(known, more, strict=True))
-            known = point, minutes, risk
+            more = self.walks(site, 0.0, np.inf, radius, network, limit)
+            new = ~np.isin(more[0], known[0][known[1] <= limit])
+            known = _joined(_only(known, ~np.isin(known[0], more[0][new])), _only(more, new))
         return known
 
-    def problem(self, *, pruned: bool) -> Problem:
-        found, count = {}, 0
-        for one in self.allowed.tolist():
-            people_wanted = PEOPLE_KEPT_PER_PLACE * self.capacity[one] if pruned else np.inf
-            found[one] = self.walks(one, people_wanted)
-            count += len(found[one][0])
-            _refuse_too_many(count)
-        if self.needs_quicker.any():
-            radius = np.where(self.needs_quicker, np.inf, -1.0)
-            for one in self._sites_near(self.needs_quicker):
-                found[one] = self._with_quicker(one, found[one], radius)
-        point, minutes, risk = map(np.concatenate, zip(*found.values(), strict=True))
-        site = np.repeat(self.allowed, [len(walks[0]) for walks in found.values()])
-        minutes = np.minimum(minutes + self.last_leg[site], self.walking.max_minutes)
-        return Problem(
-            people=self.people,
-            capacity=self.capacity,
-            cost=self.sites["cost"].to_numpy(float),
-            pair_demand=point,
-            pair_site=site,
-            minutes=minutes,
-            utility=time_utility(minutes, point, self.walking),
-            passability=np.exp(-risk),
-            must_open=self.sites["must_open"].to_numpy(bool),
-            barred=self.sites["barred"].to_numpy(bool),
-            pruned=pruned,
-        )
+
+def _only(walks: Walks, kept: Flags) -> Walks:
+    return walks[0][kept], walks[1][kept], walks[2][kept]
+
+
+def _joined(walks: Walks, more: Walks) -> Walks:
+    """Both, with the first one's route for a point that is in both."""
+    more = _only(more, ~np.isin(more[0], walks[0]))
+    point, minutes, risk = map(np.concatenate, zip(walks, more, strict=True))
+    return point, minutes, risk
 
 
 def _refuse_too_many(pairs: float) -> None:
@@ -146,11 +152,56 @@ def _refuse_too_many(pairs: float) -> None:
         )
 
 
-def is_pruned(
-    links: gpd.GeoDataFrame, demand: gpd.GeoDataFrame, sites: gpd.GeoDataFrame, walking: Walking
-) -> bool:
-    finder = _PairFinder([walking_network(links, walking)], demand, sites, walking)
-    return finder.estimated_pairs() > walking.all_pairs_up_to
+def _pairs(found: dict[int, Walks]) -> tuple[Ints, Ints, Floats, Floats]:
+    point, minutes, risk = map(np.concatenate, zip(*found.values(), strict=True))
+    return point, np.repeat(list(found), [len(walks[0]) for walks in found.values()]), minutes, risk
+
+
+def _stranded(finder: _PairFinder, found: dict[int, Walks]) -> Flags:
+    """The points that compete for too few places, even with all these sites open."""
+    point, site, _, _ = _pairs(found)
+    flow = most_sheltered(finder.points.people, finder.capacity, point, site)
+    return flow.stranded & (finder.origin >= 0)
+
+
+def _walks_by_site(finder: _PairFinder, sites: Ints) -> tuple[dict[int, Walks], bool]:
+    """Every pair within the walking limit or, when those are too many, the likely ones.
+
+    Neither pruning nor a safer route costs anyone a place. Points left without room get more
+    choices and then quicker routes, until none is left to give. Also returns whether it pruned.
+    """
+    walking, count = finder.walking, len(finder.origin)
+    estimate = finder.estimated_pairs(sites)
+    pruned = estimate > walking.all_pairs_up_to
+    _refuse_too_many(min(estimate, count * walking.nearest_sites) if pruned else estimate)
+    wanted, point_radius = np.full(count, walking.nearest_sites), np.zeros(count)
+    site_radius, in_a_hurry = np.zeros(len(finder.capacity)), np.zeros(count, bool)
+    narrow, to_search = np.flatnonzero((finder.origin >= 0) & pruned), sites
+    found: dict[int, Walks] = {}
+    while True:
+        if len(narrow):
+            point_radius[narrow] = finder.widen(sites, narrow, wanted, site_radius)
+        pairs = sum(len(walks[0]) for walks in found.values())
+        for site in to_search.tolist():
+            people = PEOPLE_KEPT_PER_PLACE * finder.capacity[site] if pruned else np.inf
+            pairs -= len(found[site][0]) if site in found else 0
+            found[site] = finder.walks(site, people, site_radius[site], point_radius)
+            _refuse_too_many(pairs := pairs + len(found[site][0]))
+        if in_a_hurry.any():
+            for site in finder.sites_near(to_search, in_a_hurry).tolist():
+                found[site] = finder.with_quicker(
+                    site, found[site], in_a_hurry, walking.max_minutes
+                )
+        stranded = _stranded(finder, found)
+        changed = stranded & np.isfinite(point_radius) & pruned
+        narrow = np.flatnonzero(changed)
+        wanted[narrow] *= _WIDENING
+        if len(narrow) == 0:
+            changed = stranded & ~in_a_hurry
+            if walking.risk_minutes == 0 or not changed.any():
+                return found, pruned
+            in_a_hurry |= changed
+        to_search = finder.sites_near(sites, changed)
 
 
 def problem_from_city(
@@ -158,27 +209,34 @@ def problem_from_city(
     demand: gpd.GeoDataFrame,
     sites: gpd.GeoDataFrame,
     walking: Walking,
-    usable: Flags | None = None,
+    scored: Flags | None = None,
+    target_minutes: float | None = None,
 ) -> Problem:
-    """Every pair within the walking limit or, when those are too many, the likely ones.
+    """The `scored` sites also get every pair that they would have if they stood alone.
 
-    Neither pruning nor a safer route costs anyone a place. Points left without room, with all
-    the `usable` sites open, get more choices and then quicker routes, until none is left to give.
+    With `target_minutes`, people take the safest route that meets it, if any does.
     """
-    finder = _PairFinder(list(route_networks(links, walking)), demand, sites, walking)
-    estimate, on_network = finder.estimated_pairs(), finder.origin >= 0
-    pruned = estimate > walking.all_pairs_up_to
-    _refuse_too_many(min(estimate, len(demand) * walking.nearest_sites) if pruned else estimate)
-    wanted = np.full(len(demand), walking.nearest_sites)
-    narrow = np.flatnonzero(on_network & pruned)
-    while True:
-        if len(narrow):
-            finder.widen(narrow, wanted)
-        problem = finder.problem(pruned=pruned)
-        stranded = max_flow(problem, usable).stranded & on_network
-        narrow = np.flatnonzero(stranded & np.isfinite(finder.point_radius) & pruned)
-        wanted[narrow] *= _WIDENING
-        if len(narrow) == 0:
-            if walking.risk_minutes == 0 or finder.needs_quicker[stranded].all():
-                return problem
-            finder.needs_quicker |= stranded
+    finder, barred = _PairFinder(links, demand, sites, walking), sites["barred"].to_numpy(bool)
+    found, pruned = _walks_by_site(finder, np.flatnonzero(~barred))
+    if scored is not None:
+        for site, walks in _walks_by_site(finder, np.flatnonzero(scored))[0].items():
+            found[site] = _joined(found[site], walks)
+    if target_minutes is not None and target_minutes < walking.max_minutes:
+        for site, known in found.items():
+            points = np.full(len(demand), not pruned)
+            points[known[0]] = True
+            found[site] = finder.with_quicker(site, known, points, target_minutes)
+    point, site_of_pair, minutes, risk = _pairs(found)
+    return Problem(
+        people=finder.points.people,
+        capacity=finder.capacity,
+        cost=sites["cost"].to_numpy(float),
+        pair_demand=point,
+        pair_site=site_of_pair,
+        minutes=minutes,
+        utility=time_utility(minutes, point, walking),
+        passability=np.exp(-risk),
+        must_open=sites["must_open"].to_numpy(bool),
+        barred=barred,
+        pruned=pruned,
+    )

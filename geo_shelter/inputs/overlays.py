@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from geo_shelter.config.area import Streets
 from geo_shelter.config.reading import Overlay, Reading
 from geo_shelter.errors import InputError
+from geo_shelter.inputs.osm.osm_tags import STOREY_M
 from geo_shelter.readers.cells import fold_key, listing
 from geo_shelter.readers.filters import selected
 from geo_shelter.readers.log import ReadLog, Rejection
@@ -24,6 +25,7 @@ _ROLES = {"road_widths": "width", "heights": "height"}
 # The dimensions of the shapes that a layer can use, where not all.
 _SHAPES: dict[str, tuple[tuple[int, ...], str]] = {"zones": ((2,), "a polygon")}
 _SHAPES |= dict.fromkeys(("heights", "collapse"), ((0, 2), "a polygon or a point"))
+_TALLEST_M = 1000
 _NOT_FOR_WALKING = {"motorway", "motorway_link", "busway", "raceway", "construction", "proposed"}
 
 
@@ -50,6 +52,30 @@ def read_overlay(
     keep = _without(table, no_value | wrong_shape | positions.faults)
     shapes = _projected(positions.shapes[keep], crs)
     layer = gpd.GeoDataFrame({"value": values[keep]}, geometry=shapes.to_numpy(), crs=crs)
+    return layer[layer.geometry.notna()].reset_index(drop=True)
+
+
+def read_footprints(spec: Overlay, crs: Any, find: Find, log: ReadLog) -> gpd.GeoDataFrame:
+    """Building outlines as `value`, their height or NaN, and `use`: home, other or unknown."""
+    key = "damage.footprints"
+    table = read_table(find(spec.file, f"{key}.file"), spec, key, log)
+    if not len(table):
+        table.warn(f"the layer is empty, so {key} changes nothing.")
+        return gpd.GeoDataFrame({"value": np.empty(0)}, geometry=[], crs=crs)
+    table = table.subset(selected(table, spec))
+    positions, height = require_positions(table, spec), np.full(len(table), np.nan)
+    if column := table.column("height", spec.column, "column"):
+        height = table.numbers(column, "measure")
+    if "levels" in table.cells:
+        height = np.where(height > 0, height, table.numbers("levels", "measure") * STOREY_M)
+    height = np.where((height > 0) & (height <= _TALLEST_M), height, spec.value or np.nan)
+    use = np.array(table.text("use" if "use" in table.cells else None), object)
+    other = shapely.get_dimensions(positions.shapes.to_numpy()) != 2
+    faults = dict.fromkeys(table.rows[other].tolist(), "it is not a polygon") | positions.faults
+    keep = _without(table, faults)
+    columns = {"value": height, "use": np.where(np.isin(use, ("home", "other")), use, "unknown")}
+    shapes = _projected(positions.shapes[keep], crs).to_numpy()
+    layer = gpd.GeoDataFrame({k: v[keep] for k, v in columns.items()}, geometry=shapes, crs=crs)
     return layer[layer.geometry.notna()].reset_index(drop=True)
 
 

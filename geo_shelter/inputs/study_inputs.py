@@ -13,7 +13,7 @@ from geo_shelter.config.study import Study
 from geo_shelter.errors import InputError
 from geo_shelter.inputs.area import read_zones, zones_from_polygon
 from geo_shelter.inputs.osm.map_file import street_extent
-from geo_shelter.inputs.overlays import read_overlay, read_street_lines
+from geo_shelter.inputs.overlays import read_footprints, read_overlay, read_street_lines
 from geo_shelter.inputs.population.addresses import read_addresses
 from geo_shelter.inputs.population.facilities import read_facilities
 from geo_shelter.inputs.population.residents import Residents, read_daytime, read_population
@@ -62,7 +62,7 @@ def _zones(study: Study, folder: DataFolder, log: ReadLog) -> gpd.GeoDataFrame:
     return zones_from_polygon(extent, study.name)
 
 
-def _layer(
+def _in_range(
     key: str, spec: Overlay, zones: gpd.GeoDataFrame, folder: DataFolder, log: ReadLog
 ) -> gpd.GeoDataFrame:
     layer = read_overlay(
@@ -75,9 +75,19 @@ def _layer(
             f"{spec.file} (damage.{key}): {wrong.iloc[0]:g} is not {meaning}. Name another "
             f"column, or translate its classes with damage.{key}.values."
         )
+    return layer
+
+
+def _layer(
+    key: str, spec: Overlay, zones: gpd.GeoDataFrame, folder: DataFolder, log: ReadLog
+) -> gpd.GeoDataFrame:
+    if key == "footprints":
+        layer = read_footprints(spec, zones.crs, folder.find, log)
+    else:
+        layer = _in_range(key, spec, zones, folder, log)
     if len(layer) and not np.any(layer.intersects(shapely.box(*zones.total_bounds))):
         log.warnings.append(f"{spec.file} (damage.{key}) lies wholly outside the area.")
-    if key == "heights":
+    if key in ("heights", "footprints"):
         # Its outlines become buildings, and a whole city's would swell every output.
         study = folder.study
         around = zones.union_all().buffer(study.area.buffer_m + study.sites.margin_m)

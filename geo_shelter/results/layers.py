@@ -10,7 +10,9 @@ import shapely
 from geo_shelter._utils.arrays import Floats, Ints, totals
 from geo_shelter.city.assemble import City
 from geo_shelter.city.network.streets import components
+from geo_shelter.city.network.walking import link_passable
 from geo_shelter.config.time_marks import PLAN_MINUTES
+from geo_shelter.config.walking import Walking
 from geo_shelter.results.planning import Planning
 from geo_shelter.results.routes import routes_and_flows
 from geo_shelter.solve.genetic.evolution import fitness
@@ -25,13 +27,15 @@ _SITE_COLUMNS = [
 ]
 _DEMAND_COLUMNS = [
     *("demand_id", "zone_id", "people", "elderly", "unserved", "reason", "site_id"),
-    *("mean_minutes", "imputed_share"),
+    *("mean_minutes", "imputed_share", "access_m", "facility"),
 ]
 _ROAD_COLUMNS = [
     *("link_id", "name", "highway", "length_m", "bridge", "tunnel", "closed", "width_m"),
-    *("blockage", "passability", "flow", "imputed", "zone_id"),
+    *("blockage", "passability", "flow", "imputed", "zone_id", "risk_source", "steps", "slope"),
 ]
-_BUILDING_COLUMNS = ["building_id", "height_m", "height_imputed", "collapse_probability"]
+_BUILDING_COLUMNS = [
+    *("building_id", "height_m", "height_imputed", "collapse_probability", "height_source")
+]
 _REJECTED_COLUMNS = ["file", "row", "name", "status", "reason"]
 
 
@@ -55,9 +59,9 @@ def _shelters(city: City, problem: Problem, plan: Plan) -> gpd.GeoDataFrame:
     return sites[[*_SITE_COLUMNS, "geometry"]]
 
 
-def _reasons(city: City, problem: Problem, plan: Plan) -> np.ndarray:
+def _reasons(city: City, problem: Problem, plan: Plan, walking: Walking) -> np.ndarray:
     """Why each point's people would be left out, if they are."""
-    ends = city.roads.loc[city.roads["passability"] > 0, ["u", "v"]].to_numpy(np.int64)
+    ends = city.roads.loc[link_passable(city.roads, walking), ["u", "v"]].to_numpy(np.int64)
     island = np.append(components(ends, len(city.node_xy)), -1)
     with_sites = island[city.sites["node"].to_numpy()[~problem.barred]]
     connected = np.isin(island[city.demand["node"].to_numpy()], with_sites)
@@ -68,7 +72,8 @@ def _reasons(city: City, problem: Problem, plan: Plan) -> np.ndarray:
     return np.select([~connected, ~in_reach], REASONS[:2], REASONS[2])
 
 
-def _demand(city: City, problem: Problem, plan: Plan, routes: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+def _demand(planning: Planning, plan: Plan, routes: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    city, problem = planning.city, planning.problem
     count, point, people = len(city.demand), routes["demand_id"].to_numpy(), routes["people"]
     unserved = problem.people - _counts(point, people.to_numpy(), count)
     busiest = routes.sort_values(["people", "minutes"], ascending=[False, True], kind="stable")
@@ -76,7 +81,7 @@ def _demand(city: City, problem: Problem, plan: Plan, routes: gpd.GeoDataFrame) 
         demand_id=np.arange(count),
         elderly=city.demand["elderly"].astype("Int64"),
         unserved=unserved,
-        reason=np.where(unserved > 0, _reasons(city, problem, plan), ""),
+        reason=np.where(unserved > 0, _reasons(city, problem, plan, planning.study.walking), ""),
         site_id=busiest.drop_duplicates("demand_id").set_index("demand_id")["site_id"],
         mean_minutes=_means(point, routes["minutes"].to_numpy(), people.to_numpy(), count),
     )
@@ -181,10 +186,12 @@ def build_layers(planning: Planning) -> dict[str, pd.DataFrame]:
     roads = city.roads.assign(link_id=np.arange(len(flow)), flow=flow)
     layers = {
         "shelters": _shelters(city, problem, plan),
-        "demand": _demand(city, problem, plan, routes),
+        "demand": _demand(planning, plan, routes),
         "routes": routes,
         "roads": roads[[*_ROAD_COLUMNS, "geometry"]],
     }
+    if city.data_quality is not None:
+        layers["data_quality"] = city.zones[["zone_id", "name", "geometry"]].join(city.data_quality)
     return layers | {
         "zones": _zones(city, layers),
         "catchments": _catchments(city, layers),

@@ -13,7 +13,7 @@ from geo_shelter.config.study import Study
 from geo_shelter.errors import InputError
 from geo_shelter.inputs.population.estimates import standing_credits
 from geo_shelter.results.result import FORMAT_VERSION
-from geo_shelter.storage.data_folder import BOUNDARY, DataFolder, named_files
+from geo_shelter.storage.data_folder import BOUNDARY, DataFolder
 from geo_shelter.storage.input_checksum import input_checksum
 
 OSM_CREDIT = "© OpenStreetMap contributors, ODbL"
@@ -26,7 +26,7 @@ def checksums(folder: DataFolder) -> dict[str, str]:
     study = folder.study
     sums = {
         name: input_checksum(folder.find(name, key), key)
-        for key, name in named_files(study).items()
+        for key, name in folder.files_in_use().items()
     }
     if study.area.zones is None and (boundary := folder.boundary_path()):
         sums[BOUNDARY] = input_checksum(boundary, "area")
@@ -64,9 +64,10 @@ def provenance(folder: DataFolder, sums: dict[str, str]) -> dict[str, str]:
     }
 
 
-def credits(study: Study) -> list[str]:
+def credits(folder: DataFolder) -> list[str]:
+    study = folder.study
     from_osm = study.streets.osm or study.area.place or study.area.osm_id
-    own = standing_credits(study)
+    own = list(dict.fromkeys([*standing_credits(study), *folder.credits()]))
     stated = study.fictional or any("OpenStreetMap contributors" in line for line in own)
     return [OSM_CREDIT, *own] if from_osm and not stated else own
 

@@ -7,14 +7,16 @@ import shapely
 from geo_shelter._utils.arrays import Floats, Ints, row_starts, totals
 from geo_shelter.city.assemble import City
 from geo_shelter.city.network.routing import RouteSteps
-from geo_shelter.city.network.walking import trace_routes
+from geo_shelter.city.network.walking import door_minutes, link_passable, trace_routes
 from geo_shelter.config.walking import Walking
 from geo_shelter.solve.audit import require
 from geo_shelter.solve.problem import Plan, Problem
 
 
-def _lines(paths: RouteSteps, roads: gpd.GeoDataFrame, starts: Floats, ends: Floats) -> np.ndarray:
-    """Each route's start, its links' vertices after their first, and the site."""
+def _lines(
+    paths: RouteSteps, roads: gpd.GeoDataFrame, homes: Floats, nodes: Floats, sites: Floats
+) -> np.ndarray:
+    """Each route's home, its first node, its links' vertices after their first, and the site."""
     xy, owner = shapely.get_coordinates(roads.geometry.to_numpy(), return_index=True)
     first = row_starts(owner, len(roads))
     counts = np.diff(first)[paths.link] - 1
@@ -22,12 +24,13 @@ def _lines(paths: RouteSteps, roads: gpd.GeoDataFrame, starts: Floats, ends: Flo
     rank = np.arange(len(step)) - (np.cumsum(counts) - counts)[step] + 1
     link = paths.link[step]
     vertex = np.where(paths.backwards[step], first[link + 1] - 1 - rank, first[link] + rank)
-    every = np.arange(len(starts))
-    route = np.concatenate([every, paths.route[step], every])
+    every = np.arange(len(homes))
+    route = np.concatenate([every, every, paths.route[step], every])
     order = np.argsort(route, kind="stable")
     if len(order) == 0:
         return np.zeros(0, object)
-    return shapely.linestrings(np.vstack([starts, xy[vertex], ends])[order], indices=route[order])
+    vertices = np.vstack([homes, nodes, xy[vertex], sites])
+    return shapely.linestrings(vertices[order], indices=route[order])
 
 
 def routes_and_flows(
@@ -37,9 +40,10 @@ def routes_and_flows(
     point = problem.pair_demand[plan.pairs]
     demand, sites = city.demand.iloc[point], city.sites.iloc[problem.pair_site[plan.pairs]]
     origins, goals = (table["node"].to_numpy(np.int64) for table in (demand, sites))
-    on_streets = problem.minutes[plan.pairs] - sites["snap_m"].to_numpy() / (60 * walking.speed)
+    at_doors = door_minutes(demand["access_m"], walking) + door_minutes(sites["snap_m"], walking)
+    on_streets = problem.minutes[plan.pairs] - at_doors
     paths = trace_routes(city.roads, walking, origins, goals, on_streets)
-    ends = (table.get_coordinates().to_numpy() for table in (demand, sites))
+    homes, doors = (table.get_coordinates().to_numpy() for table in (demand, sites))
     routes = gpd.GeoDataFrame(
         {
             "demand_id": point,
@@ -50,7 +54,7 @@ def routes_and_flows(
             "utility": problem.utility[plan.pairs],
             "passability": problem.passability[plan.pairs],
         },
-        geometry=_lines(paths, city.roads, *ends),
+        geometry=_lines(paths, city.roads, homes, city.node_xy[origins], doors),
         crs=city.roads.crs,
     )
     _audit_lines(routes, paths, city.roads, walking)
@@ -63,8 +67,12 @@ def _audit_lines(
 ) -> None:
     passability = np.ones(len(routes))
     np.multiply.at(passability, paths.route, roads["passability"].to_numpy()[paths.link])
-    minutes = routes.length / walking.speed / 60
+    pace = roads[["pace_forward", "pace_backward"]].to_numpy()[paths.link, paths.backwards]
+    climbing = totals(
+        paths.route, (pace - 1) * roads["length_m"].to_numpy()[paths.link], len(routes)
+    )
+    minutes = (routes.length + climbing) / walking.speed / 60
     require(np.allclose(minutes, routes["minutes"], atol=0.02), "a line does not match its time")
     require(np.allclose(passability, routes["passability"]), "a line does not match its risk")
     require((routes["minutes"] <= walking.max_minutes).all(), "a walk is over the limit")
-    require(not roads["closed"].to_numpy()[paths.link].any(), "a route uses a closed street")
+    require(link_passable(roads, walking)[paths.link].all(), "a route uses a closed street")

@@ -23,10 +23,36 @@ MODEL = "model.npz"
 # Each table of the city: its layer, the layer's id, and the columns that are kept here. Kept
 # columns replace the layer's, so that an edit in QGIS cannot make figures disagree.
 _TABLES = {
-    "roads": ("roads", "link_id", ["u", "v", "length_m", "blockage", "passability", "closed"]),
-    "demand": ("demand", "demand_id", ["node", "people", "elderly", "weight"]),
+    "roads": (
+        "roads",
+        "link_id",
+        [
+            "u",
+            "v",
+            "length_m",
+            "blockage",
+            "passability",
+            "closed",
+            "steps",
+            "pace_forward",
+            "pace_backward",
+        ],
+    ),
+    "demand": ("demand", "demand_id", ["node", "people", "elderly", "weight", "access_m"]),
     "sites": ("shelters", "site_id", ["node", "snap_m", "capacity", "cost", "must_open", "barred"]),
     "zones": ("zones", "zone_id", ["daytime"]),
+}
+# What a result stored before these columns existed means by their absence.
+_ADDED_COLUMNS: dict[str, dict[str, Any]] = {
+    "roads": {
+        "pace_forward": 1.0,
+        "pace_backward": 1.0,
+        "steps": False,
+        "slope": 0.0,
+        "risk_source": "",
+    },
+    "demand": {"access_m": 0.0, "facility": ""},
+    "buildings": {"height_source": ""},
 }
 _FIGURES = ("weight", "z1", "z2", "z3", "bound")
 
@@ -73,7 +99,13 @@ def _table(name: str, stored: dict[str, Any], result: Result, folder: Path) -> g
             f"The layer {layer} in {folder / 'plan.gpkg'} was edited, so it no longer fits "
             f"{MODEL}. Put the change in the study's inputs, and run the study again."
         )
-    return table.assign(**{column: stored[f"{name}.{column}"] for column in columns})
+    kept = {column: stored[entry] for column in columns if (entry := f"{name}.{column}") in stored}
+    return _with_added_columns(name, table).assign(**kept)
+
+
+def _with_added_columns(name: str, table: pd.DataFrame) -> pd.DataFrame:
+    added = _ADDED_COLUMNS.get(name, {})
+    return table.assign(**{column: added[column] for column in added if column not in table})
 
 
 def _plans(stored: dict[str, Any]) -> list[Plan]:
@@ -102,13 +134,17 @@ def read_planning(folder: Path, result: Result) -> Planning:
         raise InputError(f"{path} is from another run than summary.json. Run the study again.")
     rejections = [Rejection(**row) for row in about["rejections"]]
     hazards = {k.removeprefix("hazards."): v for k, v in stored.items() if k.startswith("hazards.")}
+    quality = result.layers.get("data_quality")
     city = City(
         **{name: _table(name, stored, result, folder) for name in _TABLES},
-        buildings=result.layers["buildings"],
+        buildings=_with_added_columns("buildings", result.layers["buildings"]),
         open_land=result.layers["open_land"],
         hazards=pd.DataFrame(hazards),
         node_xy=stored["node_xy"],
         log=ReadLog(list(summary["notes"]), list(summary["warnings"]), rejections),
+        data_quality=None
+        if quality is None
+        else quality.drop(columns=["zone_id", "name", "geometry"]),
     )
     flags = summary["stopped_early"], summary["request_met"]
     return Planning(

@@ -21,10 +21,11 @@ class Routes(NamedTuple):
     """A plan's routes. Site s has by_site[site_first[s] : site_first[s + 1]].
 
     Route r has steps first[r] to first[r + 1], each along a `link` to a `node`, which is
-    `walked` minutes from the origin.
+    `walked` minutes from home. The first `access` minutes lead to the `origin` node.
     """
 
     origin: Ints
+    access: Floats
     site: Ints
     minutes: Floats
     site_first: Ints
@@ -130,7 +131,7 @@ def _reroute(
             origin = routes.origin[route]
             if found.intact[route]:
                 continue
-            minutes = max(labels.cost[origin], routes.minutes[route])
+            minutes = max(routes.access[route] + labels.cost[origin], routes.minutes[route])
             found.minutes[route] = minutes if minutes <= limit else np.inf
             if island[origin] != home:
                 found.cut_off[route] = island[origin] < 0

@@ -11,8 +11,8 @@ from geo_shelter.city.network.dijkstra import (
     Network,
     by_time,
 )
-from geo_shelter.city.network.routing import RouteSteps, points_by_node
-from geo_shelter.city.network.walking import trace_routes, walking_network
+from geo_shelter.city.network.routing import RouteSteps, first_by_node
+from geo_shelter.city.network.walking import door_minutes, trace_routes, walking_network
 from geo_shelter.config.stress import Stress
 from geo_shelter.config.walking import Walking
 from geo_shelter.solve.problem import Plan, Problem
@@ -52,6 +52,7 @@ def _routes(
     network: Network,
     paths: RouteSteps,
     origin: Ints,
+    access: Floats,
     site: Ints,
     minutes: Floats,
     shelters: Shelters,
@@ -60,6 +61,7 @@ def _routes(
     running = np.concatenate([[0], np.cumsum(paths.minutes(network))])
     return Routes(
         origin=origin,
+        access=access,
         site=site,
         minutes=minutes,
         site_first=row_starts(site, len(shelters.node)),
@@ -67,7 +69,7 @@ def _routes(
         first=first,
         link=paths.link,
         node=network.ends[paths.link, 1 - paths.backwards],
-        walked=running[1:] - running[first[paths.route]],
+        walked=running[1:] - running[first[paths.route]] + access[paths.route],
     )
 
 
@@ -96,28 +98,30 @@ def evacuation_from_plan(
     shelters = Shelters(
         first=row_starts(site_node[sites], nodes),
         node=site_node[sites],
-        last_leg=city.sites["snap_m"].to_numpy(float)[sites] / (60 * walking.speed),
+        last_leg=door_minutes(city.sites["snap_m"], walking)[sites],
         capacity=problem.capacity[sites],
         rate=door_rates(problem.capacity[sites], settings),
     )
 
-    node = demand["node"].to_numpy(np.int64)
+    node, access = demand["node"].to_numpy(np.int64), door_minutes(demand["access_m"], walking)
     zone = pd.Index(city.zones["zone_id"]).get_indexer(demand["zone_id"]).astype(np.int64)
     slowdown = max(walking.speed / settings.elderly_speed, 1.0)
     elderly = np.nan_to_num(demand["elderly"].to_numpy(float)) * (slowdown > 1)
     slow = np.minimum(elderly / np.maximum(problem.people, 1), 1)
 
     def crowd(points: Ints, people: Ints, slow: Floats) -> Crowd:
-        first = points_by_node(node[points], people, nodes).first
-        return Crowd(first, people, slow[points], zone[points])
+        first = first_by_node(node[points], nodes)
+        return Crowd(first, people, slow[points], zone[points], access[points])
 
     order = np.argsort(problem.pair_demand[plan.pairs], kind="stable")
     pairs, everywhere = plan.pairs[order], np.arange(len(demand))
     point, site = problem.pair_demand[pairs], pd.Index(sites).get_indexer(problem.pair_site[pairs])
     minutes = problem.minutes[pairs]
-    on_streets = minutes - shelters.last_leg[site]
+    on_streets = minutes - shelters.last_leg[site] - access[point]
     paths = trace_routes(city.roads, walking, node[point], shelters.node[site], on_streets)
-    routes = _routes(network, paths, node[point], site.astype(np.int64), minutes, shelters)
+    routes = _routes(
+        network, paths, node[point], access[point], site.astype(np.int64), minutes, shelters
+    )
     by_day = _daytime_people(city, zone, settings)
     return Evacuation(
         damage=damage_model(city.hazards, len(city.roads), settings.clustering, settings.cluster_m),

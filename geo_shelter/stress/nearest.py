@@ -28,12 +28,16 @@ class Shelters(NamedTuple):
 
 
 class Crowd(NamedTuple):
-    """Groups by node: node n has first[n] to first[n + 1]. `slow` is a share of `people`."""
+    """Groups by node: node n has first[n] to first[n + 1].
+
+    `slow` is a share of `people`, and `access` the minutes from their homes to the node.
+    """
 
     first: Ints
     people: Ints
     slow: Floats
     zone: Ints
+    access: Floats
 
 
 class Arrivals(NamedTuple):
@@ -77,7 +81,7 @@ def _fill(
     streets: Network,
     labels: Labels,
     shelters: Shelters,
-    first: Ints,
+    crowd: Crowd,
     waiting: Ints,
     room: Ints,
     limit: float,
@@ -94,11 +98,12 @@ def _fill(
         if node < 0:
             break
         site = labels.origin[node]
-        for group in range(first[node], first[node + 1]):
+        for group in range(crowd.first[node], crowd.first[node + 1]):
             people = min(waiting[group], room[site])
-            if people > 0:
+            minutes = labels.cost[node] + crowd.access[group]
+            if people > 0 and minutes <= limit:
                 arrivals.group[count], arrivals.site[count] = group, site
-                arrivals.people[count], arrivals.minutes[count] = people, labels.cost[node]
+                arrivals.people[count], arrivals.minutes[count] = people, minutes
                 waiting[group] -= people
                 room[site] -= people
                 left -= people
@@ -123,6 +128,6 @@ def to_nearest(
     most = np.count_nonzero(waiting) + np.count_nonzero(room)
     group, site, people = np.empty((3, most), np.int64)
     found = Arrivals(group, site, people, np.empty(most))
-    state = new_labels(streets), shelters, crowd.first, waiting.copy(), room.copy()
+    state = new_labels(streets), shelters, crowd, waiting.copy(), room.copy()
     count = _fill(streets, *state, limit, knows_room, found)
     return Arrivals(group[:count], site[:count], people[:count], found.minutes[:count])

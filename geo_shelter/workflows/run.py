@@ -75,7 +75,7 @@ def run(
         progress.begin("solve", f"Choosing among {len(city.sites):,} sites", 40)
         solution = solve(problem, study.solver, say=progress.say)
     record = provenance.provenance(stages.folder, stages.checksums)
-    credits = provenance.credits(study)
+    credits = provenance.credits(stages.folder)
     planning = Planning(study, city, problem, solution, solution.recommended, record, credits)
     return _deliver(planning, out, progress, export_problem, sheets)
 

@@ -1,9 +1,11 @@
 """The stages before the solver, each kept in the cache under all that it depends on."""
 
+from typing import Any
+
 from geo_shelter._utils.cache import cached, stage_key
 from geo_shelter._utils.progress import Progress
 from geo_shelter.city.assemble import City, city_from_inputs, mapped_area
-from geo_shelter.city.travel import is_pruned, problem_from_city
+from geo_shelter.city.travel import problem_from_city
 from geo_shelter.config.study import Study
 from geo_shelter.errors import InputError
 from geo_shelter.inputs.osm.map_file import OsmMap, read_osm
@@ -13,7 +15,10 @@ from geo_shelter.results.provenance import checksums
 from geo_shelter.solve.problem import Problem
 from geo_shelter.storage.data_folder import DataFolder
 
-_CITY_SETTINGS = {"name", "area", "streets", "population", "sites", "damage"}
+_CITY_SETTINGS: dict[str, Any] = {
+    **dict.fromkeys(("name", "area", "streets", "population", "sites", "damage"), True),
+    "walking": {"avoid_steps", "elevation"},
+}
 
 
 class Stages:
@@ -35,7 +40,8 @@ class Stages:
 
     def problem(self, city: City) -> Problem:
         self.progress.begin("travel", "Finding routes", 35)
-        key = stage_key("travel", self._key, self.study.walking, self.study.solver.score_only)
+        asked = self.study.solver.score_only, self.study.solver.within_minutes
+        key = stage_key("travel", self._key, self.study.walking, asked)
         problem, was_cached = cached(key, lambda: build_problem(city, self.study))
         if was_cached:
             self._skipped("travel")
@@ -63,7 +69,9 @@ class Stages:
         self._refuse_changes()
         check_street_cover(inputs, osm.links, study)
         self.progress.begin("city", "Placing people and sites, and estimating blockage", 25)
-        return city_from_inputs(inputs, osm, study)
+        terrain = study.walking.elevation
+        elevation = self.folder.find(terrain.file, "walking.elevation.file") if terrain else None
+        return city_from_inputs(inputs, osm, study, elevation)
 
     def _refuse_changes(self) -> None:
         """Else the cache would keep new content under the old content's key."""
@@ -89,8 +97,5 @@ def build_problem(city: City, study: Study) -> Problem:
     """
     must_open = city.sites["must_open"].to_numpy(bool)
     scored = must_open if study.solver.score_only and must_open.any() else None
-    if scored is not None and is_pruned(city.roads, city.demand, city.sites, study.walking):
-        # Pruning counts on the other candidates, which a score may not use.
-        existing = city.sites.assign(barred=~scored)
-        return problem_from_city(city.roads, city.demand, existing, study.walking)
-    return problem_from_city(city.roads, city.demand, city.sites, study.walking, scored)
+    target = study.solver.within_minutes
+    return problem_from_city(city.roads, city.demand, city.sites, study.walking, scored, target)

@@ -52,25 +52,70 @@ def test_the_chance_that_debris_reaches(gap, height, depth):
     assert found == pytest.approx(sampled_reach(gap, height, depth), abs=0.003)
 
 
-def test_every_building_on_a_street_counts_once():
+def test_a_terrace_counts_as_one_building_for_each_15_m():
     links = risk(street((0, 0), (60, 0)), terrace(60, width=8, height=15))
-    expected = 1 - (1 - 0.1 * sampled_reach(7, 15, 12)) ** 12
+    expected = 1 - (1 - 0.1 * sampled_reach(7, 15, 12)) ** 8
     assert blocked(links) == pytest.approx(expected, rel=0.04)
     assert not links["imputed"].any()
     assert links["width_m"].tolist() == pytest.approx([8])
 
 
-def test_cutting_a_street_leaves_its_chance_of_blockage():
+WHOLE = shapely.box(-10, -10, 700, 10)
+
+
+@pytest.mark.parametrize(
+    "layers",
+    [
+        {},
+        {"blockage": frame([WHOLE], value=[0.2])},
+        {"blockage": frame([shapely.box(20, -9, 45, 9)], value=[0.2])},
+        {"blockage": frame([shapely.LineString([(10, 0), (70, 0)])], value=[0.2])},
+        {"blockage": frame([shapely.Point(28, 1)], value=[0.2])},
+        {"road_widths": frame([shapely.LineString([(28, -3), (28, 3)])], value=[4.0])},
+    ],
+)
+def test_cutting_a_street_changes_neither_its_blockage_nor_its_passability(layers):
     whole, houses = street((0, 0), (90, 0)), terrace(60, width=8, height=15)
     pieces = cut(whole, np.zeros(4, int), np.array([7.0, 25, 31.5, 77]))
-    assert len(pieces.links) == 5
-    assert blocked(risk(pieces, houses)) == pytest.approx(blocked(risk(whole, houses)), rel=1e-6)
+    one, five = risk(whole, houses, layers=layers), risk(pieces, houses, layers=layers)
+    assert len(five) == 5
+    assert blocked(five) == pytest.approx(blocked(one), rel=1e-6)
+    assert five["passability"].prod() == pytest.approx(passability(one["blockage"], 1.8).item())
+
+
+def test_a_polygon_gives_its_chance_to_the_street_not_to_each_link():
+    own = {"blockage": frame([WHOLE], value=[0.2])}
+    links = risk(street((0, 0), (600, 0)), terrace(600, width=8, height=15), layers=own)
+    assert (len(links), blocked(links)) == (6, pytest.approx(0.2))
+
+
+@pytest.mark.parametrize("front", [5, 30, 60])
+def test_risk_does_not_depend_on_how_a_terrace_was_drawn(front):
+    lane = street((0, 0), (60, 0))
+    drawn, usual = terrace(60, 8, 15, front=front), terrace(60, 8, 15)
+    assert blocked(risk(lane, drawn)) == pytest.approx(blocked(risk(lane, usual)))
+
+
+def test_addresses_show_unmapped_buildings_and_their_floors_how_tall():
+    lane, nothing = street((0, 0), (90, 0)), terrace(0, 8, 15)
+    low, tall = (
+        risk(lane, nothing, plates=[(x, 8, floor) for x in range(0, 90, 10)]) for floor in (2, 12)
+    )
+    assert 0 < 1.5 * blocked(low) < blocked(tall)
+    assert tall["risk_source"].tolist() == ["addresses"]
+
+
+def test_complete_footprints_impute_nothing():
+    links = risk(
+        street((0, 0), (90, 0)), terrace(0, 8, 15), plates=[(9, 8, 5)], footprints_complete=True
+    )
+    assert (blocked(links), links["imputed"].any()) == (0, False)
 
 
 def test_a_street_with_no_footprints_is_unknown_but_one_in_a_park_is_safe():
     lane, nothing = street((0, 0), (90, 0)), terrace(0, 8, 15)
     unknown = risk(lane, nothing)
-    assert blocked(unknown) > 0.1
+    assert blocked(unknown) > 0.03
     assert unknown["imputed"].all()
     assert blocked(risk(lane, nothing, land=[shapely.box(-50, -50, 150, 50)])) == 0
 

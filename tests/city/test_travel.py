@@ -1,6 +1,7 @@
 """The compiled routing against networkx, and the pruning of pairs."""
 
 import math
+from dataclasses import replace
 
 import networkx as nx
 import numpy as np
@@ -10,7 +11,9 @@ import geo_shelter
 from geo_shelter import InputError, build_problem, load_study
 from geo_shelter._utils import limits
 from geo_shelter.results.routes import routes_and_flows
-from geo_shelter.solve import allocate
+from geo_shelter.solve import allocate, solve
+
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")
@@ -32,10 +35,10 @@ def test_pairs_equal_those_of_networkx(city, risk_minutes):
         link["cost"] = link["length"] / 60 - risk_minutes * math.log(link["passability"])
     for site in city.sites.itertuples():
         paths = nx.single_source_dijkstra_path(graph, site.node, weight="cost")
-        for point, node in enumerate(city.demand["node"]):
+        for point, (node, access) in enumerate(city.demand[["node", "access_m"]].values):
             steps = nx.utils.pairwise(paths[node])
             links = [min(graph[u][v].values(), key=lambda e: e["cost"]) for u, v in steps]
-            minutes = (site.snap_m + sum(link["length"] for link in links)) / 60
+            minutes = (access + site.snap_m + sum(link["length"] for link in links)) / 60
             if minutes <= 14:
                 expected[point, site.Index] = minutes, math.prod(e["passability"] for e in links)
     assert found.keys() == expected.keys()
@@ -73,3 +76,29 @@ def test_too_many_pairs_are_refused(city, monkeypatch):
     monkeypatch.setattr(limits, "MAX_PAIRS", 1000)
     with pytest.raises(InputError, match=r"over 1,000 pairs.*walking\.nearest_sites"):
         build_problem(city, load_study("sample"))
+
+
+def test_a_score_above_the_pair_limit_bars_nobody_and_keeps_its_gap(city):
+    smallest = city.sites.nsmallest(12, "capacity").index
+    scored = replace(city, sites=city.sites.assign(must_open=city.sites.index.isin(smallest)))
+
+    def score(limit):
+        settings = {"walking.all_pairs_up_to": limit, "walking.nearest_sites": 4}
+        study = load_study("sample", settings | {"solver.score_only": True, "solver.effort": 0.05})
+        problem = build_problem(scored, study)
+        return problem, solve(problem, study.solver).plan
+
+    (_, whole), (problem, pruned) = score(10**6), score(10_000)
+    assert problem.pruned
+    assert not problem.barred.any()
+    assert (pruned.sheltered, pruned.value) == (whole.sheltered, pytest.approx(whole.value))
+    assert pruned.gap > whole.gap / 2 > 0.05
+
+
+def test_a_time_target_is_met_by_shorter_routes_where_only_they_can(city):
+    def on_time(settings):
+        problem = build_problem(city, load_study("sample", settings))
+        return {pair for pair, (minutes, _) in pairs_of(problem).items() if minutes <= 5}
+
+    target = {"solver.within_minutes": 5, "solver.within_share": 0.8}
+    assert on_time({}) < on_time(target) == on_time({"walking.risk_minutes": 0})

@@ -17,7 +17,12 @@ UNHINDERED = Stress(queues=False, elderly_speed=1.0)
 def town(xy, links, homes, sites):
     """Links: (u, v, metres, blockage). Homes: (node, people, elderly). Sites: (node, places, m)."""
     roads = pd.DataFrame(links, columns=["u", "v", "length_m", "blockage"])
-    roads = roads.assign(passability=passability(roads["blockage"].to_numpy(), 1.8))
+    roads = roads.assign(
+        passability=passability(roads["blockage"].to_numpy(), 1.8),
+        steps=False,
+        pace_forward=1.0,
+        pace_backward=1.0,
+    )
     demand = pd.DataFrame(homes, columns=["node", "people", "elderly"])
     xy, every = np.array(xy, float), np.arange(len(roads))
     x, y = xy[roads["u"]].T
@@ -27,7 +32,9 @@ def town(xy, links, homes, sites):
         roads=roads,
         buildings=None,
         open_land=None,
-        demand=demand.assign(zone_id=np.where(demand["node"] % 2, "odd", "even"), weight=1.0),
+        demand=demand.assign(
+            zone_id=np.where(demand["node"] % 2, "odd", "even"), weight=1.0, access_m=0.0
+        ),
         sites=pd.DataFrame(sites, columns=["node", "capacity", "snap_m"]).assign(
             cost=1.0, must_open=True, barred=False
         ),

@@ -1,16 +1,14 @@
-"""Residents placed on street nodes, with every zone's total kept exact."""
+"""Homes gathered into demand points beside the street nodes, with every zone's total kept exact."""
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import shapely
 from scipy.cluster.vq import vq
-from scipy.spatial import KDTree
 
 from geo_shelter._utils.arrays import Flags, Floats, Ints, apportion, totals
-from geo_shelter.city.hazard.buildings import centres
-from geo_shelter.city.network.streets import StreetLayout
-from geo_shelter.city.overlay import covered, polygon_at
+from geo_shelter.city.network.access import Obstacles, nearest_links
+from geo_shelter.city.network.streets import StreetLayout, nearer_end
+from geo_shelter.city.overlay import zone_at
 from geo_shelter.config.population import Population
 from geo_shelter.errors import InputError
 from geo_shelter.inputs.population.residents import Residents
@@ -18,63 +16,47 @@ from geo_shelter.inputs.population.residents import Residents
 # People farther than this from any street have no route.
 SNAP_LIMIT_M = 300
 OFF_NETWORK = -1
+# Homes share a point only if they are about as far from its node: in the first band, or in one
+# of the narrower bands beyond it.
+_FIRST_BAND_M, _BAND_M = 70, 40
+_OFF_NETWORK_CELL_M = 100
 _CLUSTER_ROUNDS = 25
 
 
-def zone_at(xy: Floats, zones: gpd.GeoDataFrame) -> Ints:
-    zone = np.full(len(xy), -1, np.int64)
-    point, polygon = polygon_at(xy, zones.geometry)
-    zone[point] = polygon
-    return zone
-
-
-def doorsteps(streets: StreetLayout, land: gpd.GeoDataFrame) -> Flags:
-    """The nodes where people may live: at ground level, off trunk roads, not in parks or water."""
-    ordinary = streets.at_grade & ~streets.links["highway"].str.startswith("trunk").to_numpy(bool)
-    on_street = np.isin(np.arange(len(streets.xy)), streets.ends[ordinary])
-    return on_street & ~covered(streets.xy, land.geometry[land["kind"] != "works"])
-
-
-def homes_from_buildings(
-    buildings: gpd.GeoDataFrame, unmapped: pd.DataFrame, zones: gpd.GeoDataFrame
+def join_homes(
+    homes: pd.DataFrame, streets: StreetLayout, usable: Flags, obstacles: Obstacles
 ) -> pd.DataFrame:
-    """x, y, zone, weight (floor area) and imputed."""
-    mapped = pd.DataFrame(centres(buildings), columns=["x", "y"]).assign(
-        living_m2=buildings["living_m2"], imputed=False
-    )
-    homes = pd.concat([mapped, unmapped.assign(imputed=True)], ignore_index=True)
-    homes = homes[homes["living_m2"] > 0].rename(columns={"living_m2": "weight"})
-    return homes.assign(zone=zone_at(homes[["x", "y"]].to_numpy(), zones)).query("zone >= 0")
+    """Adds the `node` where each home's walk enters the network, and `access_m` to that node."""
+    xy = homes[["x", "y"]].to_numpy(float)
+    on_trunk = streets.links["highway"].str.startswith("trunk").to_numpy(bool)
+    link, along = nearest_links(streets, xy, usable & ~on_trunk, SNAP_LIMIT_M, obstacles)
+    left = link < 0
+    link[left], along[left] = nearest_links(streets, xy[left], usable, SNAP_LIMIT_M, obstacles)
+    node = np.where(link >= 0, nearer_end(streets, np.maximum(link, 0), along), OFF_NETWORK)
+    return homes.assign(node=node, access_m=np.hypot(*(xy - streets.xy[node]).T) * (link >= 0))
 
 
-def _homes_from_points(points: gpd.GeoDataFrame, zones: gpd.GeoDataFrame) -> pd.DataFrame:
-    return points.get_coordinates().assign(
-        weight=points["people"].astype(float),
-        imputed=False,
-        zone=pd.Index(zones["zone_id"]).get_indexer(points["zone_id"]),
-    )
+def _first_of_each(group: Ints, rank: Floats) -> Ints:
+    """The row of lowest rank in each group. Groups are numbered from 0, with none missing."""
+    order = np.lexsort((rank, group))
+    return order[np.unique(group[order], return_index=True)[1]]
 
 
-def _gather(homes: pd.DataFrame, nodes: Ints, xy: Floats, limit_m: float) -> pd.DataFrame:
-    """Sum the homes at their nearest nodes. One out of reach stays where it is."""
-    spots = homes[["x", "y"]].to_numpy(copy=True)
-    distance, nearest = KDTree(xy[nodes]).query(spots, distance_upper_bound=limit_m)
-    reached = np.isfinite(distance)
-    node = np.append(nodes, OFF_NETWORK)[nearest]
-    spots[reached] = xy[node[reached]]
-    return (
-        homes.assign(node=node, x=spots[:, 0], y=spots[:, 1])
-        .assign(imputed=homes["imputed"] * homes["weight"])
-        .groupby(["node", "x", "y"], as_index=False)[["weight", "imputed"]]
-        .sum()
-    )
+def _by_node(homes: pd.DataFrame) -> tuple[Ints, Floats]:
+    """Each home's group, and how unlike its group's mean walk to the node its own is."""
+    node, access, weight = (homes[name].to_numpy() for name in ("node", "access_m", "weight"))
+    cell = homes[["x", "y"]].to_numpy() // _OFF_NETWORK_CELL_M * (node < 0)[:, None]
+    band = np.ceil(np.maximum(access - _FIRST_BAND_M, 0) / _BAND_M)
+    keys = pd.DataFrame(np.column_stack([homes["zone"], node, band, cell]))
+    group = keys.groupby(list(keys)).ngroup().to_numpy()
+    mean = totals(group, access * weight, 1) / totals(group, weight, 1)
+    return group, np.abs(access - mean[group]).round(3)
 
 
-def _merged(points: pd.DataFrame, count: int) -> pd.DataFrame:
-    """Weighted k-means, each cluster moved onto its own node nearest the centre."""
-    xy, weight = points[["x", "y"]].to_numpy(), points["weight"].to_numpy()
-    if count >= len(points):
-        return points
+def _clusters(xy: Floats, weight: Floats, count: int) -> tuple[Ints, Floats]:
+    """Weighted k-means: each point's cluster, and its distance from the centre."""
+    if count >= len(xy):
+        return np.arange(len(xy)), np.zeros(len(xy))
     seeds = [int(weight.argmax())]
     while len(seeds) < count:
         seeds.append(int((vq(xy, xy[seeds])[1] ** 2 * weight).argmax()))
@@ -84,22 +66,7 @@ def _merged(points: pd.DataFrame, count: int) -> pd.DataFrame:
         mass = totals(cluster, weight, count)
         sums = np.column_stack([totals(cluster, weight * axis, count) for axis in xy.T])
         middles[mass > 0] = sums[mass > 0] / mass[mass > 0, None]
-    ordered = points.assign(cluster=cluster).iloc[np.argsort(distance, kind="stable")]
-    how = {"node": "first", "x": "first", "y": "first", "weight": "sum", "imputed": "sum"}
-    return ordered.groupby("cluster").agg(how)
-
-
-def _zone_people(spec: Population, residents: Residents, floor: Floats) -> Ints:
-    people = residents.people
-    if people is None:
-        people = apportion(spec.total or 0, floor if floor.any() else np.ones(len(floor)))
-    people = apportion(round(people.sum() * spec.share), people)
-    if people.sum() == 0:
-        raise InputError(
-            f"Nobody lives in the area by {spec.file or 'the zones file'} (population). "
-            "Check population.column and population.share."
-        )
-    return people
+    return cluster, distance
 
 
 def _points_per_zone(count: int, people: Ints) -> Ints:
@@ -112,50 +79,79 @@ def _points_per_zone(count: int, people: Ints) -> Ints:
     return lived_in + apportion(count - int(lived_in.sum()), people)
 
 
-def place_people(
-    zones: gpd.GeoDataFrame,
-    residents: Residents,
-    homes: pd.DataFrame,
-    xy: Floats,
-    doorstep: Flags,
-    spec: Population,
-) -> gpd.GeoDataFrame:
-    """Demand points: zone_id, node, people, elderly, imputed_share and weight."""
-    nodes = np.flatnonzero(doorstep)
-    node_zone = zone_at(xy[nodes], zones)
-    if residents.points is not None:
-        homes = _homes_from_points(residents.points, zones)
-    floor = totals(homes["zone"].to_numpy(), homes["weight"].to_numpy(), len(zones))
-    people = _zone_people(spec, residents, floor)
-    quota = _points_per_zone(spec.demand_points, people) if spec.demand_points else None
-    homes_by_zone = dict(list(homes.groupby("zone")))
-    parts = []
-    for zone in np.flatnonzero(people):
-        own_nodes = nodes[node_zone == zone]
-        own_homes = homes_by_zone.get(zone)
-        if own_homes is None:
-            middle = zones.geometry.iloc[zone].representative_point()
-            spots = xy[own_nodes] if len(own_nodes) else shapely.get_coordinates(middle)
-            own_homes = pd.DataFrame(spots, columns=["x", "y"]).assign(weight=1.0, imputed=True)
-        if residents.points is None and len(own_nodes):
-            points = _gather(own_homes, own_nodes, xy, np.inf)
-        else:
-            points = _gather(own_homes, nodes, xy, SNAP_LIMIT_M)
-        if quota is not None:
-            points = _merged(points, quota[zone])
-        count = apportion(people[zone], points["weight"].to_numpy())
-        elderly = np.full(len(count), np.nan)
+def _merged(homes: pd.DataFrame, group: Ints, typical: Ints, quota: Ints) -> tuple[Ints, Ints]:
+    """Fewer groups, each shown by the typical home nearest its centre."""
+    points, weight = homes.iloc[typical], totals(group, homes["weight"].to_numpy(), 1)
+    xy, cluster, distance = points[["x", "y"]].to_numpy(), *np.zeros((2, len(typical)))
+    for zone, rows in points.groupby("zone").indices.items():
+        number, distance[rows] = _clusters(xy[rows], weight[rows], quota[zone])
+        cluster[rows] = number + zone * len(typical)
+    merged = np.unique(cluster, return_inverse=True)[1]
+    distance[points["node"].to_numpy() < 0] = np.inf
+    return merged[group], typical[_first_of_each(merged, distance)]
+
+
+def _counted(points: pd.DataFrame, people: Ints, residents: Residents) -> pd.DataFrame:
+    count, elderly = np.zeros(len(points), np.int64), np.full(len(points), np.nan)
+    for zone, rows in points.groupby("zone").indices.items():
+        count[rows] = apportion(people[zone], points["weight"].to_numpy()[rows])
         if residents.elderly is not None and residents.people is not None:
             share = min(residents.elderly[zone] / residents.people[zone], 1)
-            elderly = apportion(round(share * people[zone]), count).astype(float)
-        zone_id = zones["zone_id"].iloc[zone]
-        parts.append(points.assign(zone_id=zone_id, people=count, elderly=elderly)[count > 0])
-    # An order that does not depend on the order of the zones keeps plans the same.
-    demand = pd.concat(parts).sort_values(["node", "x", "y", "people"], ignore_index=True)
-    return gpd.GeoDataFrame(
-        demand[["zone_id", "node", "people", "elderly", "weight"]].assign(
-            imputed_share=demand["imputed"] / demand["weight"]
-        ),
-        geometry=gpd.points_from_xy(demand["x"], demand["y"]),
+            elderly[rows] = apportion(round(share * people[zone]), count[rows])
+    return points.assign(people=count, elderly=elderly)
+
+
+def facility_points(
+    facilities: gpd.GeoDataFrame, zones: gpd.GeoDataFrame, spec: Population
+) -> pd.DataFrame:
+    """Schools, hospitals and care homes, each a point of its own, to pass to `join_homes`."""
+    points = facilities.get_coordinates()
+    people = (facilities["people"] * spec.share).round().astype(np.int64)
+    return points.assign(
+        zone=zone_at(points.to_numpy(), zones),
+        people=people,
+        elderly=np.minimum((facilities["elderly"].astype(float) * spec.share).round(), people),
+        weight=0.0,
+        imputed_share=0.0,
+        facility=facilities["name"],
+    )
+
+
+def place_people(
+    zones: gpd.GeoDataFrame,
+    homes: pd.DataFrame,
+    facilities: pd.DataFrame | None,
+    people: Ints,
+    residents: Residents,
+    spec: Population,
+) -> tuple[gpd.GeoDataFrame, pd.DataFrame]:
+    """The demand points, and the homes with the `point` of each (-1 if nobody was put there).
+
+    A point stands on one of its own homes, so that its routes start at a real door.
+    """
+    # An order that does not depend on the order of any file keeps plans the same.
+    homes = homes[people[homes["zone"]] > 0].sort_values(["x", "y", "weight"], ignore_index=True)
+    group, unlike = _by_node(homes)
+    typical = _first_of_each(group, unlike)
+    if spec.demand_points:
+        group, typical = _merged(
+            homes, group, typical, _points_per_zone(spec.demand_points, people)
+        )
+    weight = totals(group, homes["weight"].to_numpy(), 1)
+    imputed = totals(group, (homes["weight"] * (homes["source"] == "imputed")).to_numpy(), 1)
+    points = homes.iloc[typical].assign(
+        weight=weight, imputed_share=imputed / weight, facility="", group=np.arange(len(weight))
+    )
+    points = pd.concat([_counted(points, people, residents), facilities], ignore_index=True)
+    points = points[points["people"] > 0].sort_values(["node", "x", "y", "people"])
+    points = points.reset_index(drop=True)
+    shown = points["group"].dropna().astype(int)
+    point = np.full(len(weight), -1)
+    point[shown] = shown.index
+    columns = ["node", "access_m", "people", "elderly", "weight", "imputed_share", "facility"]
+    demand = gpd.GeoDataFrame(
+        points[columns].assign(zone_id=zones["zone_id"].to_numpy()[points["zone"]]),
+        geometry=gpd.points_from_xy(points["x"], points["y"]),
         crs=zones.crs,
     )
+    return demand, homes.assign(point=point[group])

@@ -6,195 +6,149 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
+from scipy.spatial import KDTree
 
-from geo_shelter._utils.arrays import Floats, Ints, totals
-from geo_shelter.city.hazard.buildings import centres, collapse_at
-from geo_shelter.city.hazard.debris import chance_of_reach, passability
-from geo_shelter.city.hazard.frontage import SIGHT_M, Frontage, survey_frontage
-from geo_shelter.city.hazard.imputation import chance_unmapped, impute_frontage
-from geo_shelter.city.network.streets import StreetLayout, components
-from geo_shelter.city.overlay import highest, links_under
+from geo_shelter._utils.arrays import Floats, totals
+from geo_shelter.city.hazard import facades as facade_model
+from geo_shelter.city.hazard.buildings import collapse_at, typical_height
+from geo_shelter.city.hazard.debris import link_passability
+from geo_shelter.city.hazard.frontage import Frontage, survey_frontage
+from geo_shelter.city.hazard.map_gaps import MapGaps, find_map_gaps
+from geo_shelter.city.hazard.own_layers import closed_links, given_blockage, given_widths
+from geo_shelter.city.hazard.strokes import stations_from_streets
+from geo_shelter.city.network.streets import StreetLayout, components, segments
 from geo_shelter.config.damage import Damage
 from geo_shelter.readers.log import ReadLog
 
-# Above this chance of an unmapped building, an empty side is not taken for open space.
-LIKELY_UNMAPPED = 0.3
 NEGLIGIBLE_REACH = 1e-4
-DEPTH_RANGE_M = (3.0, 60.0)
+# Where addresses are complete, a plot with none of its own but one this near is truly empty.
+ADDRESSES_SPEAK_FOR_M = 60
+# A link's risk is called estimated when estimated buildings front this much of it...
+ESTIMATED_FRONTAGE = 0.3
+# ... or when they give most of its chance of blockage, and at least this much.
+ESTIMATED_BLOCKAGE = 0.02
+RISK_SOURCES = ("given", "imputed", "addresses", "footprints")
 
 
 @dataclass(frozen=True)
 class Risk:
     """`hazards` has link, source, x, y, failure and reach.
 
-    A source (a building, or a link's own unknowns) fails with the chance `failure`, and then
-    blocks the link with the chance `reach`. `unmapped_homes` has x, y and living_m2.
+    A source (a building, or all the estimated ones of a link) fails with the chance `failure`,
+    and then blocks the link with the chance `reach`.
     """
 
     links: gpd.GeoDataFrame
     hazards: pd.DataFrame
-    unmapped_homes: pd.DataFrame
+    frontage: Frontage
+    gaps: MapGaps
 
 
-def _open_widths(frontage: Frontage, chance: Floats) -> Floats:
-    half = np.minimum(frontage.distance, SIGHT_M)
-    return np.where(
-        chance > LIKELY_UNMAPPED, np.minimum(half, frontage.usual_width[:, None] / 2), half
-    )
-
-
-def _fronts(frontage: Frontage, half_widths: Floats, buildings: gpd.GeoDataFrame) -> pd.DataFrame:
-    """One row for each building on each street, at the station nearest its centre."""
-    stations = frontage.stations
-    station, side = np.nonzero(frontage.building >= 0)
-    building, xy = frontage.building[station, side], centres(buildings)
-    sights = pd.DataFrame(
-        {
-            "source": building,
-            "street": stations.street[station],
-            "station": station,
-            "offset": np.hypot(*(stations.xy[station] - xy[building]).T).round(4),
-            "width": frontage.distance[station, side] + half_widths[station, 1 - side],
-            "seen_m": stations.spacing[station],
-            "front_m": stations.spacing[station] * frontage.fronted[station, side],
-        }
-    )
-    fronts = (
-        sights.sort_values("offset", kind="stable")
-        .groupby(["source", "street"], as_index=False)
-        .agg({"station": "first", "width": "median", "seen_m": "sum", "front_m": "sum"})
-    )
-    source, at = fronts["source"].to_numpy(), fronts["station"].to_numpy()
-    area = buildings.area.to_numpy()[source]
-    # A building glimpsed through a gap would otherwise seem endlessly deep.
-    depth = np.minimum(area / fronts["seen_m"], 2 * np.sqrt(area))
-    share = fronts["front_m"] / fronts.groupby("source")["front_m"].transform("sum").clip(lower=1)
-    return fronts.assign(
-        link=stations.link[at],
-        street_class=frontage.street_class[at],
-        x=xy[source, 0],
-        y=xy[source, 1],
-        depth=np.clip(depth, *DEPTH_RANGE_M),
-        height=buildings["height_m"].to_numpy()[source],
-        failure=buildings["collapse_probability"].to_numpy()[source],
-        living_m2=buildings["living_m2"].to_numpy()[source] * share,
-    )
-
-
-def _structure_failure(streets: StreetLayout, kind: str, probability: float) -> Floats:
-    """A bridge or tunnel fails as a whole; its links share that chance by length."""
-    failure = np.zeros(len(streets.links))
+def _structure_hazard(streets: StreetLayout, kind: str, probability: float) -> Floats:
+    """−ln(1 − R) a metre. A bridge or tunnel fails as a whole, however long it is."""
+    hazard = np.zeros(len(streets.links))
     part = streets.links[kind].to_numpy(bool)
     if part.any():
         structure = components(streets.ends[part], len(streets.xy))[streets.ends[part, 0]]
-        length = streets.links.length.to_numpy()[part] + 1e-9
-        failure[part] = 1 - (1 - probability) ** (length / totals(structure, length, 1)[structure])
-    return failure
+        length = totals(structure, streets.links.length.to_numpy()[part] + 1e-9, 1)[structure]
+        hazard[part] = _hazard(np.array(probability)) / length
+    return hazard
 
 
-def _matched(
-    links: gpd.GeoDataFrame, layer: gpd.GeoDataFrame, key: str, log: ReadLog
-) -> tuple[Ints, Ints]:
-    feature, link = links_under(links, layer)
-    if missed := len(layer) - len(np.unique(feature)):
-        serious = key != "road_widths" or missed == len(layer)
-        (log.warnings if serious else log.notes).append(
-            f"damage.{key}: {missed:,} of {len(layer):,} features lie on no street of the area."
-        )
-    return feature, link
+def _hazard(chance: Floats) -> Floats:
+    """−ln(1 − chance), which adds up over independent causes. Certainty gives infinity."""
+    with np.errstate(divide="ignore"):
+        return -np.log1p(-chance)
 
 
-def _analyst_blockage(
-    links: gpd.GeoDataFrame, layers: dict[str, gpd.GeoDataFrame], log: ReadLog
+def _unmapped_chance(
+    frontage: Frontage, gaps: MapGaps, addresses: pd.DataFrame, damage: Damage
 ) -> Floats:
-    blockage = np.full(len(links), np.nan)
-    if (own := layers.get("blockage")) is not None:
-        feature, link = _matched(links, own, "blockage", log)
-        # A line's chance is for its whole length, so the links under it share it.
-        length = links.length.to_numpy()[link] + 1e-9
-        whole = np.where(
-            own.area.to_numpy()[feature] > 0, length, totals(feature, length, 1)[feature]
-        )
-        shared = 1 - (1 - own["value"].to_numpy()[feature]) ** (length / whole)
-        blockage = highest(len(links), link, shared)
-    if (closed := layers.get("closed_roads")) is not None:
-        blockage[_matched(links, closed, "closed_roads", log)[1]] = 1
-    return blockage
-
-
-def _with_widths(streets: StreetLayout, widths: gpd.GeoDataFrame, log: ReadLog) -> StreetLayout:
-    feature, link = _matched(streets.links, widths, "road_widths", log)
-    narrowest = -highest(len(streets.links), link, -widths["value"].to_numpy()[feature])
-    width = np.where(narrowest > 0, narrowest, streets.links["width_m"].to_numpy(float))
-    return StreetLayout(streets.links.assign(width_m=width), streets.xy)
+    chance = gaps.chance * (not damage.footprints_complete)
+    complete = addresses.loc[addresses["complete"], ["x", "y"]].to_numpy()
+    if len(complete) and chance.any():
+        plots = frontage.plot_xy[chance > 0]
+        apart = KDTree(complete).query(plots, distance_upper_bound=ADDRESSES_SPEAK_FOR_M)[0]
+        chance[chance > 0] *= np.isinf(apart)
+    return chance
 
 
 def assess_risk(
     streets: StreetLayout,
     buildings: gpd.GeoDataFrame,
-    land: gpd.GeoDataFrame,
+    addresses: pd.DataFrame,
+    open_land: gpd.GeoSeries,
     layers: dict[str, gpd.GeoDataFrame],
     damage: Damage,
     log: ReadLog,
 ) -> Risk:
-    """Adds length_m, blockage, passability, closed and imputed to the links."""
-    if "road_widths" in layers:
-        streets = _with_widths(streets, layers["road_widths"], log)
-    links, count = streets.links, len(streets.links)
-    frontage = survey_frontage(streets, buildings, land)
-    stations = frontage.stations
-    chance, well_mapped = chance_unmapped(frontage)
-    half_widths = _open_widths(frontage, chance)
-    fronts = _fronts(frontage, half_widths, buildings)
-    gap = fronts["width"].to_numpy() - damage.walker_width_m
-    height, depth = fronts[["height", "depth"]].to_numpy().T
-    fronts["reach"] = chance_of_reach(gap, height, depth, damage)
+    """Adds length_m, width_m, blockage, passability, closed, risk_source and imputed."""
+    links, stations = streets.links, stations_from_streets(streets)
+    widths = given_widths(streets, stations, layers, log)
+    frontage = survey_frontage(streets, stations, widths, buildings, open_land)
+    gaps, height = find_map_gaps(streets, frontage, buildings), typical_height(buildings, damage)
+    evidence = addresses[:0] if damage.footprints_complete else addresses
+    by_address = facade_model.facades_from_addresses(frontage, evidence, height)
+    chance = _unmapped_chance(frontage, gaps, addresses, damage) * (1 - by_address.chance)
+    half_width = facade_model.half_widths(frontage, by_address, chance)
+    facades = facade_model.mapped_facades(frontage, half_width, buildings, damage)
 
-    models = fronts[well_mapped[fronts["station"]] & (fronts["front_m"] > 0)]
-    missing = impute_frontage(frontage, chance, models, damage)
-    collapse = np.minimum(collapse_at(stations.xy, layers, damage), 1 - 1e-9)
-    unmapped_log = totals(stations.link, missing.blocking_buildings * np.log1p(-collapse), count)
-    own_failure = 1 - (
-        np.exp(unmapped_log)
-        * (1 - _structure_failure(streets, "bridge", damage.bridge_failure))
-        * (1 - _structure_failure(streets, "tunnel", damage.tunnel_failure))
-    )
-
-    given = _analyst_blockage(links, layers, log)
+    given = given_blockage(streets, stations, layers, log)
     derived = np.isnan(given)
-    middles = shapely.get_coordinates(links.interpolate(0.5, normalized=True))
-    own = pd.DataFrame(middles, columns=["x", "y"]).assign(
-        link=np.arange(count),
-        source=len(buildings) + np.arange(count),
-        failure=np.where(derived, own_failure, given),
-        reach=1.0,
+
+    def by_link(values: Floats) -> Floats:
+        return totals(stations.link, values, len(links))
+
+    collapse = _hazard(np.minimum(collapse_at(stations.xy, layers, damage), 1 - 1e-9)) * derived
+    from_addresses = by_link(
+        collapse * facade_model.blocking_by_addresses(frontage, by_address, damage)
     )
-    mapped = fronts.loc[derived[fronts["link"]] & (fronts["reach"] > NEGLIGIBLE_REACH), own.columns]
-    hazards = pd.concat([mapped, own], ignore_index=True).query("failure > 0")
-    clear = np.ones(count)
+    imputed = by_link(
+        collapse * facade_model.blocking_by_imputed(frontage, chance, facades, height, damage)
+    )
+    stations_on = by_link(np.ones(len(given)))
+    given_share = by_link(~derived * 1.0) / np.maximum(stations_on, 1)
+    own_hazard = from_addresses + imputed + by_link(_hazard(np.nan_to_num(given)))
+    for kind, failure in (("bridge", damage.bridge_failure), ("tunnel", damage.tunnel_failure)):
+        per_metre = np.where(given_share < 1, _structure_hazard(streets, kind, failure), 0)
+        own_hazard += per_metre * np.maximum(links.length.to_numpy() * (1 - given_share), 1e-9)
+    own_hazard[closed_links(streets, layers, log)] = np.inf
+    hazards = _hazards(links, frontage, facades[derived[facades["station"]]], own_hazard)
+    clear = np.ones(len(links))
     np.multiply.at(clear, hazards["link"], 1 - hazards["failure"] * hazards["reach"])
     blockage = 1 - clear
 
-    per_link = np.maximum(np.bincount(stations.link, minlength=count), 1)
-    unknown = totals(stations.link, chance.max(axis=1), count) / per_link
-    mostly_imputed = -np.expm1(unmapped_log) > blockage / 2
-    width = (
-        pd.Series(half_widths.sum(axis=1)).where(frontage.exposed).groupby(stations.link).median()
-    )
+    def matters(presence: Floats, hazard: Floats) -> Floats:
+        fronted = by_link(presence.max(axis=1) * derived) > ESTIMATED_FRONTAGE * stations_on
+        return fronted | (-np.expm1(-hazard) > np.maximum(blockage / 2, ESTIMATED_BLOCKAGE))
+
+    causes = [given_share > 0.5, matters(chance, imputed)]
+    causes.append(matters(by_address.chance, from_addresses))
+    source = np.select(causes, RISK_SOURCES[:-1], RISK_SOURCES[-1])
+    width = pd.Series(half_width.sum(axis=1)).where(frontage.exposed)
     links = links.assign(
         length_m=links.length,
-        width_m=width,
+        width_m=width.groupby(stations.link).median(),
         blockage=blockage,
-        passability=passability(blockage, damage.passability_decay),
+        passability=link_passability(blockage, segments(streets), damage.passability_decay),
         closed=blockage >= 1,
-        imputed=derived & ((unknown > LIKELY_UNMAPPED) | mostly_imputed),
+        risk_source=source,
+        imputed=np.isin(source, ("imputed", "addresses")),
     )
-    return Risk(links, hazards, _unmapped_homes(frontage, chance, missing.living_m2))
+    return Risk(links, hazards, frontage, MapGaps(chance, gaps.score, gaps.urban))
 
 
-def _unmapped_homes(frontage: Frontage, chance: Floats, living_m2: Floats) -> pd.DataFrame:
-    weight = chance * ~frontage.no_homes
-    station, side = np.nonzero(weight * living_m2[:, None])
-    homes = pd.DataFrame(frontage.plot_xy[station, side], columns=["x", "y"])
-    share = weight[station, side] / weight[station].sum(axis=1)
-    return homes.assign(living_m2=living_m2[station] * share)
+def _hazards(
+    links: gpd.GeoDataFrame, frontage: Frontage, facades: pd.DataFrame, own_hazard: Floats
+) -> pd.DataFrame:
+    facades = facades[facades["reach"] > NEGLIGIBLE_REACH]
+    station, every = facades["station"].to_numpy(), np.arange(len(links))
+    middles = shapely.get_coordinates(links.interpolate(0.5, normalized=True))
+    hazards = pd.DataFrame(np.vstack([frontage.stations.xy[station], middles]), columns=["x", "y"])
+    hazards = hazards.assign(
+        link=np.append(frontage.stations.link[station], every),
+        source=np.append(len(links) + facades["source"].to_numpy(np.int64), every),
+        failure=np.append(facades["failure"], -np.expm1(-own_hazard)),
+        reach=np.append(facades["reach"], np.ones(len(links))),
+    )
+    return hazards[hazards["failure"] > 0].reset_index(drop=True)

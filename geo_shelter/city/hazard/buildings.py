@@ -1,21 +1,27 @@
-"""Building footprints with a height, a floor area and a chance of collapse."""
+"""Building footprints with a height and a chance of collapse, grouped into structures."""
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
-from scipy.spatial import KDTree
 
-from geo_shelter._utils.arrays import Flags, Floats, totals
-from geo_shelter.city.hazard.frontage import PATH_CLASSES
-from geo_shelter.city.network.streets import StreetLayout
-from geo_shelter.city.overlay import covered, highest, value_at
+from geo_shelter._utils.arrays import Flags, Floats, Ints, totals
+from geo_shelter.city.network.streets import PATH_CLASSES, StreetLayout, components
+from geo_shelter.city.overlay import highest, value_at
 from geo_shelter.config.damage import Damage
 from geo_shelter.inputs.osm.osm_tags import STOREY_M
 from geo_shelter.readers.log import ReadLog
 
-HEIGHT_NEIGHBOURS = 9
 UNDERGROUND_ROAD_M = 40
+# Outlines this close share a wall.
+TOUCHING_M = 0.3
+# An address this close to an outline belongs to it.
+ADDRESS_REACH_M = 4
+FEWEST_KNOWN_HEIGHTS = 30
+# A higher floor in an address is more often a slip than a tower.
+_MOST_FLOORS = 60
+# An added outline that covers this much of a mapped one is the same building.
+_SAME_BUILDING = 0.2
 
 
 def centres(buildings: gpd.GeoDataFrame) -> Floats:
@@ -26,10 +32,19 @@ def _under_roads(buildings: gpd.GeoDataFrame, streets: StreetLayout) -> Flags:
     """An outline that a public road runs through at ground level is a mall or station below it."""
     public = ~streets.links["highway"].isin([*PATH_CLASSES, "service", "pedestrian", "alley"])
     roads = streets.links.geometry.to_numpy()[streets.at_grade & public.to_numpy()]
-    shapes = buildings.geometry.to_numpy()
+    shapes, structure = buildings.geometry.to_numpy(), _touching(buildings)
     building, road = shapely.STRtree(roads).query(shapes, "intersects")
     inside = shapely.length(shapely.intersection(shapes[building], roads[road]))
-    return totals(building, inside, len(shapes)) > UNDERGROUND_ROAD_M
+    crossed = totals(building, inside, len(shapes))
+    return (crossed > 0) & (totals(structure, crossed, 1)[structure] > UNDERGROUND_ROAD_M)
+
+
+def _touching(buildings: gpd.GeoDataFrame, alike: Floats | None = None) -> Ints:
+    """One number for outlines that touch, directly or through others, and are `alike`."""
+    pairs = buildings.sindex.query(buildings.geometry, "dwithin", distance=TOUCHING_M).T
+    if alike is not None:
+        pairs = pairs[alike[pairs[:, 0]] == alike[pairs[:, 1]]]
+    return components(pairs, len(buildings))
 
 
 def _from_layer(buildings: gpd.GeoDataFrame, layer: gpd.GeoDataFrame | None) -> Floats:
@@ -42,57 +57,105 @@ def _from_layer(buildings: gpd.GeoDataFrame, layer: gpd.GeoDataFrame | None) -> 
     return np.fmax(value, highest(len(value), building, points["value"].to_numpy()[point]))
 
 
-def _with_footprints(buildings: gpd.GeoDataFrame, heights: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
-    """Add the outlines of a height layer that the map lacks."""
-    outlines = heights[heights.area > 0]
-    new = ~covered(centres(outlines), buildings.geometry)
-    new[outlines.sindex.query(shapely.points(centres(buildings)), "within")[1]] = False
+def _with_outlines(
+    buildings: gpd.GeoDataFrame, layer: gpd.GeoDataFrame, prefix: str
+) -> gpd.GeoDataFrame:
+    """Add the outlines of a layer that the map lacks."""
+    outlines = layer[layer.area > 0]
+    shapes, mapped = outlines.geometry.to_numpy(), buildings.geometry.to_numpy()
+    own, other = shapely.STRtree(mapped).query(shapes, "intersects")
+    shared = shapely.area(shapely.intersection(shapes[own], mapped[other]))
+    new = totals(own, shared, len(shapes)) < _SAME_BUILDING * shapely.area(shapes)
     added = gpd.GeoDataFrame(
         {
-            "building_id": [f"own{row}" for row in np.flatnonzero(new)],
+            "building_id": [f"{prefix}{row}" for row in np.flatnonzero(new)],
             "height_m": outlines["value"].to_numpy()[new],
-            "dwelling": True,
+            "use": outlines["use"].to_numpy()[new] if "use" in outlines else "unknown",
         },
-        geometry=outlines.geometry.to_numpy()[new],
+        geometry=shapes[new],
         crs=buildings.crs,
     )
     return pd.concat([buildings, added], ignore_index=True)
 
 
-def describe_buildings(
-    buildings: gpd.GeoDataFrame,
+def standing_buildings(
+    mapped: gpd.GeoDataFrame,
     streets: StreetLayout,
-    land: gpd.GeoDataFrame,
     layers: dict[str, gpd.GeoDataFrame],
-    damage: Damage,
     log: ReadLog,
 ) -> gpd.GeoDataFrame:
-    """Adds height_imputed, collapse_probability and living_m2, the floor where people may live."""
-    if "heights" in layers:
-        buildings = _with_footprints(buildings, layers["heights"])
+    """The map's buildings and the analyst's, without those below ground."""
+    buildings = mapped[["building_id", "height_m", "use", "geometry"]]
+    for key, prefix in (("heights", "own"), ("footprints", "added")):
+        if key in layers:
+            buildings = _with_outlines(buildings, layers[key], prefix)
     underground = _under_roads(buildings, streets)
     if underground.any():
         log.notes.append(
             f"Took {underground.sum()} building outlines to be underground: roads run over them."
         )
-    buildings = buildings[~underground].reset_index(drop=True)
-    xy = centres(buildings)
-    given = _from_layer(buildings, layers.get("heights"))
-    height = np.where(given > 0, given, buildings["height_m"].to_numpy(float))
-    unknown = ~(height > 0)
-    if (~unknown).sum() >= HEIGHT_NEIGHBOURS:
-        neighbours = KDTree(xy[~unknown]).query(xy[unknown], HEIGHT_NEIGHBOURS)[1]
-        height[unknown] = np.median(height[~unknown][neighbours], axis=1)
-    else:
-        height[unknown] = damage.default_height_m
-    own = _from_layer(buildings, layers.get("collapse"))
-    lived_in = buildings["dwelling"].to_numpy(bool) & ~covered(xy, land.geometry)
-    return buildings.assign(
-        height_m=height,
-        height_imputed=unknown,
-        collapse_probability=np.where(np.isnan(own), collapse_at(xy, layers, damage), own),
-        living_m2=buildings.area * np.maximum(height / STOREY_M, 1) * lived_in,
+    return buildings[~underground].reset_index(drop=True)
+
+
+def building_at(xy: Floats, buildings: gpd.GeoDataFrame) -> Ints:
+    """The building that each address belongs to; -1 where the map has none."""
+    found = np.full(len(xy), -1, np.int64)
+    point, building = shapely.STRtree(buildings.geometry.to_numpy()).query_nearest(
+        shapely.points(xy), max_distance=ADDRESS_REACH_M, all_matches=False
     )
+    found[point] = building
+    return found
+
+
+def height_from_floors(top_floor: Floats) -> Floats:
+    """NaN for a ground floor alone, since a tower may have one address for all its floors."""
+    return np.where((top_floor > 1) & (top_floor <= _MOST_FLOORS), top_floor * STOREY_M, np.nan)
+
+
+def typical_height(buildings: gpd.GeoDataFrame, damage: Damage) -> float:
+    """For a building of which nothing is known. Nearby heights predict it no better."""
+    known = buildings[buildings["height_source"] != "typical"]
+    if len(known) < FEWEST_KNOWN_HEIGHTS:
+        return damage.default_height_m
+    return float(known["height_m"].median())
+
+
+def describe_buildings(
+    buildings: gpd.GeoDataFrame,
+    addresses: pd.DataFrame,
+    layers: dict[str, gpd.GeoDataFrame],
+    damage: Damage,
+) -> gpd.GeoDataFrame:
+    """Adds height_source, height_imputed, collapse_probability and structure.
+
+    A structure is a set of outlines that share walls and a chance of collapse.
+    """
+    own = _from_layer(buildings, layers.get("collapse"))
+    collapse = np.where(np.isnan(own), collapse_at(centres(buildings), layers, damage), own)
+    structure, count = _touching(buildings, collapse), len(buildings)
+    inside = addresses[addresses["building"] >= 0]
+    top_floor = highest(count, inside["building"].to_numpy(), inside["top_floor"].to_numpy())
+    height, source = np.full(count, np.nan), np.full(count, "typical", object)
+
+    def fill(values: Floats, name: str) -> None:
+        taken = np.isnan(height) & (values > 0)
+        height[taken], source[taken] = values[taken], name
+
+    fill(_from_layer(buildings, layers.get("heights")), "given")
+    fill(buildings["height_m"].to_numpy(float), "given")
+    fill(_from_layer(buildings, layers.get("footprints")), "given")
+    fill(height_from_floors(top_floor), "addresses")
+    # So that a building's floors count for all of it, in however many parts it was drawn.
+    from_floors = np.where(source == "addresses", height, np.nan)
+    fill(highest(len(height), structure, from_floors)[structure], "addresses")
+    described = buildings.assign(
+        height_m=height,
+        height_source=source,
+        height_imputed=source != "given",
+        collapse_probability=collapse,
+        structure=structure,
+    )
+    return described.fillna({"height_m": typical_height(described, damage)})
 
 
 def collapse_at(xy: Floats, layers: dict[str, gpd.GeoDataFrame], damage: Damage) -> Floats:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtr
 
-from geo_shelter._utils.arrays import Floats
+from geo_shelter._utils.arrays import Floats, Ints, totals
 from geo_shelter.config.damage import Damage
 
 _ANGLE_STEPS = 400
@@ -31,3 +31,15 @@ def passability(blockage: Floats, decay: float) -> Floats:
     """Eq. 3. A link that is certain to be blocked is closed."""
     value = np.clip(-0.198 + 1.198 * np.exp(-decay * blockage), _LEAST_PASSABILITY, 1)
     return np.where(blockage >= 1, 0, np.where(blockage <= 0, 1, value))
+
+
+def link_passability(blockage: Floats, segment: Ints, decay: float) -> Floats:
+    """Eq. 3 for each street segment, shared among its links in proportion to their hazard.
+
+    Eq. 3 is not multiplicative, so applying it to links would make it depend on where they end.
+    """
+    hazard = -np.log1p(-np.where(blockage < 1, blockage, 0))
+    whole = totals(segment, hazard, 1)
+    of_segment = passability(np.minimum(-np.expm1(-whole), 1 - 1e-12), decay)
+    share = hazard / np.maximum(whole[segment], 1e-300)
+    return np.where(blockage < 1, of_segment[segment] ** share, 0)

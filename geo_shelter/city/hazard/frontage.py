@@ -7,14 +7,13 @@ import numpy as np
 import shapely
 
 from geo_shelter._utils.arrays import Flags, Floats, Ints
-from geo_shelter.city.hazard.strokes import Stations, stations_from_streets
-from geo_shelter.city.network.streets import StreetLayout
-from geo_shelter.city.overlay import polygon_at
+from geo_shelter.city.hazard.strokes import Stations
+from geo_shelter.city.network.streets import PATH_CLASSES, StreetLayout
+from geo_shelter.city.overlay import covered, polygon_at
 
 SIGHT_M = 40.0
 # A facade this far beyond the usual edge of the street still fronts it.
 SETBACK_M = 8.0
-PATH_CLASSES = ("footway", "path", "steps", "cycleway", "bridleway", "track")
 # From facade to facade, where nothing better is known.
 CLASS_WIDTH_M = {
     "trunk": 40.0,
@@ -44,7 +43,6 @@ class Frontage:
     distance: Floats
     plot_xy: Floats
     open_land: Flags
-    no_homes: Flags
 
     @property
     def fronted(self) -> Flags:
@@ -96,31 +94,23 @@ def _nearest_facades(
 
 
 def survey_frontage(
-    streets: StreetLayout, buildings: gpd.GeoDataFrame, land: gpd.GeoDataFrame
+    streets: StreetLayout,
+    stations: Stations,
+    layer_widths: Floats,
+    buildings: gpd.GeoDataFrame,
+    open_land: gpd.GeoSeries,
 ) -> Frontage:
-    stations = stations_from_streets(streets)
+    """`layer_widths` are the analyst's, by station. Nothing stands on `open_land`."""
     street_class = streets.links["highway"].map(_class_number).to_numpy(np.int64)[stations.link]
     given = streets.links["width_m"].to_numpy(float)[stations.link]
+    given = np.where(layer_widths > 0, layer_widths, given)
     usual = np.where(given > 0, given, np.array(list(CLASS_WIDTH_M.values()))[street_class])
     exposed = streets.at_grade[stations.link]
     building, distance = _nearest_facades(stations.xy, stations.normal, buildings)
     building[~exposed], distance[~exposed] = -1, np.inf
     aside = stations.normal * (usual / 2 + SETBACK_M / 2)[:, None]
     plots = np.stack([stations.xy + aside, stations.xy - aside], axis=1)
-    plot, parcel = polygon_at(plots.reshape(-1, 2), land.geometry)
-    no_homes, open_land = np.zeros((2, len(plots) * 2), bool)
-    no_homes[plot] = True
-    open_land[plot[(land["kind"] != "works").to_numpy()[parcel]]] = True
-    no_homes = no_homes.reshape(-1, 2) | (street_class == _CLASSES.index("path"))[:, None]
+    unbuilt = covered(plots.reshape(-1, 2), open_land).reshape(-1, 2)
     return Frontage(
-        stations,
-        street_class,
-        given,
-        usual,
-        exposed,
-        building,
-        distance,
-        plots,
-        open_land.reshape(-1, 2),
-        no_homes,
+        stations, street_class, given, usual, exposed, building, distance, plots, unbuilt
     )

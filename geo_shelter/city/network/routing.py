@@ -23,15 +23,19 @@ _ROUNDING = 1e-7
 
 
 class Points(NamedTuple):
-    """Demand points sorted by node: node n holds points first[n] to first[n + 1]."""
+    """Demand points sorted by node: node n holds points first[n] to first[n + 1].
+
+    `access` is the minutes from each point to its node.
+    """
 
     first: Ints
     people: Ints
+    access: Floats
 
 
-def points_by_node(node: Ints, people: Ints, node_count: int) -> Points:
+def first_by_node(node: Ints, node_count: int) -> Ints:
     """`node` must be sorted. Points off the network (-1) come first, and no node holds them."""
-    return Points(row_starts(node + 1, node_count + 1)[1:], people)
+    return row_starts(node + 1, node_count + 1)[1:]
 
 
 @compiled
@@ -41,7 +45,7 @@ def radius_of_nearest_sites(
     origins: Ints,
     wanted: Ints,
     sites_at: Ints,
-    max_minutes: float,
+    minutes_left: Floats,
     node_radius: Floats,
 ) -> Floats:
     """The route cost within which each origin has its wanted sites; infinite if it has fewer.
@@ -58,13 +62,13 @@ def radius_of_nearest_sites(
             if node < 0:
                 break
             steps += 1
-            if sites_at[node] and labels.minutes[node] <= max_minutes:
+            if sites_at[node] and labels.minutes[node] <= minutes_left[k]:
                 found += sites_at[node]
                 node_radius[node] = max(node_radius[node], labels.cost[node] + _ROUNDING)
                 if found >= wanted[k]:
                     radius[k] = labels.cost[node] + _ROUNDING
                     break
-            if steps % _CHECK_EVERY == 0 and not any_waiting_within(labels, max_minutes):
+            if steps % _CHECK_EVERY == 0 and not any_waiting_within(labels, minutes_left[k]):
                 break
     return radius
 
@@ -95,9 +99,11 @@ def walks_to_site(
             break
         if labels.minutes[node] <= minutes_left:
             for i in range(points.first[node], points.first[node + 1]):
-                if people_wanted > 0 or labels.cost[node] <= point_radius[i]:
+                walked = labels.minutes[node] + points.access[i]
+                wanted = people_wanted > 0 or labels.cost[node] <= point_radius[i]
+                if wanted and walked <= minutes_left:
                     point[count] = i
-                    minutes[count], risk[count] = labels.minutes[node], labels.risk[node]
+                    minutes[count], risk[count] = walked, labels.risk[node]
                     count += 1
                     people_wanted -= points.people[i]
         if steps % _CHECK_EVERY == 0 and not any_waiting_within(labels, minutes_left):

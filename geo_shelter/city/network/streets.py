@@ -17,6 +17,16 @@ SMALLEST_ISLAND_M = 1000
 # A site this close to a node, along the street, joins there and needs no cut.
 JOIN_AT_NODE_M = 8
 LINE_END_TOLERANCE_M = 0.5
+PATH_CLASSES = (
+    "footway",
+    "path",
+    "steps",
+    "cycleway",
+    "bridleway",
+    "track",
+    "corridor",
+    "elevator",
+)
 
 
 @dataclass(frozen=True)
@@ -64,7 +74,8 @@ def links_from_lines(lines: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     middles = shapely.line_interpolate_point(pieces, 0.5, normalized=True)
     links = lines.iloc[shapely.STRtree(shapes).nearest(middles)].set_geometry(pieces, crs=lines.crs)
     node = np.unique(_end_points(links), axis=0, return_inverse=True)[1].ravel()
-    return links.assign(u=node[::2], v=node[1::2], width_m=np.nan, bridge=False, tunnel=False)
+    untagged = {"width_m": np.nan, "bridge": False, "tunnel": False, "on_pier": False, "incline": 0}
+    return links.assign(u=node[::2], v=node[1::2], steps=links["highway"] == "steps", **untagged)
 
 
 def streets_from_links(links: gpd.GeoDataFrame, log: ReadLog) -> StreetLayout:
@@ -108,21 +119,26 @@ def cut(streets: StreetLayout, link: Ints, distance: Floats) -> StreetLayout:
     return StreetLayout(links.reset_index(drop=True), np.vstack([streets.xy, points]))
 
 
-def join_points(
-    streets: StreetLayout, points: gpd.GeoSeries, limit_m: float
-) -> tuple[StreetLayout, Ints]:
-    """Give each point a node on the nearest street at ground level; -1 past the limit."""
-    usable = np.flatnonzero(streets.at_grade)
-    lines, shapes = streets.links.geometry.to_numpy(), points.to_numpy()
-    point, nearest = shapely.STRtree(lines[usable]).query_nearest(
-        shapes, max_distance=limit_m, all_matches=False
-    )
-    link = usable[nearest]
-    along, length = shapely.line_locate_point(lines[link], shapes[point]), shapely.length(lines)
-    node = np.full(len(points), -1, np.int64)
-    node[point] = streets.ends[link, (along > length[link] / 2).astype(int)]
-    inner = np.minimum(along, length[link] - along) > JOIN_AT_NODE_M
+def cut_at(streets: StreetLayout, link: Ints, along: Floats) -> tuple[StreetLayout, Ints]:
+    """A node for each position `along` a `link`. One near an existing node uses that node."""
+    node, length = nearer_end(streets, link, along), streets.links.length.to_numpy()[link]
+    inner = np.minimum(along, length - along) > JOIN_AT_NODE_M
     steps = np.round(along[inner] / JOIN_AT_NODE_M).astype(np.int64)
     cuts, which = np.unique(np.column_stack([link[inner], steps]), axis=0, return_inverse=True)
-    node[point[inner]] = len(streets.xy) + which.ravel()
+    node[inner] = len(streets.xy) + which.ravel()
     return cut(streets, cuts[:, 0], cuts[:, 1] * float(JOIN_AT_NODE_M)), node
+
+
+def nearer_end(streets: StreetLayout, link: Ints, along: Floats) -> Ints:
+    return streets.ends[link, (along > streets.links.length.to_numpy()[link] / 2).astype(int)]
+
+
+def segments(streets: StreetLayout) -> Ints:
+    """For each link, its street segment: the stretch from one junction or dead end to the next.
+
+    Unlike links, segments do not depend on where a street was cut.
+    """
+    node = streets.ends.ravel()
+    through = np.flatnonzero(np.bincount(node)[node] == 2)
+    meeting = through[np.argsort(node[through], kind="stable")].reshape(-1, 2) // 2
+    return components(meeting, len(streets.links))

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 
-from geo_shelter._utils.arrays import Floats, Ints, totals
+from geo_shelter._utils.arrays import Flags, Floats, Ints, totals
 from geo_shelter.city.network.dijkstra import Network, network_from_links
 from geo_shelter.city.network.routing import RouteSteps, trace_steps
 from geo_shelter.config.walking import Walking
@@ -14,13 +15,27 @@ from geo_shelter.config.walking import Walking
 _RISK_SHARES = (1, 0.25, 0)
 
 
-def walking_network(links: gpd.GeoDataFrame, walking: Walking, risk_share: float = 1) -> Network:
+def link_passable(links: gpd.GeoDataFrame, walking: Walking) -> Flags:
+    avoided = links["steps"].to_numpy(bool) & walking.avoid_steps
+    return (links["passability"].to_numpy() > 0) & ~avoided
+
+
+def walking_network(
+    links: gpd.GeoDataFrame, walking: Walking, risk_share: float = 1, *, from_homes: bool = False
+) -> Network:
+    paces = links[["pace_forward", "pace_backward"]].to_numpy(float)
     return network_from_links(
         links[["u", "v"]].to_numpy(np.int64),
-        links[["length_m", "length_m"]].to_numpy() / (60 * walking.speed),
-        links["passability"].to_numpy(),
+        paces * links[["length_m"]].to_numpy() / (60 * walking.speed),
+        links["passability"].to_numpy() * link_passable(links, walking),
         walking.risk_minutes * risk_share,
+        from_homes=from_homes,
     )
+
+
+def door_minutes(metres: pd.Series, walking: Walking) -> Floats:
+    """The time of the straight walk between a door and the street."""
+    return metres.to_numpy(float) / (60 * walking.speed)
 
 
 def route_networks(links: gpd.GeoDataFrame, walking: Walking) -> Iterator[Network]:

@@ -16,7 +16,7 @@ from geo_shelter.config.population import Population
 from geo_shelter.errors import InputError
 from geo_shelter.readers.log import ReadLog
 
-_FINEST_M = 100
+CELL_M = 100
 
 
 def grid_cells(
@@ -50,7 +50,7 @@ def grid_cells(
     # A coarse cell is split, so that one on the border gives only its share.
     side = shapely.distance(place(0, 0), place(1, 1)) / np.sqrt(2)
     most = np.sqrt(MAX_ROWS / max(len(people), 1))
-    parts = int(np.clip(round(side / _FINEST_M), 1, max(most, 1)))
+    parts = int(np.clip(round(side / CELL_M), 1, max(most, 1)))
     across, down = (step.ravel() for step in np.meshgrid(*[(np.arange(parts) + 0.5) / parts] * 2))
     points = place((columns[:, None] + across).ravel(), (rows[:, None] + down).ravel())
     log.notes.append(f"{path.name}: read as people per cell, with cells of about {side:,.0f} m.")
@@ -62,7 +62,7 @@ def points_within(polygons: Any, wanted: NDArray[np.bool_]) -> tuple[NDArray[np.
     chosen = np.flatnonzero(wanted)
     bounds = shapely.bounds(polygons[chosen])
     corner, size = bounds[:, :2], bounds[:, 2:] - bounds[:, :2]
-    steps = np.clip((size / _FINEST_M).round(), 1, 50).astype(int)
+    steps = np.clip((size / CELL_M).round(), 1, 50).astype(int)
     counts = steps.prod(axis=1)
     box = np.repeat(np.arange(len(chosen)), counts)
     number = np.arange(len(box)) - (np.cumsum(counts) - counts)[box]

@@ -1,7 +1,7 @@
 """Residents by zone, from a table, a layer, a grid or one total; and people by day."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import geopandas as gpd
@@ -15,7 +15,7 @@ from geo_shelter.config.population import Population
 from geo_shelter.config.reading import Overlay
 from geo_shelter.errors import InputError
 from geo_shelter.inputs.population.ages import elderly_counts
-from geo_shelter.inputs.population.grid import grid_cells, points_within
+from geo_shelter.inputs.population.grid import CELL_M, grid_cells, points_within
 from geo_shelter.inputs.population.joins import Join, best_join, district_join, one_row_each
 from geo_shelter.readers.cells import listing
 from geo_shelter.readers.filters import selected
@@ -36,12 +36,14 @@ _SMALL_POLYGON_M2 = 1_100_000
 class Residents:
     """`people` and `elderly` are in the zones' order. `points` say where in each zone they live.
 
-    `people` is None only when one total was given for several zones.
+    `people` is None only when one total was given for several zones. With `cell_m`, the
+    points stand for cells of about that size.
     """
 
     people: Counts | None
     elderly: Counts | None = None
     points: gpd.GeoDataFrame | None = None
+    cell_m: float = 0
 
 
 def read_population(
@@ -56,7 +58,7 @@ def read_population(
     path = find(spec.file, "population.file")
     if is_grid(path):
         cells, people = grid_cells(path, spec, zones, log)
-        return _from_points(cells, people, None, zones, path.name, log)
+        return replace(_from_points(cells, people, None, zones, path.name, log), cell_m=CELL_M)
 
     table = read_table(path, spec, "population", log)
     table = table.subset(selected(table, spec))
@@ -284,7 +286,8 @@ def _by_area(
         owner, part = source[piece], share[piece] / np.bincount(piece)[piece]
         old = None if elderly is None else elderly[owner] * part
         spots = gpd.GeoSeries(points, crs=zones.crs)
-        return _from_points(spots, people[owner] * part, old, zones, table.file, table.log)
+        placed = _from_points(spots, people[owner] * part, old, zones, table.file, table.log)
+        return replace(placed, cell_m=CELL_M)
     if is_finer:
         table.warn(
             "its polygons are too large to show where people live, so only each zone's total is "
