@@ -15,8 +15,9 @@ from pydantic import BaseModel, ValidationError
 
 from geo_shelter._utils.encoding import decode
 from geo_shelter._utils.hashing import PACKAGE_FOLDER
+from geo_shelter.config.formats import FORMAT_VERSION
 from geo_shelter.config.reading import Reading
-from geo_shelter.config.study import FORMAT_VERSION, Study
+from geo_shelter.config.study import Study
 from geo_shelter.errors import InputError
 
 Overrides = Sequence[str] | Mapping[str, Any]

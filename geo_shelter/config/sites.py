@@ -15,6 +15,14 @@ class SiteOverride(Section):
     lat: Annotated[float, Field(ge=-90, le=90)] | None = None
 
 
+class NewSites(Reading):
+    """Shelters that the plan may propose. The polygons of `file` limit where."""
+
+    capacity: Count
+    cost: NotNegative | None = None
+    file: str | None = None
+
+
 class Sites(Reading):
     file: str | None = None
     id_column: str | None = None
@@ -28,6 +36,8 @@ class Sites(Reading):
     overrides: dict[str, SiteOverride] = {}
     repeats: Literal["drop", "keep"] = "drop"
     closed: Literal["drop", "keep"] = "drop"
+    fill: Annotated[float, Field(gt=0, le=1)] = 1.0
+    new: NewSites | None = None
     parks: bool = False
     largest: Count | None = None
     margin_m: NotNegative = 0

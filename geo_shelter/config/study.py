@@ -1,27 +1,27 @@
 """The settings of a study, validated. docs/study.md describes each key."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, PrivateAttr
+from pydantic import Field, PrivateAttr, model_validator
 
 from geo_shelter._utils.settings import Section
 from geo_shelter.config.area import Area, Streets
 from geo_shelter.config.damage import Damage
 from geo_shelter.config.fetch import Fetch
+from geo_shelter.config.formats import with_format_defaults
 from geo_shelter.config.population import Population
+from geo_shelter.config.service_areas import Areas
 from geo_shelter.config.sites import Sites
 from geo_shelter.config.stress import Stress
 from geo_shelter.config.walking import Walking
 from geo_shelter.solve.settings import Solver
 
-FORMAT_VERSION = 1
-
 
 class Study(Section):
     """Everything that decides a result. Make one with `load_study`."""
 
-    format_version: Literal[1] = 1
+    format_version: Literal[1, 2] = 1
     name: str = "Study"
     language: Literal["en", "zh-TW"] = "en"
     credits: list[str] = []
@@ -30,6 +30,7 @@ class Study(Section):
     streets: Streets
     population: Population = Population()
     sites: Sites = Sites()
+    areas: Areas = Areas()
     walking: Walking = Walking()
     damage: Damage = Damage()
     solver: Solver = Solver()
@@ -37,6 +38,11 @@ class Study(Section):
     fetch: Fetch = Fetch()
 
     _path: Path | None = PrivateAttr(default=None)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _format_defaults(cls, settings: Any) -> Any:
+        return with_format_defaults(settings) if isinstance(settings, dict) else settings
 
     def __eq__(self, other: object) -> bool:
         """Equal settings make equal studies, wherever each was read from."""

@@ -3,3 +3,27 @@
 PLAN_MINUTES = (5, 10, 15)
 # Detours and queues take longer, so the stress test looks further.
 STRESS_MINUTES = (*PLAN_MINUTES, 30)
+
+
+def time_bands(warning_minutes: float | None, usual: tuple[int, ...] = PLAN_MINUTES) -> list[float]:
+    """The marks that the outputs show: the usual ones, or as many around the warning time."""
+    if warning_minutes is None:
+        return list(usual)
+    multiples = (2 / 3, 1, 2, 4)[: len(usual)]
+    return [
+        m * warning_minutes if m == 1 else round(m * warning_minutes * 60) / 60 for m in multiples
+    ]
+
+
+def counted_marks(
+    warning_minutes: float | None, usual: tuple[int, ...] = PLAN_MINUTES
+) -> list[float]:
+    """The time bands, and the usual marks too, whose keys and columns every result has."""
+    marks = {mark_key(mark): mark for mark in (*usual, *time_bands(warning_minutes, usual))}
+    return sorted(marks.values())
+
+
+def mark_key(minutes: float) -> str:
+    """A mark in the name of a key or a column: "5" for five minutes, "90s" for 90 seconds."""
+    seconds = round(minutes * 60)
+    return f"{seconds}s" if seconds % 60 else str(seconds // 60)

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 
 import geopandas as gpd
 
+from geo_shelter.config.formats import FORMAT_VERSION
 from geo_shelter.config.loading import apply_overrides, validate
-from geo_shelter.config.study import FORMAT_VERSION, Study
+from geo_shelter.config.study import Study
 from geo_shelter.download import contents, extent, nominatim
 from geo_shelter.download.client import printable
 from geo_shelter.download.fetch import writing
