@@ -30,6 +30,7 @@ class Solver(Section):
         The same limits, counted on top of the must-open sites.
     within_minutes, within_share
         A time target: find the cheapest plan that shelters this share of people within this time.
+        A study with ``walking.warning_minutes`` may give the share alone.
     score_only
         Score the must-open sites, or all sites if there are none, without a search.
     population, generations
@@ -71,6 +72,6 @@ class Solver(Section):
     def _consistent(self) -> Self:
         self._at_most_one("budget", "add_budget")
         self._at_most_one("max_sites", "add_sites")
-        if (self.within_minutes is None) != (self.within_share is None):
+        if self.within_minutes is not None and self.within_share is None:
             raise ValueError("within_minutes and within_share go together; give both")
         return self

@@ -293,6 +293,8 @@ def solve(
     # Built again because `model_copy` checks nothing.
     settings = Solver(**dict(settings or {}))
     stop = Stop() if stop is None else stop
+    if settings.within_share and not settings.within_minutes:
+        raise InputError("solver.within_minutes and within_share go together. Give both.")
     if not settings.refine and (settings.within_minutes or settings.algorithm == "exact"):
         raise InputError('solver.within_minutes and algorithm = "exact" need solver.refine = true.')
 

@@ -15,6 +15,8 @@ from tests.solve.cases import town
         (lambda: Solver(budget=1, add_budget=1), "budget and add_budget exclude each other"),
         (lambda: Walking(max_minutes=0), "Walking.max_minutes cannot be 0."),
         (lambda: solve(town(0, 3, 2), Solver().model_copy(update={"effort": -1})), "effort"),
+        (lambda: Solver(within_minutes=5), "go together"),
+        (lambda: solve(town(0, 3, 2), Solver(within_share=0.5)), "go together"),
         (lambda: allocate(town(0, 3, 2), [True, True], weight=2), "weight is 2"),
     ],
 )
