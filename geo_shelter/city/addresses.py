@@ -84,7 +84,10 @@ def warn_of_missing_streets(
     apart = KDTree(addresses[["x", "y"]]).query(stations.xy, 1, 0, 2, _NEAR_REGISTER_M)[0]
     built = stations.spacing * frontage.fronted.any(axis=1) * np.isfinite(apart)
     streets = roads.assign(built_m=totals(stations.link, built, len(roads)))
-    streets = streets[streets["zone_id"].notna() & ~streets["highway"].isin(PATH_CLASSES)]
+    streets = streets[
+        streets["zone_id"].notna()
+        & ~streets["highway"].isin([*PATH_CLASSES, "trunk", "trunk_link"])
+    ]
     built_m = streets[streets["name"] != ""].groupby("name")["built_m"].sum()
     built_m = built_m[built_m >= _SHORTEST_HOLE_M].sort_values(ascending=False)
     # A register may add a lane's number to the street's name.

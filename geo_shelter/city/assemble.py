@@ -10,39 +10,43 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geo_shelter._utils.arrays import Floats, Ints, totals
+from geo_shelter._utils.arrays import Floats, totals
 from geo_shelter.city.addresses import locate_addresses, warn_of_missing_streets
 from geo_shelter.city.data_quality import data_quality
-from geo_shelter.city.demand.homes import Ground, homes_from_map, homes_from_register, with_room_for
 from geo_shelter.city.demand.placement import (
     SNAP_LIMIT_M,
     facility_points,
     join_homes,
     place_people,
 )
-from geo_shelter.city.demand.residents import homes_from_points, zone_people
-from geo_shelter.city.hazard.blockage import Risk, assess_risk
-from geo_shelter.city.hazard.buildings import describe_buildings, standing_buildings, typical_height
+from geo_shelter.city.demand.sources import find_homes
+from geo_shelter.city.hazard.blockage import assess_risk
+from geo_shelter.city.hazard.buildings import describe_buildings, standing_buildings
 from geo_shelter.city.hazard.map_gaps import FEW_BUILDINGS
 from geo_shelter.city.network.access import Obstacles
 from geo_shelter.city.network.streets import StreetLayout, links_from_lines, streets_from_links
 from geo_shelter.city.network.terrain import with_paces
+from geo_shelter.city.network.walking import longest_link_m
 from geo_shelter.city.overlay import zone_at
-from geo_shelter.city.sites import attach_sites
+from geo_shelter.city.sites import attach_sites, campuses
+from geo_shelter.city.units.units import Tiling, inhabited_units, polygons_from_addresses, tile
 from geo_shelter.config.study import Study
 from geo_shelter.errors import InputError
 from geo_shelter.inputs.elevation import ground_heights
 from geo_shelter.inputs.osm.map_file import OsmMap
 from geo_shelter.inputs.osm.shelters import candidates_from_osm
-from geo_shelter.inputs.sites.candidates import finish_sites
+from geo_shelter.inputs.sites.candidates import finish_sites, no_sites
 from geo_shelter.inputs.study_inputs import Inputs
-from geo_shelter.readers.cells import listing
 from geo_shelter.readers.log import ReadLog
 
 
 @dataclass(frozen=True, eq=False)
 class City:
-    """GeoDataFrames in one metric CRS. Rows of `demand` and `sites` are the problem's indices."""
+    """GeoDataFrames in one metric CRS. Rows of `demand` and `sites` are the problem's indices.
+
+    With service areas, `demand["unit"]` is a row of `units`. `homes` has x, y, the address as
+    `label`, and the `point` that each home belongs to.
+    """
 
     zones: gpd.GeoDataFrame
     roads: gpd.GeoDataFrame
@@ -54,6 +58,8 @@ class City:
     node_xy: Floats
     log: ReadLog
     data_quality: pd.DataFrame | None = None
+    units: gpd.GeoDataFrame | None = None
+    homes: pd.DataFrame | None = None
 
     def graph(self) -> "nx.MultiGraph[int]":
         """The walking network, with each link's length, blockage and line, as osmnx lays it out."""
@@ -79,7 +85,7 @@ def _streets(inputs: Inputs, osm: OsmMap, study: Study, log: ReadLog) -> StreetL
     remedy = "Give a file that covers the area, or change [area]."
     if links.empty:
         raise InputError(f"{source} has no walkable street in the area. {remedy}")
-    streets = streets_from_links(links, log)
+    streets = streets_from_links(links, log, longest_link_m(study.walking))
     near_zone = streets.links.sindex.query(inputs.zones.geometry, "dwithin", distance=SNAP_LIMIT_M)
     bare = inputs.zones["name"][~np.isin(np.arange(len(inputs.zones)), near_zone[0])]
     if len(bare) > len(inputs.zones) / 2:
@@ -104,40 +110,30 @@ def _with_daytime(inputs: Inputs, demand: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     return zones.assign(daytime=share * key.map(inputs.daytime))
 
 
-def _homes(
+def _tiling(
     inputs: Inputs,
     osm: OsmMap,
-    buildings: gpd.GeoDataFrame,
-    addresses: pd.DataFrame,
-    risk: Risk,
+    streets: StreetLayout,
+    homes: pd.DataFrame,
     study: Study,
     log: ReadLog,
-) -> tuple[pd.DataFrame, Ints]:
-    """The homes, and the people of each zone."""
-    zones, residents, register = inputs.zones, inputs.residents, inputs.addresses
-    use = osm.land_use
-    no_homes = pd.concat([osm.land.geometry, use.geometry[use["kind"] == "no_homes"]])
-    ground = Ground(no_homes, use.geometry[use["kind"] == "commercial"])
-    height = typical_height(buildings, study.damage)
-    mapped = addresses if register is None else addresses[:0]
-    homes = homes_from_map(buildings, mapped, risk, ground, zones, height)
-    listed = homes[:0]
-    if register is not None:
-        listed = homes_from_register(addresses, register["weight"][register["weight"] > 0].mean())
-        homes = pd.concat([listed, homes[~homes["zone"].isin(listed["zone"])]], ignore_index=True)
-    people = zone_people(study.population, residents, homes, len(zones))
-    unlisted = ~np.isin(np.arange(len(zones)), listed["zone"])
-    if study.population.addresses and register is not None and people[unlisted].any():
+) -> Tiling | None:
+    if not study.areas.enabled:
+        return None
+    if study.population.demand_points:
         log.warnings.append(
-            f"{study.population.addresses.file} (population.addresses.file) has no address in "
-            f"{listing(zones['name'][unlisted & (people > 0)])}, so people there are placed by "
-            "the map."
+            "The plan has no service areas, because population.demand_points merges the people of "
+            'several units. Remove it, or set areas.unit = "none".'
         )
-    homes = with_room_for(people * unlisted, homes, risk, ground, zones)
-    if residents.points is not None:
-        given = homes_from_points(residents, homes, zones)
-        homes = pd.concat([given, homes[~homes["zone"].isin(given["zone"])]], ignore_index=True)
-    return homes, people
+        return None
+    area, polygons = inputs.zones.union_all(), inputs.unit_polygons
+    if study.areas.address_column and (homes["unit"] != "").any():
+        polygons = polygons_from_addresses(homes, area)
+    elif study.areas.address_column:
+        log.warnings.append(
+            f"No address has a {study.areas.unit} (areas.unit), so street blocks are used instead."
+        )
+    return tile(area, streets, osm, polygons)
 
 
 def city_from_inputs(inputs: Inputs, osm: OsmMap, study: Study, elevation: Path | None) -> City:
@@ -156,7 +152,9 @@ def city_from_inputs(inputs: Inputs, osm: OsmMap, study: Study, elevation: Path 
             "rest on a typical street, not on this place."
         )
     listed = inputs.sites
-    if listed is None:
+    if listed is None and study.sites.new:
+        listed = no_sites(zones.crs)
+    elif listed is None:
         found = candidates_from_osm(osm.shelters, study.sites)
         listed = finish_sites(found, study.sites, zones, log)
     obstacles = Obstacles(osm.land, osm.obstacles)
@@ -166,15 +164,23 @@ def city_from_inputs(inputs: Inputs, osm: OsmMap, study: Study, elevation: Path 
     risk = assess_risk(
         streets, buildings, addresses, open_land.geometry, inputs.layers, damage, log
     )
-    homes, people = _homes(inputs, osm, buildings, addresses, risk, study, log)
-    # Homes join the streets as they were before the sites cut them, so another list moves nobody.
-    homes, facilities = join_homes(homes, uncut, usable, obstacles), None
+    homes, people = find_homes(inputs, osm, buildings, addresses, risk, study, log)
+    tiled = _tiling(inputs, osm, uncut, homes, study, log)
+
+    def joined(doors: pd.DataFrame) -> pd.DataFrame:
+        """To the streets as they were before the sites cut them, so another list moves nobody."""
+        unit = tiled.unit_at(doors[["x", "y"]].to_numpy(float)) if tiled else 0
+        return join_homes(doors.assign(unit=unit), uncut, usable, obstacles)
+
+    spec, facilities, units = study.population, None, None
     if inputs.facilities is not None and len(inputs.facilities):
-        facilities = facility_points(inputs.facilities, zones, study.population)
-        facilities = join_homes(facilities, uncut, usable, obstacles)
+        facilities = joined(facility_points(inputs.facilities, zones, spec))
+    link_m = longest_link_m(study.walking)
     demand, homes = place_people(
-        zones, homes, facilities, people, inputs.residents, study.population
+        zones, joined(homes), facilities, people, inputs.residents, spec, link_m
     )
+    if tiled:
+        units, demand["unit"] = inhabited_units(tiled, demand["unit"].to_numpy(), zones.crs)
 
     def zone_ids(points: gpd.GeoSeries) -> pd.Series:
         found = zone_at(points.get_coordinates().to_numpy(), zones)
@@ -185,15 +191,18 @@ def city_from_inputs(inputs: Inputs, osm: OsmMap, study: Study, elevation: Path 
         warn_of_missing_streets(
             addresses, roads, risk.frontage, study.population.addresses.file, log
         )
+    grounds = osm.land.geometry[osm.land["kind"] == "works"]
     return City(
         zones=_with_daytime(inputs, demand),
         roads=roads,
         buildings=buildings,
         open_land=open_land,
         demand=demand,
-        sites=sites.assign(zone_id=zone_ids(sites.geometry)),
+        sites=sites.assign(zone_id=zone_ids(sites.geometry), campus=campuses(sites, grounds)),
         hazards=risk.hazards,
         node_xy=streets.xy,
         log=log,
         data_quality=data_quality(zones, homes, roads, buildings),
+        units=units,
+        homes=homes.loc[homes["point"] >= 0, ["x", "y", "label", "point"]].reset_index(drop=True),
     )

@@ -4,13 +4,21 @@ from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
 
-from geo_shelter._utils.arrays import Flags
+from geo_shelter._utils.arrays import Flags, Ints
 from geo_shelter.city.network.access import BEYOND_OBSTACLE, Obstacles, nearest_links
-from geo_shelter.city.network.streets import StreetLayout, cut_at, nearer_end
+from geo_shelter.city.network.streets import StreetLayout, components, cut_at, nearer_end
+from geo_shelter.city.overlay import polygon_at
 from geo_shelter.config.sites import Sites
 from geo_shelter.errors import InputError
+from geo_shelter.readers.cells import fold
 from geo_shelter.readers.log import ReadLog, Rejection
+
+# Sites on the same grounds, or at the same address, are one campus within this distance.
+CAMPUS_M = 150
+_SAME_DOOR_M = 5
 
 
 def attach_sites(
@@ -48,16 +56,34 @@ def attach_sites(
     node, allowed = nearer_end(streets, link, along), ~sites["barred"].to_numpy(bool)
     streets, node[allowed] = cut_at(streets, link[allowed], along[allowed])
     sites = sites.assign(node=node)
-    if sites.empty:
+    if sites.empty and spec.new is None:
         raise InputError(f"{file} (sites.file): every site is {too_far}. Check the coordinates.")
-    if sites["barred"].all():
+    if sites["barred"].all() and spec.new is None:
         raise InputError(f"{file}: sites.barred bars every site. Leave at least one.")
     cost = sites["cost"].astype(float)
     name = Path(file).name
     doubted = [r.row for r in log.rejections if r.status == "doubtful" and name in r.file]
     return streets, sites.assign(
+        status="listed" if spec.file else "guessed",
         doubtful=sites["row"].isin(doubted),
         snap_m=np.hypot(*(sites.get_coordinates().to_numpy() - streets.xy[sites["node"]]).T),
         cost_estimated=cost.isna(),
         cost=cost.fillna(spec.cost_per_site + spec.cost_per_place * sites["capacity"]),
     )
+
+
+def campuses(sites: gpd.GeoDataFrame, grounds: gpd.GeoSeries) -> Ints:
+    """One number for sites that a resident takes for one place, such as a school's basements."""
+    xy, ground = sites.get_coordinates().to_numpy(), np.full(len(sites), -1)
+    site, polygon = polygon_at(xy, grounds)
+    ground[site] = polygon
+    address = pd.factorize(sites["address"].map(fold).replace("", None))[0]
+    one, other = KDTree(xy).query_pairs(CAMPUS_M, output_type="ndarray").T
+    alike = np.hypot(*(xy[one] - xy[other]).T) < _SAME_DOOR_M
+    for key in (ground, address):
+        alike |= (key[one] == key[other]) & (key[one] >= 0)
+    group = components(np.column_stack([one, other])[alike], len(sites))
+    # A chain of near neighbours can run across a whole university, which is no one destination.
+    corner = pd.DataFrame(xy).groupby(group).transform("min").to_numpy()
+    parts = np.column_stack([group, (xy - corner) // (1.5 * CAMPUS_M)])
+    return np.unique(parts, axis=0, return_inverse=True)[1].ravel()

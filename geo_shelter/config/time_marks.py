@@ -1,5 +1,7 @@
 """The times, in minutes, at which the outputs count the people who are inside."""
 
+from geo_shelter.config.study import Study
+
 PLAN_MINUTES = (5, 10, 15)
 # Detours and queues take longer, so the stress test looks further.
 STRESS_MINUTES = (*PLAN_MINUTES, 30)
@@ -27,3 +29,10 @@ def mark_key(minutes: float) -> str:
     """A mark in the name of a key or a column: "5" for five minutes, "90s" for 90 seconds."""
     seconds = round(minutes * 60)
     return f"{seconds}s" if seconds % 60 else str(seconds // 60)
+
+
+def walking_deadline(study: Study) -> float | None:
+    """The longest walk that is in time for the warning or the time target, if there is either."""
+    if study.walking.warning_minutes is None:
+        return study.solver.within_minutes
+    return study.walking.warning_minutes - study.walking.start_minutes

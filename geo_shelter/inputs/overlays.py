@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 
 from geo_shelter.config.area import Streets
 from geo_shelter.config.reading import Overlay, Reading
+from geo_shelter.config.service_areas import Areas
+from geo_shelter.config.sites import NewSites
 from geo_shelter.errors import InputError
 from geo_shelter.inputs.osm.osm_tags import STOREY_M
 from geo_shelter.readers.cells import fold_key, listing
@@ -26,6 +28,7 @@ _ROLES = {"road_widths": "width", "heights": "height"}
 _SHAPES: dict[str, tuple[tuple[int, ...], str]] = {"zones": ((2,), "a polygon")}
 _SHAPES |= dict.fromkeys(("heights", "collapse"), ((0, 2), "a polygon or a point"))
 _TALLEST_M = 1000
+_AROUND_ZONES_M = 500
 _NOT_FOR_WALKING = {"motorway", "motorway_link", "busway", "raceway", "construction", "proposed"}
 
 
@@ -77,6 +80,29 @@ def read_footprints(spec: Overlay, crs: Any, find: Find, log: ReadLog) -> gpd.Ge
     shapes = _projected(positions.shapes[keep], crs).to_numpy()
     layer = gpd.GeoDataFrame({k: v[keep] for k, v in columns.items()}, geometry=shapes, crs=crs)
     return layer[layer.geometry.notna()].reset_index(drop=True)
+
+
+def read_polygons(
+    spec: Areas | NewSites | None, key: str, zones: gpd.GeoDataFrame, find: Find, log: ReadLog
+) -> gpd.GeoDataFrame | None:
+    """The polygons of the section's file that lie near the zones, each with a `unit_id`."""
+    if spec is None or spec.file is None:
+        return None
+    table = read_table(find(spec.file, f"{key}.file"), spec, key, log)
+    table = table.subset(selected(table, spec))
+    positions = require_positions(table, spec)
+    other = shapely.get_dimensions(positions.shapes.to_numpy()) != 2
+    faults = dict.fromkeys(table.rows[other].tolist(), "it is not a polygon") | positions.faults
+    keep, ids = _without(table, faults), table.rows.astype(str).astype(object)
+    if isinstance(spec, Areas) and spec.id_column:
+        named = np.array(table.text(table.require(spec.id_column, "id_column")), object)
+        ids = np.where(named != "", named, "row " + ids)
+    shapes = _projected(positions.shapes[keep], zones.crs).to_numpy()
+    polygons = gpd.GeoDataFrame({"unit_id": ids[keep]}, geometry=shapes, crs=zones.crs)
+    polygons = polygons[polygons.intersects(zones.union_all().buffer(_AROUND_ZONES_M))]
+    if polygons.empty:
+        raise table.error(f"none of its polygons lies in the area. Check {key}.file and {key}.crs.")
+    return polygons.reset_index(drop=True)
 
 
 def read_street_lines(spec: Streets, crs: Any, find: Find, log: ReadLog) -> gpd.GeoDataFrame:

@@ -13,7 +13,12 @@ from geo_shelter.config.study import Study
 from geo_shelter.errors import InputError
 from geo_shelter.inputs.area import read_zones, zones_from_polygon
 from geo_shelter.inputs.osm.map_file import street_extent
-from geo_shelter.inputs.overlays import read_footprints, read_overlay, read_street_lines
+from geo_shelter.inputs.overlays import (
+    read_footprints,
+    read_overlay,
+    read_polygons,
+    read_street_lines,
+)
 from geo_shelter.inputs.population.addresses import read_addresses
 from geo_shelter.inputs.population.facilities import read_facilities
 from geo_shelter.inputs.population.residents import Residents, read_daytime, read_population
@@ -46,6 +51,8 @@ class Inputs:
     log: ReadLog
     addresses: pd.DataFrame | None = None
     facilities: gpd.GeoDataFrame | None = None
+    unit_polygons: gpd.GeoDataFrame | None = None
+    building_land: gpd.GeoDataFrame | None = None
 
 
 def _zones(study: Study, folder: DataFolder, log: ReadLog) -> gpd.GeoDataFrame:
@@ -116,6 +123,11 @@ def _addresses(
     study: Study, zones: gpd.GeoDataFrame, folder: DataFolder, log: ReadLog
 ) -> pd.DataFrame | None:
     spec = study.population.addresses
+    if spec is None and study.areas.address_column:
+        raise InputError(
+            f'areas.unit is "{study.areas.unit}", which would be a column of the addresses, but '
+            'the study has none. Give population.addresses.file, or use "block" or "none".'
+        )
     if spec is None:
         return None
     if spec.optional and folder.locate(spec.file) is None:
@@ -125,7 +137,7 @@ def _addresses(
         )
         return None
     reach_m = study.area.buffer_m + study.sites.margin_m
-    return read_addresses(spec, zones, reach_m, folder.find, log)
+    return read_addresses(spec, zones, reach_m, folder.find, log, study.areas.address_column)
 
 
 def check_street_cover(inputs: Inputs, links: gpd.GeoDataFrame, study: Study) -> None:
@@ -164,4 +176,6 @@ def read_inputs(study: Study, folder: DataFolder) -> Inputs:
         log=log,
         addresses=_addresses(study, zones, folder, log),
         facilities=read_facilities(study.population.facilities, zones, folder.find, log),
+        unit_polygons=read_polygons(study.areas, "areas", zones, folder.find, log),
+        building_land=read_polygons(study.sites.new, "sites.new", zones, folder.find, log),
     )

@@ -5,8 +5,10 @@ from typing import Any
 from geo_shelter._utils.cache import cached, stage_key
 from geo_shelter._utils.progress import Progress
 from geo_shelter.city.assemble import City, city_from_inputs, mapped_area
+from geo_shelter.city.network.walking import longest_link_m
 from geo_shelter.city.travel import problem_from_city
 from geo_shelter.config.study import Study
+from geo_shelter.config.time_marks import walking_deadline
 from geo_shelter.errors import InputError
 from geo_shelter.inputs.osm.map_file import OsmMap, read_osm
 from geo_shelter.inputs.population.estimates import estimate_warnings
@@ -16,7 +18,7 @@ from geo_shelter.solve.problem import Problem
 from geo_shelter.storage.data_folder import DataFolder
 
 _CITY_SETTINGS: dict[str, Any] = {
-    **dict.fromkeys(("name", "area", "streets", "population", "sites", "damage"), True),
+    **dict.fromkeys(("name", "area", "streets", "population", "sites", "areas", "damage"), True),
     "walking": {"avoid_steps", "elevation"},
 }
 
@@ -27,7 +29,7 @@ class Stages:
         self.checksums = checksums(folder)
         # repr keeps the order of a table's keys, which can matter in a filter's messages.
         settings = self.study.model_dump(include=_CITY_SETTINGS), self.study.stress.daytime
-        self._key = stage_key("city", settings, self.checksums)
+        self._key = stage_key("city", settings, longest_link_m(self.study.walking), self.checksums)
 
     def city(self) -> City:
         self.progress.begin("inputs", "Reading zones, people and sites", 5)
@@ -40,7 +42,7 @@ class Stages:
 
     def problem(self, city: City) -> Problem:
         self.progress.begin("travel", "Finding routes", 35)
-        asked = self.study.solver.score_only, self.study.solver.within_minutes
+        asked = self.study.solver.score_only, walking_deadline(self.study)
         key = stage_key("travel", self._key, self.study.walking, asked)
         problem, was_cached = cached(key, lambda: build_problem(city, self.study))
         if was_cached:
@@ -97,5 +99,5 @@ def build_problem(city: City, study: Study) -> Problem:
     """
     must_open = city.sites["must_open"].to_numpy(bool)
     scored = must_open if study.solver.score_only and must_open.any() else None
-    target = study.solver.within_minutes
+    target = walking_deadline(study)
     return problem_from_city(city.roads, city.demand, city.sites, study.walking, scored, target)

@@ -38,7 +38,7 @@ def test_a_site_beside_a_railway_joins_the_street_on_its_own_side(tmp_path):
 
 
 def test_a_barred_site_cuts_no_street(tmp_path):
-    town = Town(tmp_path, grid(), [(5, 5, 999), (50, 105, 999)])
+    town = Town(tmp_path, grid(), [(5, 5, 999), (25, 105, 999)])
     assert len(town.city({"sites.barred": ["B"]}).roads) == len(town.city().roads) - 1
 
 

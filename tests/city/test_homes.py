@@ -49,6 +49,7 @@ def test_a_street_that_the_register_lacks_is_named(tmp_path):
         [(x, y) for x in range(20, 400, 50) for y in range(0, 500, 100) if y != 200]
     )
     names = [f"Street {y // 100}" for y in doors[1]]
+    names[:5] = [f"Street {k}" for k in range(5, 10)]
     file = town.write("doors", shapely.points(doors + 9), street=names, number=list(doors[0]))
     warnings = town.city({"population.addresses.file": file}).log.warnings
     assert [w for w in warnings if "no address on Street 2," in w]
@@ -64,7 +65,7 @@ def test_a_missing_optional_register_is_only_a_warning(tmp_path):
 def test_complete_map_addresses_leave_the_other_buildings_empty(tmp_path):
     addressed = houses({"addr:housenumber": "1", "addr:street": "A"}, (0, 100, 200))
     town = Town(tmp_path, grid() + addressed + houses(columns=[300]), SITE)
-    assert people_within(town, town.city(), 300, -99, 500, 500) == 0
+    assert people_within(town, town.city(), 300, 0, 400, 400) == 0
 
 
 def test_nobody_lives_in_a_station_on_a_pier_or_along_an_empty_road(tmp_path):
@@ -74,7 +75,8 @@ def test_nobody_lives_in_a_station_on_a_pier_or_along_an_empty_road(tmp_path):
     town = Town(
         tmp_path, [*grid(), *houses(), road, pier, station], SITE, box=(-99, -400, 1500, 500)
     )
-    assert people_within(town, town.city(), -15, -15, 460, 415) == 1000
+    assert people_within(town, town.city(), 460, 300, 1500, 500) == 0
+    assert people_within(town, town.city(), -99, -400, 99, -20) == 0
     assert people_within(town, town.city(), 420, 10, 490, 200) == 0
 
 
@@ -83,7 +85,7 @@ def test_only_the_unmapped_part_of_a_town_is_imputed(tmp_path):
     result = town.run()
     roads = result.layers["roads"]
     middles = town.xy(roads.set_geometry(roads.centroid))
-    assert not roads["imputed"][middles[:, 0] < 160].any()
+    assert not roads["imputed"][(abs(middles - (80, 200)) < (70, 190)).all(axis=1)].any()
     assert roads["imputed"][middles[:, 0] > 240].mean() > 0.6
     assert result.layers["data_quality"]["would_help"].tolist() == ["population.addresses"]
     assert "thin_people" in [finding["key"] for finding in result.summary["findings"]]

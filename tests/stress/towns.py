@@ -36,7 +36,7 @@ def town(xy, links, homes, sites):
             zone_id=np.where(demand["node"] % 2, "odd", "even"), weight=1.0, access_m=0.0
         ),
         sites=pd.DataFrame(sites, columns=["node", "capacity", "snap_m"]).assign(
-            cost=1.0, must_open=True, barred=False
+            cost=1.0, must_open=True, barred=False, campus=np.arange(len(sites))
         ),
         hazards=pd.DataFrame(hazards).assign(reach=1.0),
         node_xy=xy,

@@ -17,8 +17,8 @@ from geo_shelter.inputs.population.residents import Residents
 SNAP_LIMIT_M = 300
 OFF_NETWORK = -1
 # Homes share a point only if they are about as far from its node: in the first band, or in one
-# of the narrower bands beyond it.
-_FIRST_BAND_M, _BAND_M = 70, 40
+# of the narrower bands beyond it. These are shares of the longest link.
+_FIRST_BAND, _BAND = 0.7, 0.4
 _OFF_NETWORK_CELL_M = 100
 _CLUSTER_ROUNDS = 25
 
@@ -42,12 +42,12 @@ def _first_of_each(group: Ints, rank: Floats) -> Ints:
     return order[np.unique(group[order], return_index=True)[1]]
 
 
-def _by_node(homes: pd.DataFrame) -> tuple[Ints, Floats]:
+def _by_node(homes: pd.DataFrame, link_m: float) -> tuple[Ints, Floats]:
     """Each home's group, and how unlike its group's mean walk to the node its own is."""
     node, access, weight = (homes[name].to_numpy() for name in ("node", "access_m", "weight"))
     cell = homes[["x", "y"]].to_numpy() // _OFF_NETWORK_CELL_M * (node < 0)[:, None]
-    band = np.ceil(np.maximum(access - _FIRST_BAND_M, 0) / _BAND_M)
-    keys = pd.DataFrame(np.column_stack([homes["zone"], node, band, cell]))
+    band = np.ceil(np.maximum(access / link_m - _FIRST_BAND, 0) / _BAND)
+    keys = pd.DataFrame(np.column_stack([homes["zone"], homes["unit"], node, band, cell]))
     group = keys.groupby(list(keys)).ngroup().to_numpy()
     mean = totals(group, access * weight, 1) / totals(group, weight, 1)
     return group, np.abs(access - mean[group]).round(3)
@@ -124,6 +124,7 @@ def place_people(
     people: Ints,
     residents: Residents,
     spec: Population,
+    link_m: float,
 ) -> tuple[gpd.GeoDataFrame, pd.DataFrame]:
     """The demand points, and the homes with the `point` of each (-1 if nobody was put there).
 
@@ -131,7 +132,7 @@ def place_people(
     """
     # An order that does not depend on the order of any file keeps plans the same.
     homes = homes[people[homes["zone"]] > 0].sort_values(["x", "y", "weight"], ignore_index=True)
-    group, unlike = _by_node(homes)
+    group, unlike = _by_node(homes, link_m)
     typical = _first_of_each(group, unlike)
     if spec.demand_points:
         group, typical = _merged(
@@ -148,7 +149,16 @@ def place_people(
     shown = points["group"].dropna().astype(int)
     point = np.full(len(weight), -1)
     point[shown] = shown.index
-    columns = ["node", "access_m", "people", "elderly", "weight", "imputed_share", "facility"]
+    columns = [
+        "node",
+        "access_m",
+        "people",
+        "elderly",
+        "weight",
+        "imputed_share",
+        "facility",
+        "unit",
+    ]
     demand = gpd.GeoDataFrame(
         points[columns].assign(zone_id=zones["zone_id"].to_numpy()[points["zone"]]),
         geometry=gpd.points_from_xy(points["x"], points["y"]),

@@ -78,7 +78,9 @@ def links_from_lines(lines: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     return links.assign(u=node[::2], v=node[1::2], steps=links["highway"] == "steps", **untagged)
 
 
-def streets_from_links(links: gpd.GeoDataFrame, log: ReadLog) -> StreetLayout:
+def streets_from_links(
+    links: gpd.GeoDataFrame, log: ReadLog, longest_m: float = LONGEST_LINK_M
+) -> StreetLayout:
     """Drop scraps that lead nowhere, since people or sites snapped to them would be cut off."""
     streets = _numbered(links)
     length = streets.links.length.to_numpy()
@@ -95,7 +97,7 @@ def streets_from_links(links: gpd.GeoDataFrame, log: ReadLog) -> StreetLayout:
             " of their length. Check that the lines meet at junctions."
         )
     streets, length = _numbered(streets.links[kept]), length[kept]
-    pieces = np.maximum(np.ceil(length / LONGEST_LINK_M), 1).astype(np.int64)
+    pieces = np.maximum(np.ceil(length / longest_m), 1).astype(np.int64)
     link = np.repeat(np.arange(len(length)), pieces - 1)
     rank = np.arange(len(link)) - np.searchsorted(link, link) + 1
     return cut(streets, link, length[link] * rank / pieces[link])

@@ -9,10 +9,12 @@ import pandas as pd
 from geo_shelter._utils.arrays import Flags, Floats, Ints, totals
 from geo_shelter.city.network.dijkstra import Network, network_from_links
 from geo_shelter.city.network.routing import RouteSteps, trace_steps
+from geo_shelter.city.network.streets import LONGEST_LINK_M
 from geo_shelter.config.walking import Walking
 
 # The shares of `risk_minutes` that are tried in turn, until a route is within the limit.
 _RISK_SHARES = (1, 0.25, 0)
+_LINKS_IN_A_WARNING, _SHORTEST_LINK_M = 4, 25
 
 
 def link_passable(links: gpd.GeoDataFrame, walking: Walking) -> Flags:
@@ -57,3 +59,11 @@ def trace_routes(
             break
     steps = np.hstack(parts)
     return RouteSteps(*np.ascontiguousarray(steps[:, np.argsort(steps[0], kind="stable")]))
+
+
+def longest_link_m(walking: Walking) -> float:
+    """Links, and with them demand points, are finer where the warning leaves only a short walk."""
+    if walking.warning_minutes is None:
+        return LONGEST_LINK_M
+    reach_m = (walking.warning_minutes - walking.start_minutes) * 60 * walking.speed
+    return float(np.clip(reach_m / _LINKS_IN_A_WARNING, _SHORTEST_LINK_M, LONGEST_LINK_M))

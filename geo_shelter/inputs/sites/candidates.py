@@ -106,6 +106,15 @@ def finish_sites(
     return _finish(sites.set_geometry(points), table, spec, zones)
 
 
+def no_sites(crs: Any) -> gpd.GeoDataFrame:
+    """An empty list, for a study that only proposes shelters."""
+    kinds = dict.fromkeys(("site_id", "name", "address"), object) | {"capacity": int, "cost": float}
+    kinds |= dict.fromkeys(("capacity_estimated", "must_open", "barred"), bool) | {"row": int}
+    return gpd.GeoDataFrame(
+        {k: np.empty(0, kind) for k, kind in kinds.items()}, geometry=[], crs=crs
+    )
+
+
 def _finish(
     sites: gpd.GeoDataFrame, table: Table, spec: Sites, zones: gpd.GeoDataFrame
 ) -> gpd.GeoDataFrame:
@@ -247,10 +256,11 @@ def _no_sites(
             first.row,
         )
     nearest = sites.distance(zones.union_all()).min()
+    from_map = table.file == "OpenStreetMap"
     where = "" if np.isnan(nearest) else f"; the nearest is {nearest / 1000:,.1f} km away"
     return table.error(
         f"no sites lie in the area{where}. Check sites.file, sites.where and sites.crs, "
-        "or raise sites.margin_m."
+        "or raise sites.margin_m." + " To use parks too, set sites.parks = true." * from_map
     )
 
 
