@@ -22,6 +22,7 @@ from geo_shelter.export.publish import (
 from geo_shelter.export.qgis.project import write_project
 from geo_shelter.export.web.report import write_report
 from geo_shelter.export.web.web_map import write_map
+from geo_shelter.export.wording import add_language
 from geo_shelter.results.result import Result
 
 log = logging.getLogger(__name__)
@@ -106,5 +107,6 @@ def _write_documents(result: Result, folder: Path) -> None:
 
 
 def _write_summary(result: Result, folder: Path) -> None:
+    add_language(result)
     text = json.dumps(result.summary, ensure_ascii=False, indent=2, allow_nan=False)
     (folder / SUMMARY).write_text(text + "\n", encoding="utf-8")

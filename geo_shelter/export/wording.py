@@ -6,21 +6,39 @@ from typing import Any
 
 import pandas as pd
 
-from geo_shelter._utils.translation import ENGLISH, catalogue_files, texts_from
+from geo_shelter._utils.translation import (
+    ENGLISH,
+    Statement,
+    bundled_translations,
+    catalogue_files,
+    english_texts,
+    restated,
+)
 from geo_shelter.errors import InputError
+from geo_shelter.export.own_catalogue import stored_catalogue
 from geo_shelter.results.result import Result
 
 NOTHING = "–"
+_RIGHT_TO_LEFT = ("ar", "ckb", "dv", "fa", "he", "ps", "sd", "ug", "ur", "yi")
 
 
 class Words:
-    """The catalogue in one language."""
+    """The texts in one language: the user's `own`, else the bundled ones, else English."""
 
-    def __init__(self, language: str) -> None:
-        known = catalogue_files()
-        if language not in known:
-            raise InputError(f"language: {language!r} is unknown; use {' or '.join(known)}.")
-        self.language, self.texts = language, texts_from(known[language])
+    def __init__(self, language: str, own: dict[str, str] | None = None) -> None:
+        if language not in catalogue_files() and not own:
+            known = ", ".join(catalogue_files())
+            raise InputError(
+                f"language: {language!r} is unknown. Use one of {known}, or give a catalogue."
+            )
+        bundled, self._own = bundled_translations(language), own or {}
+        self.language, self._translations = language, bundled | self._own
+        self.texts = english_texts() | self._translations
+        self.right_to_left = language.partition("-")[0] in _RIGHT_TO_LEFT
+        self.model_written = any(key.startswith("sheet.") for key in bundled.keys() - self._own)
+
+    def translates(self, key: str) -> bool:
+        return key in self._translations
 
     def __call__(self, key: str, /, **values: object) -> str:
         return self.texts[key].format(**values)
@@ -37,9 +55,15 @@ class Words:
         """The name of a value from the data, or the value itself if it has none."""
         return self.texts.get(f"{section}.{key}", key)
 
-    def statements(self, entries: list[dict[str, str]]) -> list[str]:
-        """The summary's assumptions or findings, which carry their own translations."""
-        return [entry.get(self.language) or entry[ENGLISH] for entry in entries]
+    def statements(self, entries: list[Statement]) -> list[str]:
+        """The summary's assumptions, findings or reasons for being a draft."""
+        return [
+            restated(entry, self._own)
+            or entry.get(self.language)
+            or restated(entry, self._translations)
+            or entry[ENGLISH]
+            for entry in entries
+        ]
 
     def assumptions(self, summary: dict[str, Any]) -> list[tuple[str, list[str]]]:
         """All that a result assumes, under headings: of the plan, the stress test and the sweep."""
@@ -58,15 +82,29 @@ class Words:
         """The few assumptions that a resident must know before following a printed map."""
         unchecked = any(entry["key"] == "osm_sites" for entry in summary["assumptions"])
         shelters = "sheet.assumes_unchecked" if unchecked else "sheet.assumes_listed"
-        return [self("sheet.assumes_walk"), self(shelters), self("sheet.estimate")]
+        unread = [self("common.model_written")] if self.model_written else []
+        return [self("sheet.assumes_walk"), self(shelters), self("sheet.estimate"), *unread]
 
     def credits(self, summary: dict[str, Any]) -> str:
         return " · ".join(summary.get("credits", []))
 
 
-def words_of(result: Result) -> Words:
-    """The catalogue in the language of a result."""
-    return Words(result.summary.get("language", ENGLISH))
+def words_of(result: Result, language: str | None = None) -> Words:
+    """The texts in the language of a result, with its user's catalogue, or in another language."""
+    usual = result.summary.get("language", ENGLISH)
+    return (
+        Words(language) if language not in (None, usual) else Words(usual, stored_catalogue(result))
+    )
+
+
+def add_language(result: Result) -> None:
+    """Give each statement of the summary a text in the result's own language."""
+    words, summary = words_of(result), result.summary
+    for part in (summary, summary.get("stress", {}), summary.get("sweep", {})):
+        for kind in ("assumptions", "findings", "draft"):
+            entries = part.get(kind, [])
+            for entry, text in zip(entries, words.statements(entries), strict=True):
+                entry[words.language] = text
 
 
 def number(value: Any, decimals: int = 0) -> str:

@@ -11,7 +11,7 @@ from geo_shelter._utils.arrays import Floats
 from geo_shelter._utils.progress import Progress
 from geo_shelter.city.assemble import City
 from geo_shelter.export.comparison_plots import plot_convergence, plot_fronts
-from geo_shelter.export.web.report_tables import Column, Table
+from geo_shelter.export.web.report_tables import Column, ReportTable
 from geo_shelter.export.wording import Words
 from geo_shelter.solve import Plan, Problem, audit, experiment, solve
 from geo_shelter.solve.experiment import DEFAULT, CommonScale, MethodRun, coverage
@@ -75,7 +75,7 @@ def _write_csv(table: pd.DataFrame, path: Path) -> None:
         Column(str(name), "count" if values.dtype.kind in "biuf" else "text", values.tolist())
         for name, values in table.items()
     ]
-    Table(columns, Words("en")).write_csv(path)
+    ReportTable(columns, Words("en")).write_csv(path)
 
 
 def compare(stages: Stages, seeds: int, out: Path, progress: Progress) -> pd.DataFrame:

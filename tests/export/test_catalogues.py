@@ -6,9 +6,15 @@ from string import Formatter
 import pytest
 
 from geo_shelter._utils.hashing import PACKAGE_FOLDER
-from geo_shelter._utils.translation import catalogue_files, read_catalogue, texts_from
+from geo_shelter._utils.translation import (
+    COMPLETE,
+    catalogue_files,
+    english_texts,
+    read_catalogue,
+    translations_in,
+)
 
-ENGLISH = texts_from(catalogue_files()["en"])
+ENGLISH = english_texts()
 SECTIONS = {key.split(".")[0] for key in ENGLISH}
 # The code names these only by the part of the key after the dot, or by the prefix shown.
 BY_NAME = {"alias", "timed_alias", "assumption", "finding", "stress_assumption", "column", "layer"}
@@ -25,7 +31,7 @@ def placeholders(text):
     return {(field, form) for _, field, form, _ in Formatter().parse(text) if field}
 
 
-@pytest.mark.parametrize("language", list(catalogue_files())[1:])
+@pytest.mark.parametrize("language", COMPLETE[1:])
 def test_a_language_translates_every_text_with_the_same_placeholders(language):
     entries = read_catalogue(catalogue_files()[language])
     assert {key: english for key, (english, _) in entries.items()} == ENGLISH
@@ -70,4 +76,4 @@ def test_a_missing_fuzzy_or_outdated_translation_is_shown_in_english(tmp_path):
         '#, fuzzy\nmsgctxt "common.no"\nmsgid "no"\nmsgstr "nein"\n\n'
         'msgctxt "map.close"\nmsgid "Near"\nmsgstr "Nah"\n'
     )
-    assert texts_from(tmp_path / "de.po") == ENGLISH | {"common.yes": "ja"}
+    assert translations_in(tmp_path / "de.po") == {"common.yes": "ja"}

@@ -276,7 +276,7 @@ def test_a_refusal_exits_2_and_keeps_the_old_sheets(folder):
     done = command(folder, "--lang", "zh-TW", MPL_IGNORE_SYSTEM_FONTS="1")
     assert done.returncode == 2
     assert "fonts-noto-cjk" in done.stderr
-    with pytest.raises(InputError, match="use en or zh-TW"):
+    with pytest.raises(InputError, match="Use one of en"):
         sheets.replace_sheets(folder, "fr")
     assert contents(folder) == before
 

@@ -6,7 +6,7 @@ from geo_shelter.export.wording import Words, gap_percent, percent, zone_names
 
 
 def test_an_unknown_language_is_refused():
-    with pytest.raises(InputError, match="'fr' is unknown; use en or zh-TW"):
+    with pytest.raises(InputError, match=r"'fr' is unknown. Use one of en"):
         Words("fr")
 
 

@@ -25,6 +25,17 @@ PREFERRED = (
     "Noto Sans",
     "DejaVu Sans",
 )
+# Before those: the fonts with a language's own character forms, or with its whole alphabet.
+_FIRST = {
+    "en": (),
+    "zh": (),
+    "ja": ("Noto Sans CJK JP", "Yu Gothic", "Meiryo", "Hiragino Sans"),
+    "ko": ("Noto Sans CJK KR", "Malgun Gothic", "Apple SD Gothic Neo"),
+}
+_ALPHABETS = ("Noto Sans", "DejaVu Sans")
+# These have right-to-left letters, digits and Latin letters together. DejaVu comes with matplotlib.
+_BIDIRECTIONAL = ("Arial", "DejaVu Sans")
+_LEFT_MARK, _RIGHT_MARK = "\u200e", "\u200f"
 RARE_LETTERS = 10  # more than this many without a font is a whole script, not a few rare names
 
 log = logging.getLogger(__name__)
@@ -66,11 +77,17 @@ def printable(text: str) -> str:
     return "".join(kept)
 
 
+def has_right_to_left(text: str) -> bool:
+    return any(unicodedata.bidirectional(letter) in ("R", "AL") for letter in text)
+
+
 class Fonts:
     """The machine's fonts, in order of preference."""
 
-    def __init__(self) -> None:
-        faces, ranks = _installed(), {family: rank for rank, family in enumerate(PREFERRED)}
+    def __init__(self, language: str = "en") -> None:
+        first = _FIRST.get(language.partition("-")[0], _ALPHABETS)
+        faces = _installed()
+        ranks = {family: rank for rank, family in enumerate(dict.fromkeys((*first, *PREFERRED)))}
         self._order = {
             bold: sorted(
                 faces, key=lambda f: (ranks.get(f.family, len(ranks)), not f.plain, f.bold != bold)
@@ -78,7 +95,31 @@ class Fonts:
             for bold in (False, True)
         }
         self._opened: dict[FontPath, FT2Font] = {}
+        self._shaped: dict[tuple[str, bool], tuple[FontPath, float] | None] = {}
         self._glyphs: dict[tuple[str, bool], tuple[FontPath, float] | None] = {}
+
+    def _font(self, face: _Face) -> FT2Font:
+        path = face.path
+        return self._opened.get(path) or FT2Font(path.path, face_index=path.face_index)
+
+    def _shape(self, text: str, bold: bool) -> tuple[FontPath, float] | None:
+        """For text with right-to-left letters: one font that has all of it, and its width in ems.
+
+        matplotlib orders and joins the letters, but only within what it is given at once.
+        """
+        if text.isascii() or not has_right_to_left(text):
+            return None
+        if (text, bold) not in self._shaped:
+            self._shaped[text, bold] = None
+            for face in sorted(self._order[bold], key=lambda f: f.family not in _BIDIRECTIONAL):
+                font = self._font(face)
+                if all(font.get_char_index(ord(letter)) for letter in text):
+                    self._opened[face.path] = font
+                    font.set_size(100, 72)
+                    font.set_text(text, flags=LoadFlags.NO_HINTING)
+                    self._shaped[text, bold] = face.path, font.get_width_height()[0] / 6400
+                    break
+        return self._shaped[text, bold]
 
     def _glyph(self, letter: str, bold: bool) -> tuple[FontPath, float] | None:
         """The first font that has a character, and its width in ems."""
@@ -86,9 +127,7 @@ class Fonts:
             self._glyphs[letter, bold] = None
             # A private-use character means something else in each font.
             for face in self._order[bold] if unicodedata.category(letter) != "Co" else []:
-                font = self._opened.get(face.path) or FT2Font(
-                    face.path.path, face_index=face.path.face_index
-                )
+                font = self._font(face)
                 if index := font.get_char_index(ord(letter)):
                     self._opened[face.path] = font
                     advance = font.load_glyph(index, LoadFlags.NO_SCALE).horiAdvance
@@ -126,10 +165,20 @@ class Fonts:
                 yield *glyph, "?"
 
     def width(self, text: str, size: float, bold: bool = False) -> float:
+        if shaped := self._shape(text, bold):
+            return size * shaped[1]
         return size * sum(width for _, width, _ in self._found(text, bold))
 
-    def runs(self, text: str, bold: bool) -> list[tuple[FontPath, str]]:
-        """A text cut wherever its font changes."""
+    def runs(
+        self, text: str, bold: bool, right_to_left: bool = False
+    ) -> list[tuple[FontPath, str]]:
+        """A text cut wherever its font changes, from left to right on a page of that direction."""
+        if shaped := self._shape(text, bold):
+            # Otherwise a name at the start of a sentence would set the sentence's direction.
+            mixed = any(unicodedata.bidirectional(letter) == "L" for letter in text)
+            return [
+                (shaped[0], (_LEFT_MARK if mixed and not right_to_left else _RIGHT_MARK) + text)
+            ]
         runs: list[tuple[FontPath, str]] = []
         for path, group in groupby(self._found(text, bold), key=lambda found: found[0]):
             run = "".join(letter for _, _, letter in group)
@@ -137,4 +186,4 @@ class Fonts:
             if len(runs) > 1 and runs[-1][1] == " " and runs[-2][0] == path:
                 run = runs.pop(-2)[1] + runs.pop()[1] + run
             runs.append((path, run))
-        return runs
+        return runs[::-1] if right_to_left and has_right_to_left(text) else runs

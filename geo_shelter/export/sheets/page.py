@@ -53,9 +53,9 @@ class Page(Artist):
     One artist for each label would be several times slower, and would read $ as mathematics.
     """
 
-    def __init__(self, fonts: Fonts) -> None:
+    def __init__(self, fonts: Fonts, right_to_left: bool = False) -> None:
         super().__init__()
-        self.fonts = fonts
+        self.fonts, self.right_to_left = fonts, right_to_left
         self.written: list[tuple[str, Any]] = []  # each text and the ground that it covers
         self._steps: list[tuple[Bbox | None, Callable[[RendererBase, Any], None]]] = []
         self._clip: Bbox | None = None
@@ -113,13 +113,22 @@ class Page(Artist):
         def step(renderer: RendererBase, pen: Any) -> None:
             pen.set_foreground(style.colour)
             along, drop = -align * width, 0.37 * style.size
-            for path, run in self.fonts.runs(text, style.bold):
+            runs = self.fonts.runs(text, style.bold, self.right_to_left)
+            for path, run in runs:
                 at = x + along * cos - drop * sin, HEIGHT - (y + along * sin + drop * cos)
                 font = FontProperties(fname=path, size=style.size)
                 renderer.draw_text(pen, *at, run, font, -math.degrees(angle))
-                along += self.fonts.width(run, style.size, style.bold)
+                along += self.fonts.width(run, style.size, style.bold) if len(runs) > 1 else 0
 
         self._steps.append((None, step))
+
+    def across(self, x: float) -> float:
+        """Where a place in the layout falls: a right-to-left page is its mirror image."""
+        return WIDTH - x if self.right_to_left else x
+
+    def typeset(self, text: str, x: float, y: float, style: TextStyle, align: float = 0) -> None:
+        """`text` for the layout around a map, which follows the direction of reading."""
+        self.text(text, self.across(x), y, style, 1 - align if self.right_to_left else align)
 
     def fitted(
         self, text: str, style: TextStyle, room: float, least: float

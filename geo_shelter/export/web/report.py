@@ -11,14 +11,14 @@ from geo_shelter.export import cartography
 from geo_shelter.export.cartography import positions, shapes
 from geo_shelter.export.minute_marks import headline_mark, plan_marks, stress_marks
 from geo_shelter.export.web.pages import ShapePacker, pack, templates
-from geo_shelter.export.web.report_tables import Table, Tables
-from geo_shelter.export.wording import Words, gap_percent, names, percent, texts
+from geo_shelter.export.web.report_tables import ReportTable, Tables
+from geo_shelter.export.wording import Words, gap_percent, names, percent, texts, words_of
 from geo_shelter.results.result import Result
 
 
 def write_report(result: Result, folder: Path, language: str) -> None:
-    """Write report.html and tables/*.csv into `folder`, in `language` ("en" or "zh-TW")."""
-    words = Words(language)
+    """Write report.html and tables/*.csv into `folder`, in `language`."""
+    words = words_of(result, language)
     tables = Tables(result, words).all()
     (folder / "tables").mkdir(parents=True, exist_ok=True)
     for name, table in tables.items():
@@ -59,7 +59,7 @@ def certificate(summary: dict[str, Any], words: Words) -> list[str]:
     return sentences
 
 
-def _page_data(result: Result, tables: dict[str, Table], words: Words) -> dict[str, Any]:
+def _page_data(result: Result, tables: dict[str, ReportTable], words: Words) -> dict[str, Any]:
     layers, summary = result.layers, result.summary
     plans, members, shelters = layers["plans"], layers["plan_sites"], layers["shelters"]
     # One bit for each plan and site: a city's front opens millions in all.

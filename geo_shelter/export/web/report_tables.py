@@ -37,7 +37,7 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Table:
+class ReportTable:
     columns: list[Column]
     words: Words
 
@@ -102,7 +102,7 @@ class Tables:
         self.zones = zones.assign(name=zone_names(zones))
         self.zone_names = dict(zip(zones["zone_id"], self.zones["name"], strict=True))
 
-    def all(self) -> dict[str, Table]:
+    def all(self) -> dict[str, ReportTable]:
         """Every table that the result has data for, by file name."""
         builders = {
             "shelters": self.shelters,
@@ -118,7 +118,7 @@ class Tables:
             builders["robust_sites"] = self.robust_sites
         if self.summary.get("sweep", {}).get("cases"):
             builders["sweep_cases"] = self.sweep_cases
-        return {name: Table(build(), self.words) for name, build in builders.items()}
+        return {name: ReportTable(build(), self.words) for name, build in builders.items()}
 
     def column(self, key: str, kind: Kind, values: Any, page: bool = True, **fields: str) -> Column:
         label = self.words(f"column.{key}", currency=self.summary["currency"], **fields)

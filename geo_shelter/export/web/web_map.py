@@ -9,13 +9,13 @@ from xstatic.pkg import leaflet
 
 from geo_shelter.export.web.pages import templates
 from geo_shelter.export.web.web_map_data import map_data
-from geo_shelter.export.wording import Words
+from geo_shelter.export.wording import words_of
 from geo_shelter.results.result import Result
 
 
 def write_map(result: Result, path: Path, language: str) -> None:
-    """Write the web map of a result, in `language` ("en" or "zh-TW")."""
-    words = Words(language)
+    """Write the web map of a result, in `language`."""
+    words = words_of(result, language)
     page = templates().get_template("map.html.jinja")
     html = page.render(
         t=words,
