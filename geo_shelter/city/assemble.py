@@ -44,8 +44,8 @@ from geo_shelter.readers.log import ReadLog
 class City:
     """GeoDataFrames in one metric CRS. Rows of `demand` and `sites` are the problem's indices.
 
-    With service areas, `demand["unit"]` is a row of `units`. `homes` has x, y, the address as
-    `label`, and the `point` that each home belongs to.
+    With service areas, `demand["unit"]` is a row of `units`. `homes` has x, y, weight, the
+    address as `label`, and the `point` that each home belongs to.
     """
 
     zones: gpd.GeoDataFrame
@@ -204,5 +204,7 @@ def city_from_inputs(inputs: Inputs, osm: OsmMap, study: Study, elevation: Path 
         log=log,
         data_quality=data_quality(zones, homes, roads, buildings),
         units=units,
-        homes=homes.loc[homes["point"] >= 0, ["x", "y", "label", "point"]].reset_index(drop=True),
+        homes=homes.loc[homes["point"] >= 0, ["x", "y", "weight", "label", "point"]].reset_index(
+            drop=True
+        ),
     )

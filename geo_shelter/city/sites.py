@@ -11,6 +11,7 @@ from geo_shelter._utils.arrays import Flags, Ints
 from geo_shelter.city.network.access import BEYOND_OBSTACLE, Obstacles, nearest_links
 from geo_shelter.city.network.streets import StreetLayout, components, cut_at, nearer_end
 from geo_shelter.city.overlay import polygon_at
+from geo_shelter.city.prices import site_costs
 from geo_shelter.config.sites import Sites
 from geo_shelter.errors import InputError
 from geo_shelter.readers.cells import fold
@@ -68,7 +69,7 @@ def attach_sites(
         doubtful=sites["row"].isin(doubted),
         snap_m=np.hypot(*(sites.get_coordinates().to_numpy() - streets.xy[sites["node"]]).T),
         cost_estimated=cost.isna(),
-        cost=cost.fillna(spec.cost_per_site + spec.cost_per_place * sites["capacity"]),
+        cost=site_costs(cost, sites["capacity"], spec),
     )
 
 
