@@ -51,6 +51,15 @@ def init(
             show_default="the file's main boundary",
         ),
     ] = None,
+    global_data: Annotated[
+        bool | None,
+        Option(
+            "--global-data/--no-global-data",
+            help="Download and use people from GHS-POP, buildings from Overture Maps and terrain "
+            "from Copernicus.",
+            show_default="yes, unless PLACE is a map file",
+        ),
+    ] = None,
     data: Data = None,
     settings: Settings = None,
 ) -> None:
@@ -58,7 +67,13 @@ def init(
     from geo_shelter.workflows.init import init_study
 
     path = init_study(
-        place, out, settings=settings or [], data=data, boundary=boundary, say=terminal.say
+        place,
+        out,
+        settings=settings or [],
+        data=data,
+        boundary=boundary,
+        global_data=global_data,
+        say=terminal.say,
     )
     command = ["geo-shelter", "run", path, *(["--data", data] if data else [])]
     terminal.say(f"Wrote {path}. To plan it: {' '.join(map(_quoted, command))}")

@@ -15,6 +15,7 @@ from geo_shelter.config.study import Study
 from geo_shelter.download import contents, extent, nominatim
 from geo_shelter.download.client import printable
 from geo_shelter.download.fetch import writing
+from geo_shelter.download.global_inputs import add_global_inputs
 from geo_shelter.download.refresh import take_snapshot
 from geo_shelter.errors import InputError
 from geo_shelter.inputs.osm import boundaries
@@ -47,6 +48,7 @@ def init_study(
     settings: Sequence[str] = (),
     data: Path | None = None,
     boundary: str | None = None,
+    global_data: bool | None = None,
     say: Callable[[str], None],
 ) -> Path:
     """Write a commented study that runs, and return its path.
@@ -61,11 +63,14 @@ def init_study(
     settings
         Texts such as ``"population.total=80000"``, which are written into the study.
     data
-        The data folder of later runs. A boundary that was looked up is stored there.
+        The data folder of later runs. What is downloaded now is stored there.
     boundary
         With an OSM file, the name or id of the administrative boundary in it to plan for, or
         "none" for all that the file covers. By default the file's main boundary is chosen. Its
         zones are written beside the study.
+    global_data
+        Whether to download Overture's buildings, GHS-POP's people and Copernicus's terrain, and
+        to use those that can be had. By default this is done unless `place` is a map file.
     say
         Takes each line about what matched and what was assumed.
     """
@@ -87,8 +92,9 @@ def init_study(
             "and set no other area."
         )
     if first.area.place is not None or first.area.osm_id is not None:
+        area, language = first.area, first.language
         match = nominatim.find_place(
-            first.fetch, say, name=first.area.place, osm_id=first.area.osm_id
+            first.fetch, say, name=area.place, osm_id=area.osm_id, language=language
         )
         name = match.name
     path = path or Path(f"{_slug(mapped.boundary.name if mapped and boundary else name)}.toml")
@@ -120,26 +126,52 @@ def init_study(
         )
     notes = {"area": str(known) if known else f"{size:,.2f} km²"}
     people = study.population
-    if people.file is None and people.total is None and people.column is None:
-        if not mapped and (counted := _people_in_zones_file(folder)):
-            notes["population"] = counted
-            say(counted)
-        else:
-            tagged = mapped.population if mapped else match.population if match else None
-            total, label = estimate_people(tagged, size)
-            draft.setdefault("population", {})["total"] = total
-            draft["credits"] = [*draft.get("credits", []), label]
-            notes["population"] = label
-            say(f"Warning: {estimate_warning(label)}")
-
+    needs_people = people.file is None and people.total is None and people.column is None
+    if needs_people and not mapped and (counted := _people_in_zones_file(folder)):
+        needs_people, notes["population"] = False, counted
+        say(counted)
     if match:
         with writing(folder.root, say):
             current = DataFolder(folder.root, study)
             take_snapshot(current, [BOUNDARY], refresh=False, say=say, place=match)
     if mapped:
         _write_new(zones_path, mapped.zones.to_json(drop_id=True, ensure_ascii=False))
-    _write_new(path, commented_study(draft, notes))
+    try:
+        modelled = None
+        if global_data or (global_data is None and "osm" not in given):
+            modelled = add_global_inputs(draft, folder, with_people=needs_people, say=say)
+        elif global_data is None:
+            say("To download people, buildings and terrain for this area, add --global-data.")
+        if needs_people:
+            tagged = mapped.population if mapped else match.population if match else None
+            notes["population"] = _settle_population(draft, modelled, tagged, size, say)
+        _write_new(path, commented_study(draft, notes))
+    except BaseException:
+        if mapped:
+            zones_path.unlink()  # or the next try would refuse to overwrite it
+        raise
     return path
+
+
+def _settle_population(
+    draft: dict[str, Any],
+    modelled: int | None,
+    tagged: int | None,
+    km2: float,
+    say: Callable[[str], None],
+) -> str:
+    """Say what GHS-POP counts or, without it, put an estimate in `draft`. Returns the note."""
+    if modelled is not None:
+        note = f"GHS-POP puts {modelled:,} people in the area. This is a model's estimate."
+        if tagged:
+            note += f" OpenStreetMap's figure is {tagged:,}."
+        say(note)
+        return note
+    total, label = estimate_people(tagged, km2)
+    draft.setdefault("population", {})["total"] = total
+    draft["credits"] = [*draft.get("credits", []), label]
+    say(f"Warning: {estimate_warning(label)}")
+    return label
 
 
 def _area_in_map(

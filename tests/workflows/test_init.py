@@ -2,29 +2,44 @@ import json
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 import shapely
 
 from geo_shelter.config.loading import load_study
-from geo_shelter.download import contents
+from geo_shelter.download import contents, osm_file
 from geo_shelter.download.fetch import fetch
 from geo_shelter.errors import DownloadError, InputError
 from geo_shelter.workflows.init import init_study
 from tests.download import conftest as downloads
+from tests.download import global_data as world
 from tests.download import servers as do
+from tests.inputs import grid_town
+from tests.inputs.command import command, flags, plan
 from tests.inputs.osm import maps
 
 servers, said, villages_zip = downloads.servers, downloads.said, downloads.villages_zip
-empty_working_folder = downloads.empty_working_folder
+empty_working_folder, offline, clock = (
+    downloads.empty_working_folder,
+    downloads.offline,
+    downloads.clock,
+)
 
 
 @pytest.fixture
 def init(servers, said):
-    def init(place, *settings, path=None, boundary=None):
+    def init(place, *settings, path=None, boundary=None, global_data=False):
         said.clear()
         settings = [*servers.settings, *settings]
         return load_study(
-            init_study(place, path, settings=settings, boundary=boundary, say=said.append)
+            init_study(
+                place,
+                path,
+                settings=settings,
+                boundary=boundary,
+                global_data=global_data,
+                say=said.append,
+            )
         )
 
     return init
@@ -47,7 +62,7 @@ def test_a_run_uses_the_boundary_that_init_showed(servers, init, tmp_path):
     folder = fetch(study, Path("data/westby"), say=print)
     assert list(contents.zones(folder)["name"]) == ["Westby"]
     assert contents.outline(folder).bounds == pytest.approx((121.51, 25.03, 121.515, 25.035))
-    assert [service for service, _ in servers.requests] == ["nominatim", "overpass"]
+    assert [service for service, _ in servers.requests] == ["nominatim", "overpass", "overpass"]
 
 
 def test_a_refresh_keeps_to_the_place_first_matched(servers, tmp_path):
@@ -226,3 +241,76 @@ def test_every_commented_setting_is_a_real_one(servers, init):
     study = load_study(path)
     assert (study.solver.max_sites, study.sites.file) == (40, "shelters.csv")
     assert study.sites.exclude == {"類別": "住宅"}
+
+
+@pytest.fixture
+def gridley(servers):
+    """Servers that know Gridley's streets, with its buildings in Overture only, on a slope."""
+    servers.elements = [e for e in grid_town.elements() if "building" not in e.get("tags", {})]
+    outline = grid_town.layer([shapely.box(-2, -2, 402, 402)])
+    place = json.loads(shapely.to_geojson(outline.to_crs(4326).geometry[0]))
+    servers.places[0] |= {"display_name": "Gridley", "geojson": place}
+    shapes = grid_town.layer(grid_town.BUILDINGS).to_crs(4326).geometry
+    rows = [{"geometry": shape, "height": 21.0, "subtype": "residential"} for shape in shapes]
+    world.serve_overture(servers, world.buildings(rows))
+    x, y = outline.centroid.to_crs("ESRI:54009").get_coordinates().round(-2).to_numpy()[0]
+    world.serve_ghs_tile(servers, "R6_C30", np.pad(np.full((2, 2), 250.0), 9), x - 1000, y + 1000)
+    slope = np.tile(np.arange(300.0) * 3, (300, 1))
+    world.serve_terrain_tile(servers, "N25_00_E121_00", slope, 121.48, 25.08)
+    grid_town.write_town()
+    Path("gridley.toml").unlink()
+
+
+def switches(study):
+    fetch = study.fetch
+    return [fetch.overture_buildings, fetch.ghs_population, fetch.copernicus_terrain]
+
+
+@pytest.mark.slow
+def test_a_name_gives_a_plan_with_real_people_buildings_and_terrain(servers, gridley):
+    said = command(servers, "init", "Gridley", "--out", "new.toml", *flags("sites.file=sites.csv"))
+    assert "GHS-POP puts 1,000 people" in said.out
+    study = load_study("new.toml")
+    assert (switches(study), study.walking.elevation.model) == ([True] * 3, "surface")
+    servers.requests.clear()
+    result = plan(servers, "new.toml")
+    assert {service for service, _ in servers.requests} == {"overpass"}
+    assert result.summary["people"] == result.summary["sheltered"] == 1000
+    assert set(result.layers["buildings"]["height_m"]) == {21}
+    assert "PLACEHOLDER" not in json.dumps(result.summary)
+
+
+def test_own_people_are_kept_and_a_switch_leaves_one_source_out(init, gridley):
+    study = init(
+        "Gridley", "population.total=9", "fetch.copernicus_terrain=false", global_data=None
+    )
+    assert (study.population.total, switches(study)) == (9, [True, False, False])
+
+
+def test_without_ghs_pop_the_placeholder_is_used_and_the_reason_given(servers, init, gridley, said):
+    servers.faults[next(path for path in servers.files if "GHS" in path)] = [do.status(403)]
+    study = init("Gridley", global_data=None)
+    assert switches(study) == [True, False, True]
+    assert "PLACEHOLDER" in study.credits[0]
+    assert any("GHS-POP" in line and "HTTP 403" in line for line in said)
+
+
+def test_without_the_extra_only_the_buildings_are_added(init, gridley, said, monkeypatch):
+    monkeypatch.setattr("geo_shelter.download.sources.find_spec", lambda _: None)
+    study = init("Gridley", global_data=None)
+    assert switches(study) == [True, False, False]
+    assert "PLACEHOLDER" in study.credits[0]
+    assert any("geo-shelter[global]" in line for line in said)
+
+
+def test_with_no_network_a_box_still_gives_a_study(init, offline):
+    study = init("121.51,25.03,121.515,25.035", *offline, global_data=None)
+    assert (study.population.total, switches(study)) == (1400, [False] * 3)
+
+
+def test_a_map_file_gets_the_global_sources_only_on_request(servers, init, gridley, said):
+    osm_file.write(osm_file.from_overpass(servers.elements), Path("streets.osm"))
+    assert switches(init("streets.osm", global_data=None)) == [False] * 3
+    assert servers.requests == []
+    assert any("add --global-data" in line for line in said)
+    assert switches(init("streets.osm", path=Path("b.toml"), global_data=True)) == [True] * 3
