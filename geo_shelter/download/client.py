@@ -7,7 +7,7 @@ import ssl
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -100,7 +100,8 @@ class Server:
         parts, key = self.parts, repr((self.url(route), params, edition))
         assert parts is not None
         if (kept := parts.get(key)) is not None:
-            return parse(kept)
+            with suppress(BadReply):  # it may be faulty only where another area reads it
+                return parse(kept)
 
         def attempt(deadline: float) -> T:
             body = self.before(deadline, lambda _: self._resume(route, params, key, deadline))

@@ -52,7 +52,11 @@ CASES = {
 @pytest.mark.parametrize(
     ("service", "fault", "message"),
     [
-        pytest.param(*case, id=name, marks=[pytest.mark.slow] * (case[1] in (do.hang, do.drip)))
+        pytest.param(
+            *case,
+            id=name,
+            marks=[pytest.mark.slow] * (case[1] in (do.hang, do.drip) or case[0] == "overpass"),
+        )
         for name, case in CASES.items()
     ],
 )
@@ -70,6 +74,7 @@ def test_a_failing_server_gives_one_message_and_leaves_the_snapshot_whole(
     assert stored(tmp_path / "data") == before
 
 
+@pytest.mark.slow
 def test_passing_faults_end_with_the_data(servers, get):
     good = stored(get().stored.folder)
     servers.faults = {
@@ -85,6 +90,7 @@ def test_passing_faults_end_with_the_data(servers, get):
     assert again == good
 
 
+@pytest.mark.slow
 def test_a_tile_that_times_out_is_asked_for_in_quarters(servers, get):
     whole = osm_elements(get().find("zhongzheng.osm.pbf", ""))
     servers.faults["overpass"] = [do.reply({"elements": [], "remark": TIMED_OUT})]

@@ -112,6 +112,7 @@ def test_a_filter_that_matches_nothing_is_the_study_s_fault(servers, get):
     assert servers.asked("overpass") == []
 
 
+@pytest.mark.slow
 def test_another_area_gets_its_own_streets_and_the_first_is_reused(servers, get):
     assert street_ids(get()) == [10, 20]
     assert street_ids(get("area.where.TNAME=大安區")) == [30]
@@ -154,6 +155,7 @@ def test_an_area_past_the_limit_is_refused_before_any_request(servers, tmp_path)
     assert servers.requests == []
 
 
+@pytest.mark.slow
 def test_a_refresh_says_what_changed_and_keeps_the_old_snapshot(servers, get, said, tmp_path):
     old = get()
     before = stored(old.stored.folder)
@@ -183,6 +185,7 @@ def test_a_refresh_says_what_changed_and_keeps_the_old_snapshot(servers, get, sa
     assert street_ids(DataFolder(tmp_path / "data", old.study, pinned=old.snapshot)) == [10, 20]
 
 
+@pytest.mark.slow
 def test_overrides_still_apply_after_a_refresh(servers, get):
     override = "sites.overrides.A2.capacity=7"
     get(override)
@@ -192,6 +195,7 @@ def test_overrides_still_apply_after_a_refresh(servers, get):
     assert {site.name: site.capacity for site in sites} == {"甲國小": 650, "乙國中": 7}
 
 
+@pytest.mark.slow
 def test_a_refresh_names_an_override_whose_site_is_gone(servers, get, said):
     get()
     servers.files["shelters"] = SHELTERS.replace("A2", "B2").encode()

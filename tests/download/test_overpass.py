@@ -123,12 +123,14 @@ def test_a_busy_server_that_fails_on_the_sixth_tile_gives_all_taipei_on_the_seco
     assert public.broken_rules == []
 
 
+@pytest.mark.slow
 def test_a_server_is_waited_for_until_the_deadline_within_its_rules(servers, get_map, clock):
     public = PublicOverpass(servers, clock, busy_s=500)
     assert street(get_map(FOUR_TILES), 10)
     assert public.broken_rules == []
 
 
+@pytest.mark.slow
 def test_a_second_try_keeps_the_rest_that_the_first_was_given(servers, get_map, clock):
     public = PublicOverpass(servers, clock, busy_s=10)
     with pytest.raises(DownloadError, match=r"HTTP 429.*rate_limited"):
@@ -185,6 +187,7 @@ def test_kept_tiles_of_another_area_are_not_used(servers, get_map):
 
 
 @pytest.mark.parametrize("sign", ["a day has passed", "the map is newer", "a refresh"])
+@pytest.mark.slow
 def test_old_tiles_are_asked_for_again(servers, get_map, monkeypatch, sign):
     fail_after(servers, 6)
     with pytest.raises(DownloadError):
@@ -197,6 +200,7 @@ def test_old_tiles_are_asked_for_again(servers, get_map, monkeypatch, sign):
     assert street(get_map(FOUR_TILES, refresh=sign == "a refresh"), 10) is None
 
 
+@pytest.mark.slow
 def test_a_kept_tile_that_disagrees_with_a_new_one_is_asked_for_again(servers, get_map):
     fail_after(servers, 2)
     with pytest.raises(DownloadError):
@@ -208,6 +212,7 @@ def test_a_kept_tile_that_disagrees_with_a_new_one_is_asked_for_again(servers, g
     assert tuple(query_box(servers.asked("overpass")[-1]["data"])) == first_box
 
 
+@pytest.mark.slow
 def test_libosmium_is_given_no_path(get_map, monkeypatch, said, tmp_path):
     (tmp_path / "sites.csv").touch()
     processor = osmium.FileProcessor
