@@ -60,7 +60,7 @@ def fetch(
                 say(f"Not refreshed, since it is your own file: {folder.locate(name)}")
         if study.fictional:
             say("The town is fictional, so there is nothing to download.")
-    for line in [*_idle_switches(study), *folder.warnings()]:
+    for line in [*_idle_switches(study), *_surface_taken_for_ground(folder), *folder.warnings()]:
         say(f"Warning: {line}")
     return folder
 
@@ -140,6 +140,19 @@ def _is_read_only(root: Path) -> bool:
     # On Windows that mark means something else.
     marked = os.name != "nt" and not existing.stat().st_mode & 0o222
     return marked or not os.access(existing, os.W_OK)
+
+
+def _surface_taken_for_ground(folder: DataFolder) -> list[str]:
+    elevation = folder.study.walking.elevation
+    if elevation is None or elevation.model == "surface":
+        return []
+    record = folder.record(elevation.file)
+    if record is None or record.licence != sources.COPERNICUS.licence:
+        return []
+    return [
+        f"{elevation.file} is from Copernicus and includes buildings and trees, so its slopes "
+        'will be false. Set walking.elevation.model = "surface".'
+    ]
 
 
 def _idle_switches(study: Study) -> list[str]:

@@ -154,6 +154,14 @@ def test_no_terrain_at_all_gives_flat_ground_and_a_warning(get, said):
     assert any("taken as flat" in line for line in said)
 
 
+def test_copernicus_heights_that_are_taken_for_bare_ground_get_a_warning(get, said):
+    get(TAIPEI, *TERRAIN)
+    assert "slopes will be false" in said[-1]
+    said.clear()
+    get(TAIPEI, *TERRAIN, "walking.elevation.model=surface")
+    assert said == []
+
+
 def test_a_terrain_tile_that_is_not_a_geotiff_is_refused(servers, get):
     path = world.serve_terrain_tile(servers, "N25_00_E121_00", np.ones((9, 9)), 121, 26, 0.2)
     servers.files[path] = servers.files[path][:-200]

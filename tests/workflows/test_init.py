@@ -278,6 +278,8 @@ def test_a_name_gives_a_plan_with_real_people_buildings_and_terrain(servers, gri
     assert result.summary["people"] == result.summary["sheltered"] == 1000
     assert set(result.layers["buildings"]["height_m"]) == {21}
     assert "PLACEHOLDER" not in json.dumps(result.summary)
+    credits = " ".join(result.summary["credits"])
+    assert all(source in credits for source in ("Overture", "GHS-POP", "Copernicus"))
 
 
 def test_own_people_are_kept_and_a_switch_leaves_one_source_out(init, gridley):
