@@ -1,0 +1,145 @@
+"""Who goes to which open site: most in time, then most with a place, then the highest value.
+
+This is a linear programme with a column for each pair's people in time, and one for its late
+people. Its rows are the points, the capacities and the doors' limits. A site's rows are nested, so
+every basic solution is whole. Few columns and few door rows matter, so both are added as needed.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from geo_shelter._utils.arrays import Flags, Floats, Ints, totals
+from geo_shelter.solve.audit import require
+from geo_shelter.solve.problem import Plan, Problem, plan_from_allocation
+from geo_shelter.solve.stopping import Stop
+from geo_shelter.solve.warning.siren import Reach, sums_before
+
+# A column must gain this share of the values' range for each person.
+_LEAST_GAIN = 1e-6
+_COLUMNS_PER_POINT = 2
+
+
+def _best_in_groups(group: Ints, score: Floats, count: int) -> Ints:
+    """The positions of the `count` highest scores in each group."""
+    found, score = [], score.astype(float)
+    for _ in range(count):
+        top = np.full(group.max(initial=0) + 1, -np.inf)
+        np.maximum.at(top, group, score)
+        tied = np.flatnonzero((score == top[group]) & (score > -np.inf))
+        found.append(tied[np.unique(group[tied], return_index=True)[1]])
+        score[found[-1]] = -np.inf
+    return np.concatenate(found)
+
+
+class Assignment:
+    """The programme for the `usable` sites. `start` lists entries of `reach` to begin with."""
+
+    def __init__(
+        self, problem: Problem, reach: Reach, usable: Flags, weight: float, start: Ints
+    ) -> None:
+        import highspy
+
+        self.problem, self.usable, self.weight = problem, usable, weight
+        timely = np.flatnonzero(usable[reach.site])
+        late = np.flatnonzero(usable[problem.pair_site] & (problem.people > 0)[problem.pair_demand])
+        self.pair = np.concatenate([reach.pair[timely], late])
+        self.point, self.site = problem.pair_demand[self.pair], problem.pair_site[self.pair]
+        # A column counts in the rows of its site whose key is the same or higher.
+        self.span = int(problem.people.sum()) + 2
+        self.key = self.site * self.span + np.append(
+            reach.slack[timely], np.full(len(late), self.span - 1)
+        )
+        value = problem.values(weight)[self.pair]
+        if len(value):
+            value = (value - value.min()) / (np.ptp(value) or 1)
+        # A chain of moves passes each point once, and changes those with a place by one at most.
+        self.place_bonus = len(problem.people) + 1.0
+        self.gain = value + self.place_bonus * np.where(np.arange(len(value)) < len(timely), 3, 1)
+        self.columns, self.row_key = np.zeros(0, np.int64), np.zeros(0, np.int64)
+        self.people, self.reduced = np.zeros(0, np.int64), self.gain
+        self.highs = highspy.Highs()
+        self.highs.setOptionValue("output_flag", False)
+        self.highs.setOptionValue("solver", "simplex")
+        self.highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
+        self._add_rows(problem.people, sparse.csr_array((len(problem.people), 0)))
+        self._limit(np.arange(1, len(usable) + 1) * self.span - 1, problem.capacity)
+        self._add_columns(np.searchsorted(timely, start))
+
+    def _add_rows(self, upper: Ints, rows: sparse.csr_array) -> None:
+        bounds = np.full(len(upper), -np.inf), upper.astype(float)
+        self.highs.addRows(len(upper), *bounds, rows.nnz, rows.indptr, rows.indices, rows.data)
+
+    def _counted(self, columns: Ints, row_key: Ints) -> sparse.csr_array:
+        """For each of these columns, a 1 in each of these rows that counts it."""
+        order = np.argsort(row_key)
+        begin = np.searchsorted(row_key[order], self.key[columns])
+        count = np.searchsorted(row_key[order], (self.site[columns] + 1) * self.span) - begin
+        first = np.append(0, np.cumsum(count))
+        rows = order[np.arange(first[-1]) + np.repeat(begin - first[:-1], count)]
+        return sparse.csr_array((np.ones(len(rows)), rows, first), (len(columns), len(row_key)))
+
+    def _limit(self, row_key: Ints, upper: Ints) -> None:
+        self._add_rows(upper, self._counted(self.columns, row_key).T.tocsr())
+        self.row_key = np.append(self.row_key, row_key)
+
+    def _add_columns(self, columns: Ints) -> None:
+        count, shape = len(columns), (len(columns), len(self.problem.people))
+        own = sparse.csr_array((np.ones(count), self.point[columns], np.arange(count + 1)), shape)
+        new = sparse.hstack([own, self._counted(columns, self.row_key)], format="csr")
+        bounds = np.zeros(count), np.full(count, np.inf)
+        self.highs.addCols(
+            count, self.gain[columns], *bounds, new.nnz, new.indptr, new.indices, new.data
+        )
+        self.columns = np.append(self.columns, columns)
+
+    def _broken_doors(self) -> Ints:
+        """The key of the most exceeded limit at each door."""
+        used = np.flatnonzero(self.people)
+        used = used[np.argsort(self.key[self.columns[used]], kind="stable")]
+        key, people = self.key[self.columns[used]], self.people[used]
+        site, slack = np.divmod(key, self.span)
+        excess = sums_before(site, people) + people - slack
+        worst = _best_in_groups(site, excess.astype(float), 1)
+        return key[worst[excess[worst] > 0]]
+
+    def _run(self) -> None:
+        """Solve for the present columns, and price the others."""
+        self.highs.run()
+        solution, points = self.highs.getSolution(), len(self.problem.people)
+        people, dual = np.array(solution.col_value), np.array(solution.row_dual)
+        self.people = np.round(people).astype(np.int64)
+        require(np.allclose(people, self.people, 0, 1e-4), "the allocation is not in whole people")
+        order = np.argsort(self.row_key)
+        above = np.append(np.cumsum(dual[points:][order][::-1])[::-1], 0)
+        keys, sites = self.row_key[order], np.arange(len(self.problem.cost))
+        beyond = above[np.searchsorted(keys, (sites + 1) * self.span)]
+        site_dual = above[np.searchsorted(keys, self.key)] - beyond[self.site]
+        self.reduced = self.gain - dual[self.point] - site_dual
+        self.reduced[self.columns] = 0
+
+    def solve(self, is_open: Flags, stop: Stop) -> Plan:
+        """After a stop, it adds no more columns than the first ones."""
+        places = self.problem.capacity * is_open
+        for site in np.flatnonzero(self.usable).tolist():
+            self.highs.changeRowBounds(len(self.problem.people) + site, -np.inf, places[site])
+        live, first = is_open[self.site], True
+        while len(self.gain):
+            if len(self.columns):
+                self._run()
+            broken = self._broken_doors()
+            better = np.flatnonzero(live & (self.reduced > _LEAST_GAIN) & (first or not stop))
+            if len(broken) == 0 and len(better) == 0:
+                break
+            self._limit(broken, broken % self.span)
+            best = _best_in_groups(self.point[better], self.reduced[better], _COLUMNS_PER_POINT)
+            self._add_columns(better[best])
+            first = False
+        pairs, which = np.unique(self.pair[self.columns], return_inverse=True)
+        people = totals(which, self.people, len(pairs)).astype(np.int64)
+        return plan_from_allocation(
+            self.problem, pairs[people > 0], people[people > 0], self.weight
+        )
+
+    def might_shelter_more(self) -> Flags:
+        """The closed sites that the duals do not rule out."""
+        return totals(self.site, self.reduced > 1 + _LEAST_GAIN, len(self.problem.cost)) > 0

@@ -1,0 +1,342 @@
+"""The steps from a problem and a siren to a plan, an order of building and their bounds."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from geo_shelter._utils.arrays import Flags, Floats, Ints
+from geo_shelter.errors import InputError
+from geo_shelter.solve.audit import checked_bound, require
+from geo_shelter.solve.flow.max_flow import max_flow
+from geo_shelter.solve.problem import Plan, Problem
+from geo_shelter.solve.settings import Solver
+from geo_shelter.solve.solver import Solution, limits_of
+from geo_shelter.solve.stopping import Stop, interruptibly
+from geo_shelter.solve.warning import exact
+from geo_shelter.solve.warning.assignment import Assignment
+from geo_shelter.solve.warning.bound import Relaxation, relax
+from geo_shelter.solve.warning.network import EXACT, Network
+from geo_shelter.solve.warning.search import Annealing, add_greedily, drop_idle, nearby_nodes
+from geo_shelter.solve.warning.selection import Choice, Selection
+from geo_shelter.solve.warning.siren import Siren, inside_by, reach_of
+
+# With no limit and no share, a new shelter must add more people than this share of its places.
+LEAST_USEFUL_SHARE = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class WarningSolution:
+    """A plan against a siren. Its bounds hold for the sites and pairs of the problem.
+
+    Attributes
+    ----------
+    solution
+        Holds the one plan.
+    in_time
+        The people who are inside when the warning runs out.
+    in_time_bound
+        No plan within the limits gets more in time. If a share was met, or no limit was set, this
+        holds for the plans that cost no more than this one.
+    least_sites, least_cost
+        No plan meets the share with fewer sites, or for less, on top of the must-open sites. None
+        if no share was asked for, or the plan misses it.
+    build_order, added
+        The open sites that are not must-open, and the people in time that each adds in that order.
+    in_time_before
+        The people in time with none of `build_order`.
+    """
+
+    solution: Solution
+    in_time: int
+    in_time_bound: int
+    least_sites: int | None
+    least_cost: float | None
+    build_order: Ints
+    added: Ints
+    in_time_before: int
+
+
+def _choice(problem: Problem, settings: Solver, proposed: Flags) -> Choice:
+    fixed, limits = problem.must_open, limits_of(problem, settings, 0)
+    free = ~problem.barred & ~fixed & (problem.capacity > 0)
+    if settings.score_only:
+        fixed, free = fixed if fixed.any() else ~problem.barred & ~proposed, np.zeros_like(free)
+    budget = limits.budget - problem.cost[fixed].sum()
+    return Choice(fixed, free, problem.cost, budget, limits.max_sites - fixed.sum())
+
+
+def _with_value_bound(problem: Problem, plan: Plan) -> Plan:
+    """As if everyone could have their best site, and only the best placed were sheltered."""
+    best, usable = np.full(len(problem.people), -np.inf), ~problem.barred[problem.pair_site]
+    np.maximum.at(best, problem.pair_demand[usable], problem.values(plan.weight)[usable])
+    order = np.argsort(-best)[: np.isfinite(best).sum()]
+    people, best = problem.people[order], best[order]
+    needed = np.clip(plan.sheltered - (np.cumsum(people) - people), 0, people)
+    bound = float(np.where(best > 0, people, needed) @ best)
+    return replace(plan, bound=checked_bound(bound, plan.value, 1e-9 * (1 + abs(bound))))
+
+
+class _Planner:
+    """One call of `plan_for_warning`."""
+
+    def __init__(
+        self, problem: Problem, siren: Siren, settings: Solver, proposed: Flags, stop: Stop
+    ) -> None:
+        self.problem, self.siren, self.settings, self.stop = problem, siren, settings, stop
+        self.choice = choice = _choice(problem, settings, proposed)
+        self.usable, self.builds = choice.fixed | choice.free, bool(proposed.any())
+        self.reach = reach_of(problem, siren, self.usable, siren.warning_minutes)
+        # Listed sites are also opened for the late, but nothing is built for them.
+        self.opens_for_late = not self.builds and bool(choice.free.any())
+        self.reaches = [self.reach]
+        if self.opens_for_late:
+            self.reaches.append(reach_of(problem, siren, self.usable, math.inf))
+        self.selection = Selection(choice, [Network(reach) for reach in self.reaches])
+        self.selection.reset(self.usable)
+        self.most = [network.served for network in self.selection.networks]
+        share = settings.within_share
+        self.wanted = math.ceil(share * problem.people.sum() - 1e-9) if share else None
+        self.target = min(self.wanted or EXACT, self.most[0])
+        self.selection.targets = [self.target, *self.most[1:]]
+        self.is_limited = choice.budget < math.inf or choice.max_sites < math.inf
+        self.ones = np.ones(len(problem.cost))
+        self.relaxations: list[Relaxation] = []
+
+    def _relax(self, size: Floats, room: float) -> Relaxation:
+        found = relax(self.reach, self.choice, size, room, self.settings.effort, self.stop)
+        self.relaxations.append(found)
+        return found
+
+    def _least(self, size: Floats) -> float:
+        """A lower bound on the free sites' total size, in any set that meets the target."""
+        least = max((found.least(size, self.target) for found in self.relaxations), default=0.0)
+        sizes = size[self.choice.free]
+        if len(sizes) and np.ptp(sizes) == 0 and sizes[0] > 0:
+            return float(math.ceil(least / sizes[0] - 1e-9) * sizes[0])
+        return least
+
+    def _fix_essential(self) -> None:
+        """A site whose loss all the others together cannot make up for needs no search."""
+        selection, essential = self.selection, np.zeros_like(self.usable)
+        for site in selection.chosen.tolist():
+            if not self.stop:
+                selection.place(selection.vacate(site))
+                essential[site] = selection.lacking is not None
+                selection.undo()
+        fixed, free = self.choice.fixed | essential, self.choice.free & ~essential
+        selection.choice = self.choice._replace(fixed=fixed, free=free)
+
+    def search(self) -> None:
+        selection, choice, nothing = self.selection, self.choice, 0 * self.ones
+        open_ended = self.builds and not self.is_limited and self.wanted is None
+        least_gain = self.problem.capacity * LEAST_USEFUL_SHARE * open_ended
+        if not self.builds and not self.is_limited:
+            self._fix_essential()
+        selection.reset(selection.choice.fixed)
+        sites, price = np.flatnonzero(selection.choice.free), selection.price
+        by_count = choice.max_sites < math.inf and choice.budget == math.inf
+        add_greedily(
+            selection, sites, self.ones if by_count else price, least_gain, nearby_nodes(selection)
+        )
+        selection.reset(selection.is_open.copy())
+        if not self.is_limited and not open_ended:
+            add_greedily(selection, sites[~selection.is_open[sites]], price, nothing)
+        drop_idle(selection, least_gain)
+        if open_ended:
+            selection.choice = choice._replace(max_sites=selection.count)
+        promise, least_price = nothing, 0.0
+        if self.builds or self.is_limited or self.wanted:
+            spent = price[selection.is_open & choice.free].sum()
+            promise = self._relax(price, spent).gain / price
+            least_price = self._least(price) - (spent - selection.spent)
+        if len(sites):
+            annealing = Annealing(selection, promise, self.settings.seed)
+            selection.reset(annealing.run(self.settings.effort, least_price, self.stop))
+            drop_idle(selection, least_gain)
+        selection.choice = choice
+        selection.reset(selection.is_open.copy())
+        self.small = not open_ended and sum(len(r.pair) for r in self.reaches) <= exact.MOST_PAIRS
+        if self.small and not self.stop:
+            self._solve_exactly()
+
+    def _solve_exactly(self) -> None:
+        selection, programme = self.selection, exact.Programme(self.choice, self.reaches)
+        programme.maximise(programme.in_time, self.target)
+        if self.opens_for_late:
+            programme.maximise(programme.sheltered)
+        programme.maximise(-programme.on_sites(selection.price))
+        programme.maximise(programme.in_time)
+        if programme.is_open is not None and self.choice.allows(programme.is_open):
+            before, rank = selection.is_open.copy(), (selection.score, -selection.spent)
+            selection.reset(programme.is_open)
+            if selection.score < rank[0] or (
+                selection.score == rank[0]
+                and not self.opens_for_late
+                and selection.spent > 1e-6 - rank[1]
+            ):
+                selection.reset(before)
+
+    def assign(self) -> Plan:
+        selection, stop = self.selection, self.stop
+        is_open, start = selection.is_open.copy(), selection.networks[0].people_on_entries
+        offered = self.usable if self.opens_for_late else is_open
+        assignment = Assignment(
+            self.problem, self.reach, offered, self.settings.weight, np.flatnonzero(start)
+        )
+        plan, untried = assignment.solve(is_open, stop), offered & ~is_open
+        # Someone in time can hold the only place that a late person reaches. Another site may help.
+        while self.opens_for_late and plan.sheltered < self.most[1] and not stop:
+            hopeful = np.flatnonzero(untried & assignment.might_shelter_more())
+            if not (sites := [site for site in hopeful.tolist() if selection.affords(site)]):
+                break
+            site = min(sites, key=lambda site: selection.price[site])
+            untried[site], is_open[site] = False, True
+            if (other := assignment.solve(is_open, stop)).sheltered > plan.sheltered:
+                plan = other
+                selection.reset(is_open)
+            else:
+                is_open[site] = False
+                assignment.solve(is_open, stop)
+        return _with_value_bound(self.problem, replace(plan, **self._scored(plan)))
+
+    def _scored(self, plan: Plan) -> dict[str, Any]:
+        """Scored sites stay open, even those that nobody uses."""
+        is_open = plan.open | self.choice.fixed
+        return {"open": is_open, "z3": float(self.problem.cost[is_open].sum())}
+
+    def in_time_bound(self, plan: Plan, in_time: int) -> int:
+        choice, chosen = self.choice, plan.open & self.choice.free
+        if in_time == self.most[0]:
+            return in_time
+        if not self.is_limited or in_time >= self.target:
+            cost = choice.cost[chosen].sum() * (1 + 1e-12)
+            sites = choice.max_sites if choice.cost[choice.free].any() else chosen.sum()
+            choice = choice._replace(budget=cost, max_sites=sites)
+        limits = [(choice.cost, choice.budget), (self.ones, choice.max_sites)]
+        limits = [(size, room) for size, room in limits if room < math.inf]
+        for size, room in limits:
+            if np.ptp(choice.cost[choice.free]) > 0 or not self.relaxations:
+                self._relax(size, room)
+        bounds = [found.most_people(*limit) for found in self.relaxations for limit in limits]
+        if self.small and not self.stop:
+            programme = exact.Programme(choice, [self.reach])
+            bounds.append(math.floor(min(programme.maximise(programme.in_time), self.most[0])))
+        return int(checked_bound(min([self.most[0], *bounds]), in_time, 0))
+
+    def least(self, size: Floats, plan: Plan) -> float:
+        least, reached = self._least(size), size[plan.open & self.choice.free].sum()
+        if least < reached and self.small and not self.stop:
+            programme = exact.Programme(self.choice, [self.reach])
+            programme.maximise(programme.in_time, self.target)
+            unit = size.max()
+            least = max(least, -programme.maximise(-programme.on_sites(size / unit)) * unit)
+            least = reached if least > reached - 1e-4 * unit else least
+        return -checked_bound(-least, -reached, 1e-9 * reached)
+
+    def build_order(self, plan: Plan) -> tuple[int, Ints, Ints]:
+        choice = self.choice._replace(budget=math.inf, max_sites=math.inf)
+        selection = Selection(choice, [Network(self.reach)])
+        before, sites = selection.in_time, np.flatnonzero(plan.open & choice.free)
+        steps = add_greedily(selection, sites, selection.price, -self.ones)
+        order, added = np.array(steps, np.int64).reshape(-1, 2).T
+        return before, order, added
+
+    def findings(self, plan: Plan, in_time: int, least_cost: float | None) -> dict[str, Any]:
+        problem, findings = self.problem, dict[str, Any]()
+        if self.settings.score_only:
+            possible = int(max_flow(problem).used.sum())
+            findings["scored"] = {"sites": int(self.choice.fixed.sum()), "possible": possible}
+        if self.wanted is None:
+            return findings
+        figures = {"minutes": self.siren.warning_minutes, "wanted": self.wanted, "reached": in_time}
+        if least_cost is not None:
+            spent = float(problem.cost[self.choice.fixed].sum())
+            findings["quick_enough"] = figures | {"least_cost": least_cost + spent}
+        elif self.most[0] >= self.wanted:
+            findings["quick_limited"] = figures
+        else:
+            near = int(problem.people[np.unique(self.reach.point)].sum())
+            causes = {"too_far": int(problem.people.sum()) - near, "no_room": near - self.most[0]}
+            findings["quick_impossible"] = figures | causes
+        return findings
+
+    def run(self, say: Callable[[str], None]) -> WarningSolution:
+        self.small = False
+        if self.choice.free.any():
+            say("Choosing the sites that get the most people inside in time")
+            self.search()
+        say("Sending people to their shelters")
+        plan, siren = self.assign(), self.siren
+        in_time = int(inside_by(self.problem, plan, siren, siren.warning_minutes).sum())
+        say("Checking how close the plan is to the best possible")
+        before, order, added = self.build_order(plan)
+        counted = before + int(added.sum())
+        require(
+            in_time == counted or (bool(self.stop) and in_time >= self.selection.in_time),
+            f"{in_time} people are in time, but its sites can take {counted}",
+        )
+        bound, least_sites, least_cost = self.in_time_bound(plan, in_time), None, None
+        if self.wanted is not None and in_time >= self.wanted:
+            least_sites = math.ceil(self.least(self.ones, plan) - 1e-9)
+            least_cost = self.least(self.problem.cost, plan)
+        met = in_time >= (self.wanted or 0)
+        solution = Solution(
+            [plan], 0, bool(self.stop), met, self.findings(plan, in_time, least_cost)
+        )
+        return WarningSolution(
+            solution, in_time, bound, least_sites, least_cost, order, added, before
+        )
+
+
+def plan_for_warning(
+    problem: Problem,
+    siren: Siren,
+    settings: Solver | None = None,
+    *,
+    proposed: Flags | None = None,
+    stop: Stop | None = None,
+    say: Callable[[str], None] = lambda _: None,
+) -> WarningSolution:
+    """Choose sites and send people to them, so that as many as possible are inside in time.
+
+    For the chosen sites the plan is exact: it has the most people in time, then the most with a
+    place, then the highest value. docs/warning.md says how the sites are chosen.
+
+    Parameters
+    ----------
+    problem
+        The people, the sites and the pairs.
+    siren
+        The time that people have, and how fast the doors admit them.
+    settings
+        The limits, `within_share` or `score_only`, and the `weight`, `effort`, `seed` and
+        `time_limit_s`. The share counts the people in time; `within_minutes` is not read.
+    proposed
+        For each site, whether it is a place where a shelter could be built. By default, none is.
+    stop
+        A flag that another thread may set to end the search early.
+    say
+        Called with a line of text as each step begins.
+
+    Returns
+    -------
+    WarningSolution
+        If the share cannot be met, it holds the nearest plan and `request_met` is false.
+
+    Raises
+    ------
+    InputError
+        If the arrays do not fit each other, or the must-open sites alone break a limit.
+    """
+    checked, flag = Solver(**dict(settings or {})), Stop() if stop is None else stop
+    new = np.zeros(len(problem.cost), bool) if proposed is None else np.asarray(proposed, bool)
+    if new.shape != problem.cost.shape:
+        raise InputError(
+            f"proposed must hold one true or false for each of the {len(problem.cost)} sites."
+        )
+    return interruptibly(
+        lambda: _Planner(problem, siren, checked, new, flag).run(say), flag, checked.time_limit_s
+    )
