@@ -58,7 +58,7 @@ def compare(planning: Planning, rivals: dict[str, Rival], samples: int, clusteri
         evacuation = evacuation_from_plan(planning.city, *rival, settings)
         tally = run_trial(evacuation, samples, 0, Workers()).tally
         inside[name] = tally.inside["plan"]
-        figures = spread(inside[name], people)
+        figures = spread(inside[name], people, evacuation.marks)
         shares = [
             f"{figures[f'mean_{t}']:.1%} ({figures[f'worst_{t}']:.1%})" for t in STRESS_MINUTES
         ]

@@ -23,7 +23,7 @@ WorkerCount = Annotated[
 _SCENARIOS = {
     "undamaged": "No damage",
     "plan": "Damage, following the plan",
-    "nearest": "Damage, nearest shelter only",
+    "nearest": "Damage, nearest shelter",
     "nearest_with_room": "Damage, nearest with room",
     "daytime": "Damage, daytime population",
 }
@@ -83,17 +83,22 @@ def stress(
     terminal.finish(result.folder)
 
 
+def _time_text(key: str) -> str:
+    return f"{key.removesuffix('s')} s" if key.endswith("s") else f"{key} min"
+
+
 def _show_stress(result: "Result") -> None:
-    from geo_shelter.config.time_marks import PLAN_MINUTES, STRESS_MINUTES
     from geo_shelter.export.wording import percent
 
     summary, found = result.summary, result.summary["stress"]
-    scenarios = found["scenarios"] | {"nearest_with_room": found["nearest_with_room"]}
+    scenarios, marks = dict(found["scenarios"]), found["time_bands"]
+    if found["settings"]["informed"]:
+        scenarios["nearest_with_room"] = found["nearest_with_room"]
 
     def shares(label: str, scenario: str, figure: str) -> list[str]:
-        return [label, *(percent(scenarios[scenario][f"{figure}_{t}"]) for t in STRESS_MINUTES)]
+        return [label, *(percent(scenarios[scenario][f"{figure}_{t}"]) for t in marks)]
 
-    rows = [["Sheltered within", *(f"{t} min" for t in STRESS_MINUTES)]]
+    rows = [["Sheltered within", *map(_time_text, marks)]]
     for scenario in filter(scenarios.get, _SCENARIOS):
         rows.append(shares(_SCENARIOS[scenario], scenario, "mean"))
         if scenario == "plan":
@@ -101,11 +106,11 @@ def _show_stress(result: "Result") -> None:
             rows += [shares("  worst 5% of samples", "plan", "worst")]
     terminal.say(f"\n{summary['name']}: plan {summary['plan_id']}, {found['samples']:,} samples")
     terminal.table(rows)
-    mark = PLAN_MINUTES[-1]
+    mark = found["late_mark"]
     columns = ["name", f"mean_{mark}", f"worst_{mark}"]
     zones = result.layers["stress_zones"].query("people > 0").nsmallest(_HARDEST_HIT, columns[1])
     terminal.table(
-        [(f"Fewest inside by {mark} min", "Mean", "Worst 5%")]
+        [(f"Fewest inside by {_time_text(mark)}", "Mean", "Worst 5%")]
         + [
             (str(name), percent(mean), percent(worst))
             for name, mean, worst in zones[columns].values

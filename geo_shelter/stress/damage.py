@@ -1,4 +1,4 @@
-"""Which links are blocked in each sample."""
+"""Which links are blocked, and which shelters are hit, in each sample."""
 
 from dataclasses import dataclass
 
@@ -53,6 +53,16 @@ def _field(xy: Floats, cluster_m: float) -> csr_array:
     weights /= np.linalg.norm(weights, axis=1, keepdims=True)
     column, _ = pd.factorize((knots[..., 0] * (knots.max() + 1) + knots[..., 1]).ravel())
     return csr_array((weights.ravel(), column, np.arange(len(xy) + 1) * len(offsets)))
+
+
+def with_hits(hazards: pd.DataFrame, links: int, site_xy: Floats, chance: float) -> pd.DataFrame:
+    """Each site becomes one more hazard, which closes it as if it were link `links` + its row."""
+    if not chance:
+        return hazards
+    rows, (x, y) = np.arange(len(site_xy)), site_xy.T
+    source = rows + hazards["source"].to_numpy(np.int64).max(initial=0) + 1
+    hits = {"source": source, "link": links + rows, "x": x, "y": y, "failure": chance, "reach": 1.0}
+    return pd.concat([hazards, pd.DataFrame(hits)], ignore_index=True)
 
 
 def damage_model(

@@ -49,7 +49,7 @@ class Detours(NamedTuple):
 
 
 @compiled
-def _islands(streets: Network, roots: Ints) -> Ints:
+def islands(streets: Network, roots: Ints) -> Ints:
     """One label for the nodes that are still joined; -1 where they hold no site."""
     island = np.full(len(streets.first) - 1, -1, np.int64)
     stack = np.empty(len(island), np.int64)
@@ -105,7 +105,7 @@ def _reroute(
     limit: float,
     found: Detours,
 ) -> None:
-    island = _islands(streets, shelters.node)
+    island = islands(streets, shelters.node)
     wanted_by = np.full(len(island), -1, np.int64)
     for site in range(len(shelters.node)):
         own = routes.by_site[routes.site_first[site] : routes.site_first[site + 1]]

@@ -1,32 +1,55 @@
 """A city and a plan as the arrays that samples run on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from geo_shelter._utils.arrays import Flags, Floats, Ints, apportion, row_starts
+from geo_shelter._utils.arrays import Flags, Floats, Ints, apportion, row_starts, totals
+from geo_shelter.city.advice import second_shelters
 from geo_shelter.city.assemble import City
-from geo_shelter.city.network.dijkstra import (
-    Network,
-    by_time,
-)
-from geo_shelter.city.network.routing import RouteSteps, first_by_node
+from geo_shelter.city.network.dijkstra import Network, by_time
+from geo_shelter.city.network.routing import RouteSteps, first_by_node, trace_steps
 from geo_shelter.city.network.walking import door_minutes, trace_routes, walking_network
 from geo_shelter.config.stress import Stress
+from geo_shelter.config.time_marks import PLAN_MINUTES, STRESS_MINUTES, counted_marks
 from geo_shelter.config.walking import Walking
 from geo_shelter.solve.problem import Plan, Problem
-from geo_shelter.stress.damage import DamageModel, damage_model
+from geo_shelter.stress.crowding import Traffic, empty_streets, walkable_widths
+from geo_shelter.stress.damage import DamageModel, damage_model, with_hits
 from geo_shelter.stress.detours import Routes
 from geo_shelter.stress.nearest import Crowd, Shelters
+from geo_shelter.stress.parties import form_parties, given_courses
 from geo_shelter.stress.queues import door_rates
+from geo_shelter.stress.walkers import Parties
+from geo_shelter.stress.wayfinding import Courses, StreetMap, street_map
+
+# Sums of the same minutes in another order differ by less than this.
+ROUNDING_MINUTES = 1e-5
+
+
+@dataclass(frozen=True, eq=False)
+class OnFoot:
+    """What it takes to follow people link by link.
+
+    `courses` are the plan's routes, and then each point's way to its nearest shelter. `parties`
+    are those of `plan`, `residents` and `daytime`, and their groups are demand points.
+    """
+
+    street_map: StreetMap
+    traffic: Traffic
+    courses: Courses
+    parties: dict[str, Parties]
+    on_a_route: Flags
 
 
 @dataclass(frozen=True, eq=False)
 class Evacuation:
     """`planned` has a group for each of `routes`; `residents` and `daytime` one for each point.
 
-    `sites` are the city's rows of the `shelters`, and `used_links` those of the routes.
+    `sites` are the city's rows of the `shelters`, and `used_links` those of the routes. `marks` and
+    `late` are minutes from the alarm, and people set off at `start`. Informed people on uncrowded
+    streets need no `on_foot`.
     """
 
     damage: DamageModel
@@ -43,6 +66,11 @@ class Evacuation:
     speed: float
     slowdown: float
     limit: float
+    marks: tuple[float, ...]
+    start: float
+    late: float
+    informed: bool
+    on_foot: OnFoot | None = None
 
     def streets(self, blocked: Flags | None = None) -> Network:
         return by_time(self.network, blocked)
@@ -87,6 +115,46 @@ def _daytime_people(city: City, zone: Ints, settings: Stress) -> Ints | None:
     return people if people.any() else None
 
 
+def _on_foot(
+    evacuation: Evacuation,
+    city: City,
+    walking: Walking,
+    settings: Stress,
+    paths: RouteSteps,
+    point: Ints,
+    second: Ints,
+) -> OnFoot:
+    """`paths` and `point` are those of the plan's routes, and `second` is by demand point."""
+    streets, shelters, routes = evacuation.streets(), evacuation.shelters, evacuation.routes
+    from_homes = walking_network(city.roads, walking, from_homes=True)
+    limit = evacuation.limit + ROUNDING_MINUTES
+    known = street_map(streets, from_homes, city.node_xy, shelters, limit)
+    node = city.demand["node"].to_numpy(np.int64)
+    near = np.flatnonzero((node >= 0) & (known.nearest[node, 0] >= 0))
+    nearest = known.nearest[node[near], 0].astype(np.int64)
+    direct = trace_steps(streets, node[near], shelters.node[nearest])
+    both = zip(paths, direct._replace(route=direct.route + len(point)), strict=True)
+    group, site = np.append(point, near), np.append(routes.site, nearest)
+    courses = given_courses(streets, shelters, RouteSteps._make(map(np.concatenate, both)), site)
+
+    def parties(crowd: Crowd, by_route: Ints, by_point: Ints, then: Ints) -> Parties:
+        people, course = np.append(by_route, by_point[near]), np.arange(len(site))
+        return form_parties(crowd, evacuation.slowdown, group, people, site, course, then)
+
+    residents, placed = evacuation.residents, evacuation.planned.people
+    unplaced = residents.people - totals(point, placed, len(node)).astype(np.int64)
+    setting_off = {"plan": parties(residents, placed, unplaced, second[group])}
+    for name, crowd in ("residents", residents), ("daytime", evacuation.daytime):
+        if crowd is not None:
+            setting_off[name] = parties(crowd, 0 * placed, crowd.people, np.full(len(site), -1))
+    widths = walkable_widths(city.roads, settings) if settings.crowding else np.zeros(0)
+    metres = city.roads["length_m"].to_numpy(float)[: len(widths)]
+    on_a_route = np.isin(np.arange(len(city.roads)), routes.link)
+    return OnFoot(
+        known, empty_streets(metres, widths, walking.speed), courses, setting_off, on_a_route
+    )
+
+
 def evacuation_from_plan(
     city: City, problem: Problem, plan: Plan, walking: Walking, settings: Stress
 ) -> Evacuation:
@@ -123,8 +191,12 @@ def evacuation_from_plan(
         network, paths, node[point], access[point], site.astype(np.int64), minutes, shelters
     )
     by_day = _daytime_people(city, zone, settings)
-    return Evacuation(
-        damage=damage_model(city.hazards, len(city.roads), settings.clustering, settings.cluster_m),
+    links = len(city.roads)
+    hazards = with_hits(city.hazards, links, city.node_xy[site_node], settings.shelter_hit)
+    evacuation = Evacuation(
+        damage=damage_model(
+            hazards, links + len(site_node), settings.clustering, settings.cluster_m
+        ),
         network=network,
         node_xy=city.node_xy,
         sites=sites,
@@ -138,4 +210,13 @@ def evacuation_from_plan(
         speed=walking.speed,
         slowdown=slowdown,
         limit=float(walking.max_minutes),
+        marks=tuple(counted_marks(walking.warning_minutes, STRESS_MINUTES)),
+        start=float(walking.start_minutes),
+        late=walking.warning_minutes or PLAN_MINUTES[-1],
+        informed=settings.informed,
     )
+    if settings.informed and not settings.crowding:
+        return evacuation
+    second = pd.Index(sites).get_indexer(second_shelters(city, problem, plan, walking))
+    on_foot = _on_foot(evacuation, city, walking, settings, paths, point, second.astype(np.int64))
+    return replace(evacuation, on_foot=on_foot)

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geo_shelter._utils.arrays import Floats
-from geo_shelter.config.time_marks import STRESS_MINUTES
+from geo_shelter._utils.arrays import Flags, Floats
 from geo_shelter.errors import InputError
 from geo_shelter.solve.audit import require
-from geo_shelter.stress.evacuation import Evacuation
+from geo_shelter.stress.evacuation import ROUNDING_MINUTES, Evacuation
 from geo_shelter.stress.losses import shelter_losses
-from geo_shelter.stress.samples import Tally, evacuate, joined, simulate
+from geo_shelter.stress.samples import Tally, joined, simulate
+from geo_shelter.stress.scenarios import Sample
 from geo_shelter.tasks.running import Workers, run_tasks
 
 MOST_ZONE_SAMPLES = 20_000_000
@@ -49,15 +49,24 @@ def _spans(count: int, size: int) -> list[range]:
     return [range(start, min(start + size, count)) for start in range(0, count, size)]
 
 
-def _undamaged(evacuation: Evacuation) -> Floats:
-    """Checks on the way that, with nothing to hinder anyone, the simulation gives the plan."""
-    clear, shelters = np.zeros(evacuation.damage.links, bool), evacuation.shelters
+def _check_against_plan(evacuation: Evacuation, clear: Flags) -> None:
+    """With nothing to hinder them, those who have a place are inside when the plan says."""
+    shelters, on_foot = evacuation.shelters, evacuation.on_foot
+    if on_foot is not None:
+        parties = on_foot.parties["plan"]
+        has_place = parties.course < len(evacuation.routes.site)
+        parties = parties._replace(people=parties.people * has_place, pace=np.ones(len(has_place)))
+        no_crowds = on_foot.traffic._replace(links=on_foot.traffic.links[:0])
+        on_foot = replace(on_foot, traffic=no_crowds, parties={"plan": parties})
     no_queues = shelters._replace(rate=np.full(len(shelters.rate), np.inf))
-    unhindered = evacuate(replace(evacuation, shelters=no_queues, slowdown=1.0), clear)
-    people, minutes = evacuation.planned.people, evacuation.routes.minutes
-    planned = [people[minutes <= limit].sum() for limit in STRESS_MINUTES]
-    require(np.allclose(unhindered.inside["plan"], planned), "it is not what is stress-tested")
-    return evacuate(evacuation, clear).inside["plan"][0]
+    unhindered = replace(evacuation, shelters=no_queues, slowdown=1.0, on_foot=on_foot)
+    inside = Sample(unhindered, clear).follow_plan().by_zone.sum(axis=0)
+    spare = np.array(evacuation.marks)[:, None] - evacuation.start - evacuation.routes.minutes
+    least, most = (
+        (spare >= sign * ROUNDING_MINUTES) @ evacuation.planned.people for sign in (1, -1)
+    )
+    agrees = (least - 0.01 <= inside) & (inside <= most + 0.01)
+    require(bool(agrees.all()), "it is not what is stress-tested")
 
 
 def run_trial(
@@ -75,7 +84,9 @@ def run_trial(
             f"stress.samples is {samples:,}, too many to hold for {evacuation.zones:,} zones. "
             f"Give at most {MOST_ZONE_SAMPLES // evacuation.zones:,}."
         )
-    undamaged = _undamaged(evacuation)
+    clear = np.zeros(evacuation.damage.links, bool)
+    _check_against_plan(evacuation, clear)
+    undamaged = Sample(evacuation, clear).follow_plan().by_zone.sum(axis=0)
     # The cut depends on the settings alone, so sums are taken in one order on any workers.
     tasks = [_Task(seed, span) for span in _spans(samples, min(max(samples // 100, 10), 500))]
     tasks += [_Task(None, span) for span in _spans(len(evacuation.sites), _SITES_A_TASK)]

@@ -5,7 +5,6 @@ import numpy as np
 from geo_shelter._utils.arrays import Floats, Ints
 from geo_shelter._utils.jit import kernel
 from geo_shelter.config.stress import Stress
-from geo_shelter.config.time_marks import STRESS_MINUTES
 from geo_shelter.stress.nearest import Arrivals, Crowd
 
 
@@ -22,6 +21,7 @@ def _admit(
     crowd: Crowd,
     slowdown: float,
     rate: Floats,
+    marks: Floats,
     free_at: Floats,
     inside: Floats,
 ) -> None:
@@ -41,18 +41,18 @@ def _admit(
         start = max(minutes, free_at[site])
         free_at[site] = start + people / rate[site]
         zone = crowd.zone[arrivals.group[k]]
-        for t in range(len(STRESS_MINUTES)):
-            if free_at[site] <= STRESS_MINUTES[t]:
+        for t in range(len(marks)):
+            if free_at[site] <= marks[t]:
                 inside[zone, t] += people
-            elif start < STRESS_MINUTES[t]:
-                inside[zone, t] += (STRESS_MINUTES[t] - start) * rate[site]
+            elif start < marks[t]:
+                inside[zone, t] += (marks[t] - start) * rate[site]
 
 
 def inside_by_zone(
-    arrivals: Arrivals, crowd: Crowd, slowdown: float, rate: Floats, zones: int
+    arrivals: Arrivals, crowd: Crowd, slowdown: float, rate: Floats, marks: Floats, zones: int
 ) -> Floats:
     """The people of each zone who are inside at each time mark. Doors take them as they come."""
-    inside = np.zeros((zones, len(STRESS_MINUTES)))
+    inside = np.zeros((zones, len(marks)))
     order = np.argsort(arrivals.minutes, kind="stable")
-    _admit(arrivals, order, crowd, slowdown, rate, np.zeros(len(rate)), inside)
+    _admit(arrivals, order, crowd, slowdown, rate, marks, np.zeros(len(rate)), inside)
     return inside

@@ -5,20 +5,19 @@ from typing import Any
 
 from geo_shelter._utils.translation import statements_from
 from geo_shelter.config.study import Study
+from geo_shelter.config.time_marks import mark_key
 from geo_shelter.stress.evacuation import Evacuation
-from geo_shelter.stress.samples import LATE_MINUTES
 
 statements = partial(statements_from, "stress_assumption")
 
 
 def assumptions(
-    study: Study, evacuation: Evacuation, with_room: dict[str, Any]
+    study: Study, evacuation: Evacuation, with_room: dict[str, Any], marks: list[float]
 ) -> list[dict[str, str]]:
     settings, residents, daytime = study.stress, evacuation.residents, evacuation.daytime
     people = residents.people.sum()
     slow = (residents.people * residents.slow).sum() / people
     unserved = people - evacuation.planned.people.sum()
-    marks = [key.removeprefix("mean_") for key in with_room if key.startswith("mean_")]
     applies = {
         "independent": not settings.clustering,
         "clustered": settings.clustering,
@@ -41,9 +40,9 @@ def assumptions(
         walking=study.walking,
         slow=slow,
         unserved=unserved,
-        marks=" / ".join(marks),
-        with_room=" / ".join(f"{with_room[f'mean_{t}']:.1%}" for t in marks),
-        late=LATE_MINUTES,
+        marks=" / ".join(f"{mark:.3g}" for mark in marks),
+        with_room=" / ".join(f"{with_room[f'mean_{mark_key(t)}']:.1%}" for t in marks),
+        late=f"{evacuation.late:g}",
         by_day=daytime.people.sum() if daytime else 0,
         places=evacuation.shelters.capacity.sum(),
     )

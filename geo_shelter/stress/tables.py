@@ -1,6 +1,7 @@
 """A stress test as the layers and figures that docs/results.md describes."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 from geo_shelter._utils.arrays import Floats, totals
 from geo_shelter.city.assemble import City
 from geo_shelter.config.study import Study
-from geo_shelter.config.time_marks import STRESS_MINUTES
+from geo_shelter.config.time_marks import STRESS_MINUTES, mark_key, time_bands
 from geo_shelter.stress.monte_carlo import StressSamples
 from geo_shelter.stress.samples import FATES, WITH_ROOM
 from geo_shelter.stress.statements import assumptions
@@ -17,7 +18,7 @@ from geo_shelter.stress.statements import assumptions
 _WORST_ONE_IN = 20
 
 
-def spread(inside: Floats, people: Any) -> dict[str, Any]:
+def spread(inside: Floats, people: Any, marks: Sequence[float]) -> dict[str, Any]:
     """mean_T, sd_T and worst_T of the share inside. Samples are the first axis, T the last."""
     whole = np.where(people > 0, people, np.nan)[..., None]
     shares = np.sort(np.minimum(inside / whole, 1), axis=0)
@@ -28,8 +29,8 @@ def spread(inside: Floats, people: Any) -> dict[str, Any]:
     }
     # Rounded, since sums of fractions of people would leave "everyone" a hair under 1.
     return {
-        f"{name}_{minutes}": values[..., t].round(10).tolist()
-        for t, minutes in enumerate(STRESS_MINUTES)
+        f"{name}_{mark_key(minutes)}": values[..., t].round(10).tolist()
+        for t, minutes in enumerate(marks)
         for name, values in figures.items()
     }
 
@@ -39,7 +40,11 @@ def _scenarios(sampled: StressSamples) -> dict[str, dict[str, Any]]:
     for name, inside in {"undamaged": sampled.undamaged[None], **sampled.tally.inside}.items():
         crowd = (name == "daytime" and evacuation.daytime) or evacuation.residents
         people = int(crowd.people.sum())
-        rows[name] = {"scenario": name, "people": people, **spread(inside, people)}
+        rows[name] = {
+            "scenario": name,
+            "people": people,
+            **spread(inside, people, evacuation.marks),
+        }
     return rows
 
 
@@ -50,7 +55,7 @@ def stress_layers(city: City, sampled: StressSamples) -> dict[str, pd.DataFrame]
     walkers = np.repeat(evacuation.planned.people, np.diff(routes.first))
     samples, (assigned, unsheltered, extra) = len(tally.fates), sampled.losses.T
     zones = city.zones[["zone_id", "name", "geometry"]].assign(
-        people=people, **spread(tally.by_zone, people)
+        people=people, **spread(tally.by_zone, people, evacuation.marks)
     )
     roads = city.roads.iloc[used][["name", "geometry"]].assign(
         flow=totals(routes.link, walkers, len(city.roads))[used].astype(np.int64),
@@ -78,15 +83,18 @@ def stress_summary(study: Study, sampled: StressSamples) -> dict[str, Any]:
     unplanned = people - sampled.evacuation.planned.people.sum()
     scenarios = _scenarios(sampled)
     with_room = scenarios.pop(WITH_ROOM)
+    bands = time_bands(study.walking.warning_minutes, STRESS_MINUTES)
     return {
         "samples": len(sampled.tally.fates),
         "seed": sampled.seed,
         "clustering": study.stress.clustering,
         "queues": study.stress.queues,
         "settings": study.stress.model_dump(exclude={"daytime"}),
+        "time_bands": [mark_key(mark) for mark in bands],
+        "late_mark": mark_key(sampled.evacuation.late),
         "scenarios": scenarios,
         WITH_ROOM: with_room,
         "fates": dict(zip(FATES, (fates / people).tolist(), strict=True))
         | {"unserved": float(unplanned / people)},
-        "assumptions": assumptions(study, sampled.evacuation, with_room),
+        "assumptions": assumptions(study, sampled.evacuation, with_room, bands),
     }

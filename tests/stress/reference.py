@@ -31,7 +31,9 @@ class Reference:
     def graph(self, blocked, care=1):
         graph = nx.MultiGraph()
         graph.add_nodes_from(range(len(self.city.node_xy)))
-        for link in self.city.roads[~blocked].query("passability > 0").itertuples():
+        for link in (
+            self.city.roads[~blocked[: len(self.city.roads)]].query("passability > 0").itertuples()
+        ):
             minutes = link.length_m / self.walking.speed / 60
             cost = minutes - care * self.walking.risk_minutes * np.log(link.passability)
             graph.add_edge(link.u, link.v, minutes=minutes, cost=cost, id=link.Index)

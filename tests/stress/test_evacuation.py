@@ -10,11 +10,14 @@ from geo_shelter.config.walking import Walking
 from geo_shelter.errors import AuditError, InputError
 from geo_shelter.stress.losses import shelter_losses
 from geo_shelter.stress.monte_carlo import run_trial
-from geo_shelter.stress.samples import FATES, evacuate, follow_plan
+from geo_shelter.stress.samples import FATES, evacuate
+from geo_shelter.stress.scenarios import Sample
 from geo_shelter.stress.tables import spread
 from geo_shelter.tasks.running import Workers
 from tests.stress.reference import Reference
-from tests.stress.towns import UNHINDERED, blocking, planned, random_town, town
+from tests.stress.towns import UNHINDERED, blocking, lane_and_bypasses, planned, random_town, town
+
+pytestmark = pytest.mark.slow
 
 
 def walking_for(seed):
@@ -71,17 +74,11 @@ def test_the_streets_share_the_blame_for_all_who_are_lost(seed):
     people, minutes = evacuation.planned.people, evacuation.routes.minutes
     for sample in range(10):
         blocked = evacuation.damage.blocked(0, sample)
-        came, _ = follow_plan(evacuation, evacuation.streets(blocked), blocked)
+        came, _ = Sample(evacuation, blocked).informed_choices()
         fine = came.people[(came.minutes <= 15) | (minutes[came.group] > 15)].sum()
         lost = evacuate(evacuation, blocked).lost
         assert lost.sum() == pytest.approx(people.sum() - fine)
         assert not lost[~blocked[evacuation.used_links]].any()
-
-
-def lane_and_bypasses():
-    """100 people walk 0-1-2-3 in 12 minutes. Link 1 has a bypass of +1 minute, link 2 of +7."""
-    links = [(0, 1, 240, 0), (1, 2, 240, 0), (2, 3, 240, 0), (1, 2, 300, 0), (2, 3, 660, 0)]
-    return town([(0, 0), (240, 0), (480, 0), (720, 0)], links, [(0, 100, 0)], [(3, 100, 0)])
 
 
 @pytest.mark.parametrize(
@@ -131,10 +128,11 @@ def test_daytime_people_stay_in_their_zones():
     assert planned(city, UNHINDERED)[2].daytime is None
 
 
-def test_a_plan_that_shelters_nobody_can_be_tested():
+@pytest.mark.parametrize("settings", [UNHINDERED, Stress(informed=False, crowding=True)])
+def test_a_plan_that_shelters_nobody_can_be_tested(settings):
     city = town([(0, 0), (9000, 0)], [(0, 1, 9000, 0.5)], [(0, 10, 0)], [(1, 10, 0)])
     city = replace(city, sites=city.sites.assign(must_open=False))
-    trial = run_trial(planned(city)[2], 3, 0, Workers())
+    trial = run_trial(planned(city, settings)[2], 3, 0, Workers())
     assert trial.tally.inside["plan"].tolist() == [[0] * 4] * 3
     assert trial.losses.shape == (0, 3)
 
@@ -155,7 +153,7 @@ def test_too_many_samples_to_hold_are_refused():
 
 def test_the_spread_and_the_worst_twentieth():
     inside = np.repeat(np.arange(40.0, 0, -1), 8).reshape(40, 2, 4)
-    figures = spread(inside, np.array([100, 0]))
+    figures = spread(inside, np.array([100, 0]), STRESS_MINUTES)
     assert figures["mean_15"][0] == pytest.approx(0.205)
     assert figures["sd_15"][0] == pytest.approx(np.sqrt(40 * 41 / 12) / 100)
     assert figures["worst_15"][0] == pytest.approx(0.015)

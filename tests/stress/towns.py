@@ -1,7 +1,9 @@
 """Small made-up towns, with just the columns that a stress test reads."""
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
+import shapely
 
 from geo_shelter.city.assemble import City
 from geo_shelter.city.hazard.debris import passability
@@ -20,6 +22,10 @@ def town(xy, links, homes, sites):
     roads = roads.assign(
         passability=passability(roads["blockage"].to_numpy(), 1.8),
         steps=False,
+        highway="footway",
+        width_m=np.nan,
+        bridge=False,
+        tunnel=False,
         pace_forward=1.0,
         pace_backward=1.0,
     )
@@ -29,7 +35,7 @@ def town(xy, links, homes, sites):
     hazards = {"link": every, "source": every, "x": x, "y": y, "failure": roads["blockage"]}
     return City(
         zones=pd.DataFrame({"zone_id": ["even", "odd"], "daytime": np.nan}),
-        roads=roads,
+        roads=gpd.GeoDataFrame(roads, geometry=shapely.linestrings(xy[roads[["u", "v"]]])),
         buildings=None,
         open_land=None,
         demand=demand.assign(
@@ -62,6 +68,12 @@ def random_town(seed, side=8):
     return town(xy, links, homes, list(sites))
 
 
+def lane_and_bypasses(people=100):
+    """People walk 0-1-2-3 in 12 minutes. Link 1 has a bypass of +1 minute, link 2 of +7."""
+    links = [(0, 1, 240, 0), (1, 2, 240, 0), (2, 3, 240, 0), (1, 2, 300, 0), (2, 3, 660, 0)]
+    return town([(0, 0), (240, 0), (480, 0), (720, 0)], links, [(0, people, 0)], [(3, people, 0)])
+
+
 def planned(city, settings=UNHINDERED, walking=None):
     """The problem, its best plan with every site open, and their evacuation."""
     walking = walking or Walking()
@@ -70,5 +82,6 @@ def planned(city, settings=UNHINDERED, walking=None):
     return problem, plan, evacuation_from_plan(city, problem, plan, walking, settings)
 
 
-def blocking(city, *links):
-    return np.isin(np.arange(len(city.roads)), links)
+def blocking(city, *links, hit=()):
+    closed = [*links, *(len(city.roads) + site for site in hit)]
+    return np.isin(np.arange(len(city.roads) + len(city.sites)), closed)

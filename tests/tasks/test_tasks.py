@@ -33,7 +33,10 @@ def forget(tmp_path, monkeypatch):
 
 @pytest.fixture(scope="module")
 def evacuation():
-    return planned(random_town(2), Stress(clustering=0.4, daytime_total=9000))[2]
+    settings = Stress(
+        clustering=0.4, daytime_total=9000, informed=False, crowding=True, shelter_hit=0.1
+    )
+    return planned(random_town(2), settings)[2]
 
 
 @pytest.fixture
