@@ -1,0 +1,14 @@
+"""Service areas: plans in which a unit, such as a street block, goes whole to one site.
+
+- `reserve` gives the capacities that the split-demand search plans with.
+- `finish` turns its plan into the published one. It works on the `groups` of people, which
+  `whole_units` moves by `annealing`, and which `dividing` parts where a unit cannot stay whole.
+- `single_source` uses the same annealing for `locate`.
+"""
+
+from geo_shelter.solve.areas.finish import finish_plan
+from geo_shelter.solve.areas.groups import Earlier
+from geo_shelter.solve.areas.reserve import usable_capacity
+from geo_shelter.solve.areas.units import Units, count_pieces
+
+__all__ = ["Earlier", "Units", "count_pieces", "finish_plan", "usable_capacity"]

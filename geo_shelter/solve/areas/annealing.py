@@ -1,0 +1,328 @@
+"""Simulated annealing of whole nodes over sites, with prices on the rules that a state breaks.
+
+Shelters are nearly full, so hardly any single move keeps to the capacities. A state may therefore
+break a rule at a price, which rises while a site breaks it and falls while it does not. A move
+into a full site may also push one of its nodes on to another (an ejection chain).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geo_shelter._utils.arrays import Flags, Floats, Ints, row_starts, totals
+from geo_shelter._utils.jit import kernel
+from geo_shelter.solve.stopping import Stop
+
+# The rules: people above the usable and the true capacity, and an area's pieces after its first.
+RESERVE, OVERFLOW, PIECES = range(3)
+# A site's `root` may also be this: its area may lie anywhere, or even be in any number of pieces.
+ANYWHERE, SCATTERED = -1, -2
+# Prices and the temperature change this many times in a run.
+_EPOCHS = 1000
+_PRICE_STEP = 0.05
+_LONGEST_CHAIN = 3
+
+
+class Choices(NamedTuple):
+    """Node i's options are row[i] to row[i + 1], best first. `site` and `gain` are by option."""
+
+    weight: Ints
+    row: Ints
+    site: Ints
+    gain: Floats
+    neighbour_row: Ints
+    neighbour: Ints
+
+
+class Rules(NamedTuple):
+    """What a state is charged for. Arrays are by site, and the prices by site and rule.
+
+    `root` is the node that a site's area must hold. A site in use adds its `cost` and its `count`
+    to sums that may not pass `budget` and `max_sites`. Cost above `free_cost` is charged at
+    `cost_price`, and each pair of neighbours with different sites at `border_price`.
+    """
+
+    usable: Ints
+    capacity: Ints
+    root: Ints
+    cost: Floats
+    count: Ints
+    first_price: Floats
+    lowest_price: Floats
+    highest_price: Floats
+    budget: float
+    max_sites: float
+    free_cost: float
+    cost_price: float
+    border_price: float
+
+
+class _State(NamedTuple):
+    """Site j's nodes are the first size[j] of `member` from member_row[j]. `slot` finds a node."""
+
+    option: Ints
+    site: Ints
+    load: Ints
+    size: Ints
+    member_row: Ints
+    member: Ints
+    slot: Ints
+    pieces: Ints
+    price: Floats
+    spent: Floats
+    seen: Ints
+    stack: Ints
+    counters: Ints
+    seed: NDArray[np.uint64]
+    chain: Ints
+    recounted: Ints
+
+
+_VISIT, _WORK = range(2)
+
+
+def make_choices(weight: Ints, node: Ints, site: Ints, gain: Floats, adjacent: Ints) -> Choices:
+    """From options and pairs of adjacent nodes in any order. Every node needs an option."""
+    count, order = len(weight), np.lexsort((-gain, node))
+    one, other = adjacent[adjacent[:, 0] != adjacent[:, 1]].astype(np.int64).T
+    tail, head = np.divmod(np.unique(np.append(one * count + other, other * count + one)), count)
+    options = row_starts(node, count), site[order].astype(np.int64), gain[order]
+    return Choices(weight.astype(np.int64), *options, row_starts(tail, count), head)
+
+
+def best_options(choices: Choices, score: Floats) -> Ints:
+    """Each node's first option of the highest score."""
+    first = choices.row[:-1]
+    top = np.repeat(np.maximum.reduceat(score, first), np.diff(choices.row))
+    best = np.flatnonzero(score == top)
+    return best[np.searchsorted(best, first)]
+
+
+@kernel
+def _random(state: _State) -> float:
+    """Knuth's linear congruential generator, so that a run is the same on every machine."""
+    state.seed[0] = state.seed[0] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
+    return float(np.int64(state.seed[0] >> np.uint64(24)) * 2.0**-40)
+
+
+@kernel
+def _extra_pieces(choices: Choices, rules: Rules, state: _State, site: int) -> int:
+    """The pieces after the first, or all of them if the area lacks its root."""
+    root = rules.root[site]
+    if root == SCATTERED or state.size[site] == 0:
+        return 0
+    state.counters[_VISIT] += 1
+    visit, pieces, missing = state.counters[_VISIT], 0, state.size[site]
+    state.counters[_WORK] += missing >> 3
+    slot = state.member_row[site]
+    while missing:
+        first = state.member[slot]
+        slot += 1
+        if state.seen[first] == visit:
+            continue
+        state.seen[first], state.stack[0], top = visit, first, 1
+        pieces, missing = pieces + 1, missing - 1
+        while top and missing:
+            top -= 1
+            node = state.stack[top]
+            for k in range(choices.neighbour_row[node], choices.neighbour_row[node + 1]):
+                other = choices.neighbour[k]
+                if state.site[other] == site and state.seen[other] != visit:
+                    state.seen[other], state.stack[top] = visit, other
+                    top, missing = top + 1, missing - 1
+    return pieces - 1 if root == ANYWHERE or state.site[root] == site else pieces
+
+
+@kernel
+def _move(choices: Choices, rules: Rules, state: _State, node: int, option: int) -> None:
+    old, new = state.site[node], choices.site[option]
+    state.size[old] -= 1
+    last = state.member[state.member_row[old] + state.size[old]]
+    state.member[state.slot[node]], state.slot[last] = last, state.slot[node]
+    state.slot[node] = state.member_row[new] + state.size[new]
+    state.member[state.slot[node]] = node
+    if state.size[old] == 0:
+        state.spent[0] -= rules.cost[old]
+        state.spent[1] -= rules.count[old]
+    if state.size[new] == 0:
+        state.spent[0] += rules.cost[new]
+        state.spent[1] += rules.count[new]
+    state.size[new] += 1
+    state.load[old] -= choices.weight[node]
+    state.load[new] += choices.weight[node]
+    state.option[node], state.site[node] = option, new
+
+
+@kernel
+def _load_charge(rules: Rules, price: Floats, site: int, load: int) -> float:
+    reserve, overflow = max(load - rules.usable[site], 0), max(load - rules.capacity[site], 0)
+    return float(price[site, RESERVE] * reserve + price[site, OVERFLOW] * overflow)
+
+
+@kernel
+def _propose(choices: Choices, state: _State, node: int) -> int:
+    """Mostly a neighbour's site, and sometimes any option. Returns −1 if there is no move."""
+    first, end = choices.row[node], choices.row[node + 1]
+    begin = choices.neighbour_row[node]
+    neighbours, draw = choices.neighbour_row[node + 1] - begin, _random(state)
+    if draw < 0.1 or neighbours == 0:
+        option = first + int((end - first) * _random(state) ** 2)
+        return -1 if option == state.option[node] else int(option)
+    k = int(neighbours * _random(state))
+    for _ in range(neighbours):
+        site = state.site[choices.neighbour[begin + k]]
+        if site != state.site[node]:
+            for option in range(first, end):
+                if choices.site[option] == site:
+                    return option
+            break
+        k = k + 1 if k + 1 < neighbours else 0
+    return -1
+
+
+@kernel
+def _try_chain(choices: Choices, rules: Rules, state: _State, temperature: float) -> None:
+    """Make up to a few moves, and take them back unless the Metropolis rule accepts them."""
+    node = int(len(state.site) * _random(state))
+    option = _propose(choices, state, node)
+    if option < 0:
+        return
+    # `slack` is what the chain may still lose, and `mendable` the most that pieces can give back.
+    slack, price = -temperature * np.log(_random(state) + 1e-300), state.price
+    charged, sites_before = max(state.spent[0], rules.free_cost), state.spent[1]
+    moves, touched, accepted = 0, 1, False
+    state.recounted[0, 0] = state.site[node]
+    mendable = price[state.site[node], PIECES] * state.pieces[state.site[node]]
+    while option >= 0:
+        old, new, weight = state.site[node], choices.site[option], choices.weight[node]
+        slack += choices.gain[option] - choices.gain[state.option[node]]
+        for site, change in ((old, -weight), (new, weight)):
+            slack += _load_charge(rules, price, site, state.load[site])
+            slack -= _load_charge(rules, price, site, state.load[site] + change)
+        stays = joins = 0
+        for k in range(choices.neighbour_row[node], choices.neighbour_row[node + 1]):
+            stays += state.site[choices.neighbour[k]] == old
+            joins += state.site[choices.neighbour[k]] == new
+        slack += rules.border_price * (joins - stays)
+        state.chain[moves, 0], state.chain[moves, 1] = node, state.option[node]
+        _move(choices, rules, state, node, option)
+        moves += 1
+        is_new = True
+        for k in range(touched):
+            is_new &= state.recounted[k, 0] != new
+        if is_new:
+            state.recounted[touched, 0] = new
+            touched += 1
+            mendable += price[new, PIECES] * state.pieces[new]
+        left = slack + mendable
+        left -= rules.cost_price * (max(state.spent[0], rules.free_cost) - charged)
+        allowed = state.spent[0] <= rules.budget
+        if left > 0 and allowed and state.spent[1] <= max(rules.max_sites, sites_before):
+            for k in range(touched - 1, -1, -1):
+                if left > 0:
+                    site = state.recounted[k, 0]
+                    state.recounted[k, 1] = _extra_pieces(choices, rules, state, site)
+                    left -= price[site, PIECES] * state.recounted[k, 1]
+            accepted = left > 0
+        relief = _load_charge(rules, price, new, state.load[new])
+        if accepted or moves == _LONGEST_CHAIN or relief == 0 or slack + mendable + relief < 0:
+            break
+        option = -1
+        for _ in range(3):
+            pushed = state.member[state.member_row[new] + int(state.size[new] * _random(state))]
+            if option < 0 and pushed != state.chain[moves - 1, 0]:
+                node, option = pushed, _propose(choices, state, pushed)
+    state.counters[_WORK] += moves
+    if accepted:
+        for k in range(touched):
+            state.pieces[state.recounted[k, 0]] = state.recounted[k, 1]
+    else:
+        for k in range(moves - 1, -1, -1):
+            _move(choices, rules, state, state.chain[k, 0], state.chain[k, 1])
+
+
+@kernel
+def _run(
+    choices: Choices,
+    rules: Rules,
+    state: _State,
+    temperatures: Floats,
+    work: int,
+    stop: Flags,
+    best: Ints,
+) -> float:
+    for site in range(len(state.load)):
+        state.pieces[site] = _extra_pieces(choices, rules, state, site)
+    least = np.inf
+    for epoch in range(len(temperatures) + 1):
+        energy = rules.cost_price * max(state.spent[0] - rules.free_cost, 0.0)
+        # Prices fall less and less readily, so that the run ends within the rules.
+        fall = 1 - _PRICE_STEP * max(1 - epoch / (0.85 * len(temperatures)), 0.0)
+        for site in range(len(state.load)):
+            load = state.load[site]
+            broken = load - rules.usable[site], load - rules.capacity[site], state.pieces[site]
+            for rule in range(3):
+                highest = rules.highest_price[site, rule]
+                energy += highest * max(broken[rule], 0)
+                price = state.price[site, rule]
+                if state.size[site]:
+                    price *= 1 + _PRICE_STEP if broken[rule] > 0 else fall
+                state.price[site, rule] = min(max(price, rules.lowest_price[site, rule]), highest)
+        for node in range(len(best)):
+            energy -= choices.gain[state.option[node]]
+            for k in range(choices.neighbour_row[node], choices.neighbour_row[node + 1]):
+                if state.site[choices.neighbour[k]] != state.site[node]:
+                    energy += rules.border_price / 2
+        if energy < least:
+            least = energy
+            for node in range(len(best)):
+                best[node] = state.option[node]
+        if stop[0] or epoch == len(temperatures):
+            break
+        state.counters[_WORK] = 0
+        while state.counters[_WORK] < work:
+            state.counters[_WORK] += 1
+            _try_chain(choices, rules, state, temperatures[epoch])
+    return least
+
+
+def anneal(
+    choices: Choices,
+    rules: Rules,
+    start: Ints,
+    temperature: float,
+    work: float,
+    stop: Stop,
+    seed: int = 0,
+) -> tuple[Ints, float]:
+    """The best options met on the way from `start`, and their energy at the highest prices.
+
+    `work` counts moves tried. The temperature falls to a thirtieth of the one given.
+    """
+    site, sites, nodes = choices.site[start], len(rules.cost), len(start)
+    size, member_row = np.bincount(site, minlength=sites), row_starts(choices.site, sites)
+    order, slot = np.argsort(site, kind="stable"), np.empty(nodes, np.int64)
+    slot[order] = np.arange(nodes) + (member_row - row_starts(site, sites))[site[order]]
+    member = np.zeros(len(choices.site), np.int64)
+    member[slot] = np.arange(nodes)
+    state = _State(
+        option=start.astype(np.int64),
+        site=site,
+        load=totals(site, choices.weight, sites).astype(np.int64),
+        size=size.astype(np.int64),
+        member_row=member_row,
+        member=member,
+        slot=slot,
+        pieces=np.zeros(sites, np.int64),
+        price=rules.first_price.copy(),
+        spent=np.array([rules.cost[size > 0].sum(), rules.count[size > 0].sum()], float),
+        seen=np.zeros(nodes, np.int64),
+        stack=np.zeros(nodes, np.int64),
+        counters=np.zeros(2, np.int64),
+        seed=np.array([seed], np.uint64),
+        chain=np.zeros((_LONGEST_CHAIN, 2), np.int64),
+        recounted=np.zeros((_LONGEST_CHAIN + 1, 2), np.int64),
+    )
+    best, temperatures = state.option.copy(), temperature * np.geomspace(1, 1 / 30, _EPOCHS)
+    return best, _run(choices, rules, state, temperatures, int(work / _EPOCHS) + 1, stop.flag, best)

@@ -1,0 +1,255 @@
+"""Sending each unit whole to one site, in connected areas.
+
+A node is what the annealing moves: at first a unit, and later also a part of one. The last site
+is the dummy, which holds those who get no place.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from geo_shelter._utils.arrays import Flags, Ints, totals
+from geo_shelter.solve.areas import annealing
+from geo_shelter.solve.areas.annealing import Choices, Rules, anneal, best_options
+from geo_shelter.solve.areas.dividing import divide_by_site, divide_evenly, rejoin
+from geo_shelter.solve.areas.groups import NOWHERE, STAY_BONUS, Groups, Task, main_site, numbered
+from geo_shelter.solve.areas.units import Units, adjacent_parts
+from geo_shelter.solve.flow.max_flow import MaxFlow, max_flow
+from geo_shelter.solve.goal import Goal
+from geo_shelter.solve.problem import Problem
+from geo_shelter.solve.stopping import Stop
+
+# What an extra piece and an extra site cost, as shares of the people at an average site.
+_PIECE_PRICE, _SITE_PRICE = 0.02, 0.3
+# The price of a border between neighbours, and the first temperature, as shares of a piece's.
+_BORDER_PRICE, _TEMPERATURE = 0.03, 1.0
+# Moves tried for each node at an effort of 1, and at most in all. Later runs take a share.
+_WORK_PER_NODE, _MOST_WORK, _LATER_SHARE = 1.5e4, 1e8, 0.15
+_RESERVE_PRICE, _LOWEST_PRICE = 2.0, 0.3
+# How often nodes are divided by whole points before a point may be split.
+_ROUNDS = 4
+
+
+def within_limits(problem: Problem, is_open: Flags, limits: Goal) -> bool:
+    return bool(problem.cost[is_open].sum() <= limits.budget and is_open.sum() <= limits.max_sites)
+
+
+@dataclass(frozen=True, eq=False)
+class AreaSearch:
+    """`reach` is the maximum flow to the `first_open` sites, which every result must match."""
+
+    task: Task
+    units: Units
+    first_open: Flags
+    reach: MaxFlow
+    limits: Goal
+    may_open: bool
+    keeping: bool
+    stop: Stop
+    effort: float
+
+    def run(self, groups: Groups) -> Groups:
+        """From groups whose sites are a first guess."""
+        groups, is_open = self._first_nodes(groups), self.first_open
+        # An earlier plan's sites get the first try to themselves.
+        if self.keeping:
+            groups, is_open = self._anneal(groups, is_open, _LATER_SHARE, opening=False)
+        if not self.keeping or (self.may_open and self._overflows(groups)):
+            groups, is_open = self._anneal(groups, is_open, 1.0, opening=self.may_open, hot=True)
+        for _ in range(_ROUNDS):
+            if self.stop or not self._overflows(groups):
+                break
+            groups = self._make_room(groups, is_open, whole_points=True)
+            groups, is_open = self._anneal(groups, is_open, _LATER_SHARE, opening=self.may_open)
+        left_out = np.isin(self.task.problem.pair_demand, groups.point[groups.site == NOWHERE])
+        if left_out.any() or (self.task.load(groups) > self.task.problem.capacity).any():
+            groups = self._make_room(groups, is_open, whole_points=False)
+        return rejoin(self.task, groups, self.units)
+
+    def _first_nodes(self, groups: Groups) -> Groups:
+        """Units, less the people whom no site can reach, and divided as an earlier plan had it."""
+        unit, problem = self.units.of_point[groups.point], self.task.problem
+        home = main_site(unit, groups.home, groups.people, unit.max() + 1)[unit]
+        home = np.where(groups.home == NOWHERE, home, groups.home)
+        reached = totals(problem.pair_demand, self.first_open[problem.pair_site], 1) > 0
+        out = ~np.isin(groups.point, np.flatnonzero(reached))
+        if self.keeping:
+            out |= groups.site == NOWHERE
+        home[out] = NOWHERE
+        node = numbered(unit, home, out, self.reach.stranded[groups.point])
+        site = np.where(home == NOWHERE, groups.site, home)
+        return groups._replace(home=home, site=site, node=node)
+
+    def _overflows(self, groups: Groups) -> bool:
+        """Sites that must be filled to the last place do not count: only a flow can do that."""
+        over = self.task.load(groups) > self.task.problem.capacity
+        left_out = (groups.site == NOWHERE) & ~self.reach.stranded[groups.point]
+        return bool((over & ~self.reach.full).any() or left_out.any())
+
+    def _make_room(self, groups: Groups, is_open: Flags, *, whole_points: bool) -> Groups:
+        """Move the fewest people that will end the overflow, from as few units as may be."""
+        unit = self.units.of_point[groups.point]
+        first = np.unique(numbered(unit, groups.site), return_index=True)[1]
+        is_whole = np.bincount(unit[first])[unit] == 1
+        weight = totals(groups.node, groups.people, 1)[groups.node]
+        # Each site gives up its divided units first, and then its largest.
+        rank = numbered(groups.site, -weight + weight.max(), groups.node)
+        lowest = np.full(len(is_open) + 1, len(rank))
+        np.minimum.at(lowest, groups.site, rank)
+        hold = STAY_BONUS + 2 * is_whole + 0.05 * np.minimum(rank - lowest[groups.site], 20)
+        moved = self.task.allocate(groups, is_open, hold)
+        if whole_points:
+            stranded = self.reach.stranded
+            both = groups.take(stranded[groups.point]), moved.take(~stranded[moved.point])
+            moved = Groups._make(map(np.concatenate, zip(*both, strict=True)))
+        return divide_by_site(self.task, moved, self.units.xy, whole_points=whole_points)
+
+    @property
+    def _people_per_site(self) -> float:
+        return max(float(self.reach.used.sum()) / max(int(self.first_open.sum()), 1), 1.0)
+
+    @property
+    def _stay_bonus(self) -> float:
+        """For one person. It outweighs the pieces, value and reserve that a move could save."""
+        return 64 * (1 + _PIECE_PRICE * self._people_per_site)
+
+    def _choices(self, groups: Groups, sites: Flags) -> Choices:
+        """A node may go where all its groups may. Those who compete for full sites stay there."""
+        task, nodes, dummy = self.task, groups.node.max() + 1, len(sites)
+        group, pair = task.arcs(groups, sites)
+        site, stranded = task.problem.pair_site[pair], self.reach.stranded[groups.point]
+        values = task.loyal_values(groups, group, pair, self._stay_bonus)
+        fine = (stranded[group] == self.reach.full[site]) & (
+            ~groups.protected[group] | ~task.is_late(pair)
+        )
+        group, site, values = group[fine], site[fine], values[fine]
+        # One sum gives both the gain and, as its imaginary part, the people who have a pair.
+        entries = groups.people[group] * (values + 1j), (groups.node[group], site)
+        sums = csr_array(entries, shape=(nodes, dummy)).tocoo()
+        weight = totals(groups.node, groups.people, nodes).astype(np.int64)
+        fits = (sums.data.imag == weight[sums.row]) & (
+            weight[sums.row] <= task.problem.capacity[sums.col]
+        )
+        node, site, gain = sums.row[fits], sums.col[fits], sums.data.real[fits]
+        may_stay_out = totals(groups.node, groups.protected | ~stranded, nodes) == 0
+        out = np.flatnonzero(may_stay_out | (np.bincount(node, minlength=nodes) == 0))
+        unit = np.zeros(nodes, np.int64)
+        unit[groups.node] = self.units.of_point[groups.point]
+        return annealing.make_choices(
+            weight,
+            np.append(node, out),
+            np.append(site, np.full(len(out), dummy)),
+            np.append(gain, np.zeros(len(out))),
+            adjacent_parts(self.units, unit),
+        )
+
+    def _fitting_choices(self, groups: Groups, sites: Flags) -> tuple[Groups, Choices]:
+        """Divide the nodes that no site could take whole, even if it were empty."""
+        task = self.task
+        while True:
+            choices = self._choices(groups, sites)
+            unplaced = (np.diff(choices.row) == 1) & (choices.site[choices.row[:-1]] == len(sites))
+            own = groups.take(unplaced[groups.node])
+            group, pair = task.arcs(own, sites)
+            fine = ~(own.protected[group] & task.is_late(pair))
+            largest = np.zeros(len(unplaced), np.int64)
+            room = task.problem.capacity[task.problem.pair_site[pair[fine]]]
+            np.maximum.at(largest, own.node[group[fine]], room)
+            parts = np.maximum(-(-choices.weight // np.maximum(largest, 1)), 2)
+            parts = np.where(largest > 0, np.minimum(parts, choices.weight), 1)
+            if (parts == 1).all():
+                return groups, choices
+            divided = divide_evenly(groups, self.units.xy, parts)
+            if divided.node.max() == groups.node.max():
+                return groups, choices
+            groups = divided
+
+    def _rules(self, choices: Choices, sites: Flags) -> Rules:
+        problem, piece_price = self.task.problem, _PIECE_PRICE * self._people_per_site
+        site_price = _SITE_PRICE * self._people_per_site
+        reserve_price = _RESERVE_PRICE * site_price
+        if self.keeping:
+            site_price = 3 * self._stay_bonus * choices.weight.mean()
+            reserve_price = self._stay_bonus / 4
+        highest = np.tile([reserve_price, 100 * site_price, piece_price], (len(sites) + 1, 1))
+        # Where every place is needed, units must be divided anyway, so none goes far to fit.
+        saturated = np.append(self.reach.full, True)
+        highest[saturated, :2] = 0.0, 2.0
+        lowest = np.minimum(highest, [_LOWEST_PRICE, _LOWEST_PRICE, piece_price])
+        first = np.minimum(highest, [0.5, 0.5, piece_price])
+        first[:-1][~self.first_open] = np.minimum(
+            highest[:-1][~self.first_open], [5.0, 5.0, piece_price]
+        )
+        if self.keeping:
+            first[:, :2] = np.minimum(highest[:, :2], self._stay_bonus)
+        optional, left_out = ~problem.must_open, self.reach.left_out.sum()
+        fixed_cost, costs = problem.cost[~optional].sum(), problem.cost[sites & (problem.cost > 0)]
+        return Rules(
+            usable=np.append(self.task.usable, left_out),
+            capacity=np.append(problem.capacity, left_out),
+            root=np.append(np.full(len(sites), annealing.ANYWHERE), annealing.SCATTERED),
+            cost=np.append(problem.cost * optional, 0.0),
+            count=np.append(optional, False).astype(np.int64),
+            first_price=first,
+            lowest_price=lowest,
+            highest_price=highest,
+            budget=float(max(self.limits.budget, problem.cost[self.first_open].sum()) - fixed_cost),
+            max_sites=float(max(self.limits.max_sites, self.first_open.sum()) - (~optional).sum()),
+            free_cost=float(problem.cost[self.first_open].sum() - fixed_cost),
+            cost_price=float(site_price / np.median(costs)) if len(costs) else 0.0,
+            border_price=_BORDER_PRICE * piece_price,
+        )
+
+    def _anneal(
+        self, groups: Groups, is_open: Flags, share: float, *, opening: bool, hot: bool = False
+    ) -> tuple[Groups, Flags]:
+        """Also returns the sites that may now be used, which can shelter as many as the first."""
+        problem, dummy = self.task.problem, len(is_open)
+        sites = ~problem.barred if opening else is_open
+        nodes, choices = self._fitting_choices(groups, sites)
+        rules = self._rules(choices, sites)
+        start = self._start(nodes, choices, is_open)
+        work = self.effort * share * min(_WORK_PER_NODE * len(start), _MOST_WORK)
+        temperature = _TEMPERATURE * _PIECE_PRICE * self._people_per_site * (1 if hot else 0.3)
+        if self.keeping and self._overflows(
+            nodes._replace(site=_sites(nodes, choices, start, dummy))
+        ):
+            start = anneal(
+                choices,
+                rules,
+                start,
+                0.2 * self._stay_bonus * choices.weight.mean(),
+                work / 2,
+                self.stop,
+            )[0]
+            rules = rules._replace(
+                first_price=rules.highest_price, lowest_price=rules.highest_price
+            )
+        best = anneal(choices, rules, start, temperature, work, self.stop)[0]
+        nodes = nodes._replace(site=_sites(nodes, choices, best, dummy))
+        used = (self.task.load(nodes) > 0) | problem.must_open
+        if not (used & ~is_open).any() or within_limits(problem, used | is_open, self.limits):
+            return nodes, used | is_open
+        enough = max_flow(problem, used).used.sum() >= self.reach.used.sum()
+        if (
+            enough
+            and within_limits(problem, used, self.limits)
+            and not (groups.protected.any() and self._overflows(nodes))
+        ):
+            return nodes, used
+        return self._anneal(groups, is_open, share, opening=False, hot=hot)
+
+    def _start(self, groups: Groups, choices: Choices, is_open: Flags) -> Ints:
+        """Where most of a node goes now, or else its best open site, or else any."""
+        nodes, dummy = len(choices.weight), len(is_open)
+        site = np.where(groups.site == NOWHERE, dummy, groups.site)
+        now = np.repeat(main_site(groups.node, site, groups.people, nodes), np.diff(choices.row))
+        return best_options(
+            choices, np.append(is_open, True)[choices.site] * (1.0 + (choices.site == now))
+        )
+
+
+def _sites(groups: Groups, choices: Choices, options: Ints, dummy: int) -> Ints:
+    site = choices.site[options][groups.node]
+    return np.where(site == dummy, NOWHERE, site)
