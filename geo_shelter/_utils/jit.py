@@ -1,4 +1,4 @@
-"""The two ways that functions are compiled. Both release the GIL, so threads run side by side.
+"""The ways that functions are compiled. All release the GIL, so threads run side by side.
 
 numba cannot type a call assigned with := in the test of a while loop; break out instead.
 """
@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from numba import njit
+from numba import njit, types
 from numba.core import event
 
 from geo_shelter._utils.hashing import import_closure_hash
@@ -16,11 +16,21 @@ from geo_shelter._utils.hashing import import_closure_hash
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
+def _widened(kind: Any) -> Any:
+    if isinstance(kind, types.Integer) and kind.signed:
+        return types.int64
+    return types.boolean if isinstance(kind, types.Boolean) else kind
+
+
 def _compile(function: Function, **options: Any) -> Function:
     # numba's cache watches a function's own file, but not those whose functions and constants it
     # builds in. Hashing only what is imported spares a recompilation after unrelated edits.
     function.__qualname__ += f"_{import_closure_hash(Path(function.__code__.co_filename))[:8]}"
-    return cast(Function, njit(cache=True, nogil=True, error_model="numpy", **options)(function))
+    dispatcher = njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    # Else numba compiles a callee again for each constant and each width of integer passed to it.
+    if template := getattr(dispatcher, "get_call_template", None):
+        dispatcher.get_call_template = lambda args, kws: template(tuple(map(_widened, args)), kws)
+    return cast(Function, dispatcher)
 
 
 @contextmanager
@@ -42,9 +52,14 @@ def announcing(say: Callable[[str], None]) -> Iterator[None]:
 
 def compiled(function: Function) -> Function:
     """For a function that makes arrays."""
-    return _compile(function, _nrt=True)
+    return _compile(function, cache=True, _nrt=True)
 
 
 def kernel(function: Function) -> Function:
     """For one that makes none: without reference counts, passing tuples of arrays is free."""
-    return _compile(function, _nrt=False)
+    return _compile(function, cache=True, _nrt=False)
+
+
+def inner(function: Function) -> Function:
+    """For a kernel that only compiled code may call. It compiles in a fraction of the time."""
+    return _compile(function, _nrt=False, no_cpython_wrapper=True)

@@ -39,10 +39,12 @@ from typing import NamedTuple
 import numpy as np
 
 from geo_shelter._utils.arrays import Flags, Floats, Indices, Ints, Whole, row_starts
-from geo_shelter._utils.jit import compiled, kernel
+from geo_shelter._utils.jit import inner, kernel
 from geo_shelter.solve.problem import Problem
 
 UNLIMITED = 2**60
+# The band of `fractional_knapsack` when nothing is known of the capacity dual.
+ANY_DUAL = (0.0, np.inf)
 
 
 class Model(NamedTuple):
@@ -72,13 +74,41 @@ class Model(NamedTuple):
     value_range: float
 
 
-@compiled
-def _grouped(group: Indices, start: Ints) -> Indices:
-    order, cursor = np.empty(len(group), np.int32), start.copy()
+@kernel
+def _fill_groups(group: Indices, cursor: Ints, order: Indices) -> None:
     for k in range(len(group)):
         order[cursor[group[k]]] = k
         cursor[group[k]] += 1
-    return order
+
+
+def grouped(group: Indices, count: int) -> tuple[Ints, Indices]:
+    """Where each of `count` groups starts, and the indices of `group` in their order."""
+    start, order = row_starts(group, count), np.empty(len(group), np.int32)
+    _fill_groups(group, start.copy(), order)
+    return start, order
+
+
+@kernel
+def _sort_rows(row: Ints, order: Indices, value: Floats, keys: Floats, items: Indices) -> None:
+    """A stable merge sort of each row, best first. `keys` and `items` hold two rows."""
+    for point in range(len(row) - 1):
+        first, count = row[point], row[point + 1] - row[point]
+        source, target, width = 0, count, 1
+        for k in range(count):
+            keys[k], items[k] = value[order[first + k]], order[first + k]
+        while width < count:
+            for low in range(0, count, 2 * width):
+                middle, high = source + min(low + width, count), min(low + 2 * width, count)
+                left, right = source + low, middle
+                for out in range(target + low, target + high):
+                    ahead = (right < source + high) & (keys[right] > keys[left])
+                    from_right = (left == middle) | ahead
+                    taken = right if from_right else left
+                    keys[out], items[out] = keys[taken], items[taken]
+                    left, right = left + 1 - from_right, right + from_right
+            source, target, width = target, source, 2 * width
+        for k in range(count):
+            order[first + k] = items[source + k]
 
 
 def build_model(problem: Problem, values: Floats) -> Model:
@@ -94,10 +124,9 @@ def build_model(problem: Problem, values: Floats) -> Model:
     reached = np.flatnonzero(np.bincount(problem.pair_demand[pairs], minlength=points))
     point = np.concatenate([problem.pair_demand[pairs], reached]).astype(np.int32)
     value = np.concatenate([np.ceil(values / grid) * grid, np.full(len(reached), -size * chain)])
-    row = row_starts(point, points)
-    order = _grouped(point, row)
-    for begin, end in zip(row[reached], row[reached + 1], strict=True):
-        order[begin:end] = order[begin:end][np.argsort(-value[order[begin:end]], kind="stable")]
+    row, order = grouped(point, points)
+    room = 2 * int(np.diff(row).max()) + 1
+    _sort_rows(row, order, value, np.zeros(room), np.zeros(room, np.int32))
     site = np.concatenate([problem.pair_site[pairs], np.full(len(reached), sites)])
     return _with_columns(
         people=np.where(np.diff(row) > 0, problem.people, 0),
@@ -124,8 +153,7 @@ def _with_columns(
     big_m: float,
     value_range: float,
 ) -> Model:
-    column = row_starts(site, len(capacity))
-    arc = _grouped(site, column)
+    column, arc = grouped(site, len(capacity))
     row = row_starts(point, len(people))
     by_site = (column, arc, point[arc], value[arc])
     return Model(
@@ -177,29 +205,51 @@ def restrict(model: Model, arcs: Flags) -> Model:
     )
 
 
-@kernel
+@inner
 def fractional_knapsack(
-    model: Model, demand_dual: Floats, site: Whole, room: int, gains: Floats, picks: Ints
+    model: Model,
+    demand_dual: Floats,
+    site: Whole,
+    room: int,
+    gains: Floats,
+    picks: Ints,
+    band: tuple[float, float],
 ) -> tuple[int, int, float, float]:
     """Fill `room` places with the people whose value here most exceeds their demand dual.
 
     Finds them by quickselect, and leaves their column entries first in `picks`. Returns how many
     points, the people taken from the last, the total gain, and the gain of the last person who
-    fits, which is the capacity dual.
+    fits, which is the capacity dual. It is quicker if that lies within `band`.
     """
-    count = 0
-    for entry in range(model.column[site], model.column[site + 1]):
-        gain = model.column_value[entry] - demand_dual[model.column_point[entry]]
-        gains[count], picks[count] = gain, entry
-        count += gain > 0
-    wanting, total = 0, 0.0
-    for k in range(count):
-        people = model.people[model.column_point[picks[k]]]
-        wanting += people
-        total += people * gains[k]
+    floor, ceiling = max(band[0], 0.0), band[1]
+    # Unsigned indices spare the test for a negative one, in the solver's busiest loops.
+    unsigned = np.uint64
+    while True:
+        count = 0
+        for entry in range(model.column[site], model.column[site + 1]):
+            point = unsigned(model.column_point[unsigned(entry)])
+            gain = model.column_value[unsigned(entry)] - demand_dual[point]
+            gains[unsigned(count)], picks[unsigned(count)] = gain, entry
+            count += gain > floor
+        wanting, total, sure, sure_people, sure_total = 0, 0.0, 0, 0, 0.0
+        for k in range(count):
+            at, front = unsigned(k), unsigned(sure)
+            gain, entry = gains[at], picks[at]
+            people = model.people[unsigned(model.column_point[unsigned(entry)])]
+            wanting, total = wanting + people, total + people * gain
+            gains[at], picks[at] = gains[front], picks[front]
+            gains[front], picks[front] = gain, entry
+            sure += gain > ceiling
+            people *= gain > ceiling
+            sure_people, sure_total = sure_people + people, sure_total + people * gain
+        if wanting > room or floor == 0:
+            break
+        floor, ceiling = 0.0, floor
     if wanting <= room:
         return count, model.people[model.column_point[picks[count - 1]]] if count else 0, total, 0.0
-    low, high, total = 0, count, 0.0
+    low, high, total = 0, sure, 0.0
+    if sure_people <= room:
+        low, high, room, total = sure, count, room - sure_people, sure_total
     while high - low > 1:
         pivot = gains[(low + high - 1) >> 1]
         left, right = low - 1, high

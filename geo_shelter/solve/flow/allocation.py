@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geo_shelter._utils.arrays import Flags, Floats, Ints
+from geo_shelter._utils.arrays import Flags, Floats, Indices, Ints
 from geo_shelter.solve.flow import state as flows
 from geo_shelter.solve.flow.rebalance import empty_tree, rebalance
 from geo_shelter.solve.model import Model, best_arcs, restrict
@@ -12,6 +12,7 @@ from geo_shelter.solve.problem import Plan, Problem, plan_from_allocation
 # Arcs for each point on the shortlist, and how often it may be widened.
 _SHORTLIST = 5
 _SHORTLIST_ROUNDS = 6
+_NO_SHARES = flows.Shares(*np.zeros((3, 0), np.int32))
 
 
 class Allocation:
@@ -22,37 +23,42 @@ class Allocation:
         self.flow = flows.empty_flow(model)
         self.tree = empty_tree(model)
 
-    def solve(self, is_open: Flags, capacity_duals: Floats | None = None) -> "Allocation":
-        """Good guesses of the duals save time. The optimum does not depend on them."""
+    def solve(
+        self,
+        is_open: Flags,
+        capacity_duals: Floats | None = None,
+        shares: flows.Shares | None = None,
+    ) -> "Allocation":
+        """Good guesses of the duals, and the flow that had them, save time and change no value."""
         if capacity_duals is None:
             capacity_duals = np.zeros(len(is_open))
-        if self.params.strategy(self.model).shortlist_arcs:
-            capacity_duals = self._shortlisted_duals(is_open, capacity_duals)
-        return self._solve_from(is_open, capacity_duals)
+        if shares is None and self.params.strategy(self.model).shortlist_arcs:
+            capacity_duals, shares = self._shortlisted(is_open, capacity_duals)
+        return self._solve_from(is_open, capacity_duals, shares or _NO_SHARES)
 
-    def _solve_from(self, is_open: Flags, capacity_duals: Floats) -> "Allocation":
-        grid = self.model.big_m * 2.0**-40
-        capacity_duals = np.round(np.minimum(capacity_duals, self.model.big_m) / grid) * grid
-        flows.place_everyone(self.model, self.flow, np.array(is_open, bool), capacity_duals)
+    def _solve_from(self, is_open: Flags, duals: Floats, shares: flows.Shares) -> "Allocation":
+        grid = self.model.big_m * 2.0**-50
+        duals = np.round(np.minimum(duals, 2 * self.model.big_m) / grid) * grid
+        flows.place_everyone(self.model, self.flow, np.array(is_open, bool), duals, shares)
         rebalance(self.model, self.flow, self.tree, -np.inf)
         flows.commit(self.flow)
         return self
 
-    def _shortlisted_duals(self, is_open: Flags, guess: Floats) -> Floats:
+    def _shortlisted(self, is_open: Flags, guess: Floats) -> tuple[Floats, flows.Shares]:
         """Solve on each point's few best arcs, adding others until none is missed."""
-        model, capacity_duals = self.model, guess
+        model, shares = self.model, _NO_SHARES
         arcs = best_arcs(model, is_open, guess, _SHORTLIST)
         for _ in range(_SHORTLIST_ROUNDS):
-            few = Allocation(restrict(model, arcs), self.params)._solve_from(is_open, guess)
+            few = Allocation(restrict(model, arcs), self.params)._solve_from(is_open, guess, shares)
             self.flow.counts[flows.WORK] += few.work + len(arcs)
-            capacity_duals = few.capacity_duals
+            capacity_duals, found = few.capacity_duals, few.shares()
             if not (best_arcs(model, is_open, capacity_duals, 1) & ~arcs).any():
                 break
             arcs |= best_arcs(model, is_open, capacity_duals, _SHORTLIST)
             # Duals that only reflect missing arcs would be a poor start.
             if not few.oversubscribed.any():
-                guess = capacity_duals
-        return capacity_duals
+                guess, shares = capacity_duals, found
+        return capacity_duals, found
 
     @property
     def open(self) -> Flags:
@@ -80,13 +86,21 @@ class Allocation:
         """Sites where one more place would shelter one more person."""
         return self.open & (self.capacity_duals > self.model.big_m / 2)
 
-    def used_pairs(self) -> tuple[Ints, Ints]:
-        """The problem's pairs that carry people, and how many."""
+    def _used_arcs(self) -> Indices:
         carrying, arcs = [np.zeros(0, np.int32)], self.flow.point_arc
         while len(arcs := arcs[arcs != flows.NONE]):
             carrying.append(arcs)
             arcs = self.flow.arcs[arcs, flows.SIBLING]
-        arcs = np.concatenate(carrying)
+        return np.sort(np.concatenate(carrying))
+
+    def shares(self) -> flows.Shares:
+        arcs = self._used_arcs()
+        people = self.flow.arcs[arcs, flows.PEOPLE]
+        return flows.Shares(self.model.point[arcs], self.model.site[arcs], people)
+
+    def used_pairs(self) -> tuple[Ints, Ints]:
+        """The problem's pairs that carry people, and how many."""
+        arcs = self._used_arcs()
         arcs = arcs[self.model.pair[arcs] >= 0]
         people = self.flow.arcs[arcs, flows.PEOPLE]
         return self.model.pair[arcs].astype(np.int64), people.astype(np.int64)

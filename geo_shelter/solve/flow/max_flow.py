@@ -4,13 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import breadth_first_order, connected_components, maximum_flow
+from scipy.sparse.csgraph import connected_components
 
 from geo_shelter._utils.arrays import Flags, Floats, Indices, Ints, totals
-from geo_shelter.solve.model import Model
+from geo_shelter.solve.flow.dinic import UNREACHED, Residual, maximise
+from geo_shelter.solve.model import Model, grouped
 from geo_shelter.solve.problem import Problem
-
-_MOST = 2**31 - 1
 
 
 class MaxFlow(NamedTuple):
@@ -30,21 +29,14 @@ def most_sheltered(
     back: Ints | None = None,
 ) -> MaxFlow:
     """`back` is the people already on each pair, who may be moved to make room."""
-    points, sites = len(people), len(capacity)
-    source, sink = points + sites, points + sites + 1
-    tails = [np.full(points, source), point, points + np.arange(sites)]
-    heads = [np.arange(points), points + site, np.full(sites, sink)]
-    rooms = [people, np.full(len(point), _MOST // 2), np.minimum(capacity, _MOST)]
-    if back is not None:
-        tails, heads, rooms = [*tails, points + site], [*heads, point], [*rooms, back]
-    ends = np.concatenate(tails).astype(np.int32), np.concatenate(heads).astype(np.int32)
-    graph = csr_array((np.concatenate(rooms).astype(np.int32), ends), shape=(sink + 1, sink + 1))
-    flow = maximum_flow(graph, source, sink).flow
-    short = np.zeros(sink + 1, bool)
-    short[breadth_first_order(graph > flow, source, return_predecessors=False)] = True
-    used = np.asarray(flow[point, points + site], np.int64) if len(point) else np.zeros(0, np.int64)
-    left_out = people - totals(point, used, points).astype(np.int64)
-    return MaxFlow(used, left_out, short[:points], short[points:source])
+    points, nodes = len(people), len(people) + len(capacity)
+    node = np.concatenate([point, points + site], dtype=np.int32)
+    flow = np.zeros(len(point), np.int64) if back is None else np.array(back, np.int64)
+    left = np.concatenate([people, capacity]).astype(np.int64)
+    level, cursor, trail = np.zeros((3, nodes), np.int64)
+    maximise(Residual(points, *grouped(node, nodes), node, flow, left, level, cursor, trail))
+    short = level != UNREACHED
+    return MaxFlow(flow if back is None else flow - back, left[:points], *np.split(short, [points]))
 
 
 def max_flow(problem: Problem, is_open: Flags | None = None) -> MaxFlow:
@@ -65,8 +57,7 @@ def open_enough(
     """Add sites until `max_unserved` is met, by lowest `site_cost` for each person helped."""
     is_open, capacity = is_open.copy(), model.capacity[:-1]
     points, sites = len(model.people), len(capacity)
-    arcs = np.arange(len(model.site))
-    people = model.people
+    arcs, people = np.arange(len(model.site), dtype=np.int32), model.people
     while True:
         live = arcs[np.append(is_open, False)[model.site[arcs]]]
         reach = most_sheltered(people, capacity, model.point[live], model.site[live])

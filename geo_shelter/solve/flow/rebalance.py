@@ -6,7 +6,7 @@ import numpy as np
 
 from geo_shelter._utils import heap
 from geo_shelter._utils.arrays import Floats, Ints, Whole
-from geo_shelter._utils.jit import kernel
+from geo_shelter._utils.jit import inner, kernel
 from geo_shelter.solve.flow.state import (
     CHANGED_SITES,
     DUAL,
@@ -45,7 +45,7 @@ def empty_tree(model: Model) -> ShortestPathTree:
     )
 
 
-@kernel
+@inner
 def _label(tree: ShortestPathTree, site: Whole, distance: float, leave: Whole, join: Whole) -> None:
     if tree.distance[site] == np.inf:
         tree.reached[tree.sizes[_REACHED]] = site
@@ -60,7 +60,7 @@ def _label(tree: ShortestPathTree, site: Whole, distance: float, leave: Whole, j
     tree.sizes[_HEAP] = heap.push(tree.keys, tree.items, size, distance, site)
 
 
-@kernel
+@inner
 def _nearest(tree: ShortestPathTree, limit: float) -> int:
     while tree.sizes[_HEAP] and tree.keys[0] < limit:
         distance, site = tree.keys[0], tree.items[0]
@@ -70,7 +70,7 @@ def _nearest(tree: ShortestPathTree, limit: float) -> int:
     return NONE
 
 
-@kernel
+@inner
 def _path_to_room(
     model: Model, flow: Flow, tree: ShortestPathTree, source: int, limit: float
 ) -> tuple[int, float]:
@@ -91,7 +91,7 @@ def _path_to_room(
                 if flow.is_open[other]:
                     distance = start - model.value[join] + flow.capacity_dual[other]
                     if distance < limit and distance < tree.distance[other]:
-                        _label(tree, np.int64(other), distance, np.int64(leave), join)
+                        _label(tree, other, distance, leave, join)
                         if flow.load[other] < model.capacity[other]:
                             end, limit = other, distance
                 join += 1
@@ -101,7 +101,7 @@ def _path_to_room(
     return end, limit
 
 
-@kernel
+@inner
 def _path_from_surplus(
     model: Model, flow: Flow, tree: ShortestPathTree, source: int, limit: float
 ) -> tuple[int, float]:
@@ -124,15 +124,14 @@ def _path_from_surplus(
                 while leave != NONE:
                     other = model.site[leave]
                     if distance < tree.distance[other]:
-                        join = np.int64(model.column_arc[entry])
-                        _label(tree, np.int64(other), distance, np.int64(leave), join)
+                        _label(tree, other, distance, leave, model.column_arc[entry])
                         if distance + flow.capacity_dual[other] < limit:
                             end, limit = other, distance + flow.capacity_dual[other]
                     leave = flow.arcs[leave, SIBLING]
     return end, limit
 
 
-@kernel
+@inner
 def _augment(
     model: Model, flow: Flow, tree: ShortestPathTree, source: int, excess: int, min_gain: float
 ) -> bool:

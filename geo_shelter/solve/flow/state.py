@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from geo_shelter._utils.arrays import Flags, Floats, Indices, Ints, Whole
-from geo_shelter._utils.jit import kernel
-from geo_shelter.solve.model import Model, fractional_knapsack
+from geo_shelter._utils.jit import inner, kernel
+from geo_shelter.solve.model import ANY_DUAL, Model, fractional_knapsack
 
 # Columns of `arcs`: people, the site's list of used arcs, the point's list, people at `commit`.
 PEOPLE, NEXT, PREVIOUS, SIBLING, SAVED = range(5)
@@ -49,6 +49,14 @@ class Flow(NamedTuple):
     picks: Ints
 
 
+class Shares(NamedTuple):
+    """How many people go from each point to each site. It holds on any model of one problem."""
+
+    point: Indices
+    site: Indices
+    people: Indices
+
+
 def empty_flow(model: Model) -> Flow:
     points, sites = len(model.people), len(model.capacity)
     arcs = np.full((len(model.site), 5), NONE, np.int32)
@@ -74,7 +82,7 @@ def empty_flow(model: Model) -> Flow:
     )
 
 
-@kernel
+@inner
 def _remember_site(flow: Flow, site: int) -> None:
     if np.isnan(flow.saved_capacity_dual[site]):
         flow.saved_capacity_dual[site], flow.saved_open[site] = (
@@ -85,7 +93,7 @@ def _remember_site(flow: Flow, site: int) -> None:
         flow.counts[CHANGED_SITES] += 1
 
 
-@kernel
+@inner
 def add_people(model: Model, flow: Flow, arc: int, amount: Whole) -> None:
     arcs, site, point = flow.arcs, model.site[arc], model.point[arc]
     before = arcs[arc, PEOPLE]
@@ -124,7 +132,7 @@ def add_people(model: Model, flow: Flow, arc: int, amount: Whole) -> None:
             arcs[before_it, SIBLING] = arcs[arc, SIBLING]
 
 
-@kernel
+@inner
 def set_capacity_dual(model: Model, flow: Flow, site: int, capacity_dual: float) -> None:
     _remember_site(flow, site)
     flow.tally[DUAL] += (capacity_dual - flow.capacity_dual[site]) * (
@@ -137,7 +145,7 @@ def set_capacity_dual(model: Model, flow: Flow, site: int, capacity_dual: float)
         arc = flow.arcs[arc, NEXT]
 
 
-@kernel
+@inner
 def _set_open(model: Model, flow: Flow, site: int, sign: int, capacity_dual: float) -> None:
     _remember_site(flow, site)
     flow.is_open[site], flow.capacity_dual[site] = sign > 0, capacity_dual
@@ -159,11 +167,11 @@ def commit(flow: Flow) -> None:
         flow.saved_tally[k] = flow.tally[k]
 
 
-@kernel
+@inner
 def undo(model: Model, flow: Flow) -> None:
     for k in range(flow.counts[CHANGED_ARCS]):
         arc = flow.changed_arcs[k]
-        add_people(model, flow, arc, np.int64(flow.arcs[arc, SAVED] - flow.arcs[arc, PEOPLE]))
+        add_people(model, flow, arc, flow.arcs[arc, SAVED] - flow.arcs[arc, PEOPLE])
     for k in range(flow.counts[CHANGED_SITES]):
         site = flow.changed_sites[k]
         flow.is_open[site] = flow.saved_open[site]
@@ -173,7 +181,7 @@ def undo(model: Model, flow: Flow) -> None:
     commit(flow)
 
 
-@kernel
+@inner
 def _best_arc(model: Model, flow: Flow, point: Whole, avoided: Whole) -> tuple[int, float]:
     best, demand_dual, arc = NONE, -np.inf, model.row[point]
     while arc < model.row[point + 1] and model.value[arc] > demand_dual:
@@ -190,50 +198,67 @@ def _best_arc(model: Model, flow: Flow, point: Whole, avoided: Whole) -> tuple[i
 
 
 @kernel
-def place_everyone(model: Model, flow: Flow, is_open: Flags, capacity_duals: Floats) -> None:
-    """Start again from guessed duals. The closer they are, the less there is to rebalance."""
+def place_everyone(
+    model: Model, flow: Flow, is_open: Flags, capacity_duals: Floats, earlier: Shares
+) -> None:
+    """Start again from guessed duals. The closer they are, the less there is to rebalance.
+
+    People keep their `earlier` site, which must be listed by point, if none is better.
+    """
     for point in range(len(model.people)):
         while flow.point_arc[point] != NONE:
             arc = flow.point_arc[point]
-            add_people(model, flow, arc, -np.int64(flow.arcs[arc, PEOPLE]))
+            add_people(model, flow, arc, -flow.arcs[arc, PEOPLE])
     for k in range(len(flow.tally)):
         flow.tally[k] = 0
     for site in range(len(is_open)):
         flow.is_open[site] = False
         if is_open[site]:
             _set_open(model, flow, site, 1, capacity_duals[site])
+    share = 0
     for point in range(len(model.people)):
-        if model.people[point]:
-            add_people(model, flow, _best_arc(model, flow, point, NONE)[0], model.people[point])
+        left = model.people[point]
+        best, demand_dual = _best_arc(model, flow, point, NONE)
+        while share < len(earlier.point) and earlier.point[share] == point:
+            site, arc = earlier.site[share], best
+            while arc < model.row[point + 1] and model.value[arc] >= demand_dual:
+                is_best = model.value[arc] - flow.capacity_dual[site] == demand_dual
+                if model.site[arc] == site and flow.is_open[site] and is_best:
+                    add_people(model, flow, arc, earlier.people[share])
+                    left -= earlier.people[share]
+                arc += 1
+            share += 1
+        if left:
+            add_people(model, flow, best, left)
 
 
-@kernel
+@inner
 def opening_gain(model: Model, flow: Flow, site: Whole) -> float:
     """No less than what opening the site would add."""
     flow.counts[WORK] += model.column[site + 1] - model.column[site]
     return fractional_knapsack(
-        model, flow.demand_dual, site, model.capacity[site], flow.gains, flow.picks
+        model, flow.demand_dual, site, model.capacity[site], flow.gains, flow.picks, ANY_DUAL
     )[2]
 
 
-@kernel
+@inner
 def closing_loss(model: Model, flow: Flow, site: Whole) -> float:
     """What closing the site takes off the dual bound: in a balanced flow, no more than it loses."""
     loss, arc = model.capacity[site] * flow.capacity_dual[site], flow.site_arc[site]
     while arc != NONE:
         point = model.point[arc]
-        demand_dual = _best_arc(model, flow, np.int64(point), site)[1]
+        demand_dual = _best_arc(model, flow, point, site)[1]
         loss += flow.arcs[arc, PEOPLE] * (flow.demand_dual[point] - demand_dual)
         arc = flow.arcs[arc, NEXT]
     return loss
 
 
-@kernel
+@inner
 def open_site(model: Model, flow: Flow, site: int) -> None:
     """Move in those who gain most. The sites that they leave may need rebalancing."""
     flow.counts[WORK] += model.column[site + 1] - model.column[site]
     count, last, gain, capacity_dual = fractional_knapsack(
-        model, flow.demand_dual, site, model.capacity[site], flow.gains, flow.picks
+        model, flow.demand_dual, site, model.capacity[site], flow.gains, flow.picks, ANY_DUAL
     )
     _set_open(model, flow, site, 1, capacity_dual)
     flow.tally[DUAL] += gain
@@ -247,14 +272,14 @@ def open_site(model: Model, flow: Flow, site: int) -> None:
         add_people(model, flow, arc, moving)
 
 
-@kernel
+@inner
 def close_site(model: Model, flow: Flow, site: int) -> None:
     """Move its people to their next choices, which may then need rebalancing."""
     flow.tally[DUAL] -= model.capacity[site] * flow.capacity_dual[site]
     while flow.site_arc[site] != NONE:
         arc = flow.site_arc[site]
         point, amount = model.point[arc], np.int64(flow.arcs[arc, PEOPLE])
-        best, demand_dual = _best_arc(model, flow, np.int64(point), site)
+        best, demand_dual = _best_arc(model, flow, point, site)
         flow.tally[DUAL] -= amount * (flow.demand_dual[point] - demand_dual)
         add_people(model, flow, arc, -amount)
         add_people(model, flow, best, amount)

@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 
 from geo_shelter._utils.arrays import Flags, Floats, Ints
-from geo_shelter._utils.jit import kernel
+from geo_shelter._utils.jit import inner, kernel
 from geo_shelter._utils.threads import thread_count
 from geo_shelter.solve.genetic.greedy import Genes, Preferences, evaluate
 from geo_shelter.solve.goal import Goal, with_fixed_types
@@ -46,7 +46,7 @@ def fitness(scores: Floats, among: Floats | None = None) -> Floats:
     return (1 - normalised(scores, among)).sum(axis=1)
 
 
-@kernel
+@inner
 def _roulette_select(totals: Floats, weights: Floats, least: float, chance: float) -> int:
     """Roulette on Eq. 27, by bisection of the running totals of the three objectives."""
     size = len(totals)
@@ -106,7 +106,7 @@ def _trim(preferences: Preferences, goal: Goal, genes: Genes, order: Ints, start
                 genes[k, site], cost, sites = False, cost - preferences.cost[site], sites - 1
 
 
-@kernel
+@inner
 def _weakly_dominates(scores: Floats, one: int, other: int) -> bool:
     return (
         (scores[one, 0] >= scores[other, 0])

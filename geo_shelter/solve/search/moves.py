@@ -8,16 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from geo_shelter._utils.arrays import Flags, Floats, Ints
-from geo_shelter._utils.jit import compiled, kernel
+from geo_shelter._utils.jit import inner, kernel
 from geo_shelter.solve.flow.rebalance import ShortestPathTree, rebalance
 from geo_shelter.solve.flow.state import (
+    CHANGED_ARCS,
     CHANGED_SITES,
     COST,
     DUAL,
-    NEXT,
     NONE,
-    PEOPLE,
     PLACES,
+    SAVED,
     SITES,
     VALUE,
     WORK,
@@ -33,9 +33,6 @@ from geo_shelter.solve.goal import Goal
 from geo_shelter.solve.model import Model
 from geo_shelter.solve.status import FREE, Status
 
-# For each closing: replacements that are estimated, and those that are really tried.
-SHORTLIST = 24
-SWAPS_TRIED = 6
 # The most closings that may follow one opening.
 _LONGEST_CHAIN = 40
 
@@ -52,13 +49,30 @@ class LocalSearchState(NamedTuple):
     tolerance: float
 
 
-@kernel
+class Scratch(NamedTuple):
+    """Working space for the search for a closed site's replacements.
+
+    By site: `gain`, from `appraise`, and `extra`, the gain from the people just displaced. The
+    candidates are the sites `near` those people, and those in `anywhere`. The best are `ranked`
+    by `estimate`, and at most `swaps` of them are tried.
+    """
+
+    gain: Floats
+    extra: Floats
+    near: Ints
+    anywhere: Ints
+    ranked: Ints
+    estimate: Floats
+    swaps: int
+
+
+@inner
 def fits(state: LocalSearchState, cost: float, sites: int) -> bool:
     tally = state.flow.tally
     return tally[COST] + cost <= state.goal.budget and tally[SITES] + sites <= state.goal.max_sites
 
 
-@kernel
+@inner
 def _min_gain(state: LocalSearchState) -> float:
     """What the value must gain to pay for the change in cost."""
     return (
@@ -67,7 +81,7 @@ def _min_gain(state: LocalSearchState) -> float:
     )
 
 
-@kernel
+@inner
 def _is_better(state: LocalSearchState, unserved: int) -> bool:
     flow = state.flow
     if flow.load[-1] != unserved:
@@ -75,7 +89,7 @@ def _is_better(state: LocalSearchState, unserved: int) -> bool:
     return flow.tally[VALUE] - flow.saved_tally[VALUE] > _min_gain(state)
 
 
-@kernel
+@inner
 def _accept_or_undo(state: LocalSearchState, unserved: int) -> bool:
     """Keep the moves made since `commit` if they improve the plan; else take them back."""
     if (
@@ -90,7 +104,7 @@ def _accept_or_undo(state: LocalSearchState, unserved: int) -> bool:
     return False
 
 
-@kernel
+@inner
 def _best_closing(
     state: LocalSearchState, sites: Ints, count: int, kept: int, unserved: int
 ) -> int:
@@ -112,7 +126,7 @@ def _best_closing(
     return best
 
 
-@kernel
+@inner
 def _open_then_close(state: LocalSearchState, site: int, everywhere: Ints) -> bool:
     """Open a site, then close those that it makes needless, until the plan is better."""
     model, flow, unserved = state.model, state.flow, state.flow.load[-1]
@@ -139,45 +153,59 @@ def _open_then_close(state: LocalSearchState, site: int, everywhere: Ints) -> bo
     return False
 
 
-@compiled
-def _replacements(state: LocalSearchState, site: int, gain: Floats, extra: Floats) -> Ints:
-    """The number of promising replacements for this site, then the candidates, best first."""
+@inner
+def _insert(sites: Ints, scores: Floats, count: int, site: int, score: float) -> int:
+    """Put a site among the `count` best so far, which are in order. Returns their new number."""
+    at = count
+    while at > 0 and scores[at - 1] < score:
+        if at < len(sites):
+            sites[at], scores[at] = sites[at - 1], scores[at - 1]
+        at -= 1
+    if at < len(sites):
+        sites[at], scores[at] = site, score
+    return min(count + 1, len(sites))
+
+
+@inner
+def _replacements(state: LocalSearchState, site: int, scratch: Scratch) -> tuple[int, int]:
+    """Rank them in `scratch.ranked`. Returns how many there are, and how many are promising."""
     model, flow, goal = state.model, state.flow, state.goal
-    points, amounts, arc = [0][:0], [0][:0], flow.site_arc[site]
-    while arc != NONE:
-        points.append(model.point[arc])
-        amounts.append(flow.arcs[arc, PEOPLE])
-        arc = flow.arcs[arc, NEXT]
+    near, extra, ranked, estimate = scratch.near, scratch.extra, scratch.ranked, scratch.estimate
     close_site(model, flow, site)
-    near = [0][:0]
-    for k in range(len(points)):
-        for arc in range(model.row[points[k]], model.row[points[k] + 1] - 1):
-            advantage = model.value[arc] - flow.demand_dual[points[k]]
+    found = count = 0
+    for k in range(flow.counts[CHANGED_ARCS]):
+        left = flow.changed_arcs[k]
+        if model.site[left] != site:
+            continue
+        point = model.point[left]
+        for arc in range(model.row[point], model.row[point + 1] - 1):
+            advantage = model.value[arc] - flow.demand_dual[point]
             if advantage <= 0:
                 break
-            if extra[model.site[arc]] == 0:
-                near.append(model.site[arc])
-            extra[model.site[arc]] += amounts[k] * min(advantage, model.value_range)
-    limited = goal.budget < np.inf or goal.max_sites < np.inf
-    others = np.arange(len(gain)) if limited else np.array(near)
-    estimate = np.full(len(others), -np.inf)
-    for k, other in enumerate(others):
+            near[found] = model.site[arc]
+            found += extra[model.site[arc]] == 0
+            extra[model.site[arc]] += flow.arcs[left, SAVED] * min(advantage, model.value_range)
+    for k in range(len(scratch.anywhere)):
+        near[found] = scratch.anywhere[k]
+        found += extra[scratch.anywhere[k]] == 0
+    for k in range(found):
+        other = near[k]
         is_free = state.status[other] == FREE and not flow.is_open[other] and other != site
         if is_free and fits(state, model.cost[other], 1):
-            estimate[k] = gain[other] + extra[other] - goal.cost_weight * model.cost[other]
+            guess = scratch.gain[other] + extra[other] - goal.cost_weight * model.cost[other]
+            count = _insert(ranked, estimate, count, other, guess)
         extra[other] = 0
-    flow.counts[WORK] += len(others)
-    order = np.argsort(-estimate)[: min(SHORTLIST, (estimate > -np.inf).sum())]
-    others, estimate = others[order], estimate[order]
-    for k, other in enumerate(others):
-        estimate[k] = opening_gain(model, flow, other) - goal.cost_weight * model.cost[other]
-    order = np.argsort(-estimate)
-    promising = max((flow.tally[DUAL] + estimate > _min_gain(state)).sum(), min(2, len(estimate)))
+    flow.counts[WORK] += found
+    promising = 0
+    for k in range(count):
+        gain = opening_gain(model, flow, ranked[k]) - goal.cost_weight * model.cost[ranked[k]]
+        promising += flow.tally[DUAL] + gain > _min_gain(state)
+        _insert(ranked, estimate, k, ranked[k], gain)
     undo(model, flow)
-    return np.concatenate((np.full(1, promising), others[order]))
+    return count, max(promising, min(2, count))
 
 
-@kernel
+@inner
 def _best_opening(state: LocalSearchState, sites: Ints) -> int:
     model, flow = state.model, state.flow
     best, best_score = NONE, 0.0
@@ -189,19 +217,19 @@ def _best_opening(state: LocalSearchState, sites: Ints) -> int:
     return best
 
 
-@compiled
-def _close_or_swap(state: LocalSearchState, site: int, gain: Floats, extra: Floats) -> bool:
+@inner
+def _close_or_swap(state: LocalSearchState, site: int, scratch: Scratch) -> bool:
     """Close a site and put none, one or a few in its place."""
     model, flow, unserved = state.model, state.flow, state.flow.load[-1]
     if state.goal.cost_weight > 0:
         close_site(model, flow, site)
         if _accept_or_undo(state, unserved):
             return True
-    ranked = _replacements(state, site, gain, extra)
-    others, tried = ranked[1:], 0
-    for other in others[: ranked[0]]:
+    count, promising = _replacements(state, site, scratch)
+    others, tried = scratch.ranked[:count], 0
+    for other in others[:promising]:
         places = flow.tally[PLACES] - model.capacity[site] + model.capacity[other]
-        if tried < SWAPS_TRIED and places >= state.people - unserved:
+        if tried < scratch.swaps and places >= state.people - unserved:
             tried += 1
             close_site(model, flow, site)
             open_site(model, flow, other)
@@ -224,52 +252,46 @@ def _close_or_swap(state: LocalSearchState, site: int, gain: Floats, extra: Floa
     return False
 
 
-@compiled
-def descend(state: LocalSearchState, stop: Flags, work: int) -> None:
-    """Make improving moves until none is left or `work` is spent."""
-    model, flow, goal = state.model, state.flow, state.goal
-    free = np.flatnonzero(state.status == FREE)
-    gain, extra = np.zeros(len(state.status)), np.zeros(len(state.status))
-    last_work, improved = flow.counts[WORK] + work, True
-    while improved:
-        improved = False
-        for site in free:
-            gain[site] = 0.0 if flow.is_open[site] else opening_gain(model, flow, site)
-        opened = free[flow.is_open[free]]
-        losses = np.array([closing_loss(model, flow, site) for site in opened])
-        weakest = opened[np.argsort(losses / (model.cost[opened] + 1e-300))]
-        gain_per_cost = gain[free] / (model.cost[free] + 1e-300)
-        strongest = free[
-            np.argsort(-gain_per_cost)[
-                : min((gain_per_cost > 0).sum(), 2 * len(opened) + SHORTLIST)
-            ]
-        ]
-        for site in np.concatenate((weakest, strongest)):
-            if stop[0] or flow.counts[WORK] > last_work:
-                return
-            if flow.is_open[site]:
-                improved |= _close_or_swap(state, site, gain, extra)
-            elif 2 * opening_gain(model, flow, site) > goal.cost_weight * model.cost[site]:
-                improved |= _open_then_close(state, site, weakest[: 2 * SHORTLIST])
+@kernel
+def appraise(model: Model, flow: Flow, sites: Ints, gain: Floats, loss: Floats) -> None:
+    """Bound what opening each closed site would gain, and what closing each open one would lose."""
+    for site in sites:
+        gain[site] = 0.0 if flow.is_open[site] else opening_gain(model, flow, site)
+        loss[site] = closing_loss(model, flow, site) if flow.is_open[site] else 0.0
 
 
-@compiled
-def shrink_to_fit(state: LocalSearchState) -> None:
-    """Close the sites that matter least until the limits hold, even if people lose their place."""
+@kernel
+def try_moves(
+    state: LocalSearchState,
+    sites: Ints,
+    weakest: Ints,
+    scratch: Scratch,
+    stop: Flags,
+    last_work: int,
+) -> int:
+    """Try to close or open each site in turn. Returns how many moves improved the plan."""
+    model, flow, improved = state.model, state.flow, 0
+    for site in sites:
+        if stop[0] or flow.counts[WORK] > last_work:
+            break
+        if flow.is_open[site]:
+            improved += _close_or_swap(state, site, scratch)
+        elif 2 * opening_gain(model, flow, site) > state.goal.cost_weight * model.cost[site]:
+            improved += _open_then_close(state, site, weakest)
+    return improved
+
+
+@kernel
+def close_until_fit(state: LocalSearchState, sites: Ints, careful: bool) -> None:
+    """Close these sites in turn until the limits hold. If `careful`, nobody loses their place."""
     model, flow = state.model, state.flow
-    for careful in (True, False):
-        opened = np.flatnonzero((state.status == FREE) & flow.is_open[:-1])
-        losses = np.array([closing_loss(model, flow, site) for site in opened])
-        if flow.tally[COST] > state.goal.budget:
-            losses /= np.minimum(model.cost[opened], flow.tally[COST] - state.goal.budget) + 1e-300
-        for site in opened[np.argsort(losses)]:
-            if fits(state, 0.0, 0):
-                return
-            min_gain = -model.big_m / 2 if careful else -np.inf
-            if careful and flow.tally[PLACES] - model.capacity[site] < state.people - flow.load[-1]:
-                continue
-            close_site(model, flow, site)
-            if rebalance(model, flow, state.tree, min_gain * 1.0):
-                commit(flow)
-            else:
-                undo(model, flow)
+    for site in sites:
+        if fits(state, 0.0, 0):
+            return
+        if careful and flow.tally[PLACES] - model.capacity[site] < state.people - flow.load[-1]:
+            continue
+        close_site(model, flow, site)
+        if rebalance(model, flow, state.tree, -model.big_m / 2 if careful else -np.inf):
+            commit(flow)
+        else:
+            undo(model, flow)

@@ -11,7 +11,7 @@ from geo_shelter.solve.flow.max_flow import MaxFlow, most_sheltered, open_enough
 from geo_shelter.solve.goal import Goal, with_fixed_types
 from geo_shelter.solve.model import Model, best_arcs, restrict
 from geo_shelter.solve.params import SearchParams
-from geo_shelter.solve.search import moves
+from geo_shelter.solve.search import descent, moves
 from geo_shelter.solve.status import BARRED, FIXED_OPEN, FREE, Status
 from geo_shelter.solve.stopping import Stop
 
@@ -96,12 +96,12 @@ class SiteSearch:
 
     def repair(self, goal: Goal) -> Incumbent:
         """Bring the sites last allocated within the goal's limits."""
-        moves.shrink_to_fit(self.local_search_state(goal))
+        descent.shrink_to_fit(self.local_search_state(goal))
         return self.incumbent()
 
     def descend(self, goal: Goal, work: float) -> Incumbent:
         """Improve the sites last allocated."""
-        moves.descend(self.local_search_state(goal), self.stop.flag, int(work))
+        descent.descend(self.local_search_state(goal), self.stop.flag, int(work))
         return self.incumbent()
 
     def initial_demand_duals(self) -> Floats:
