@@ -6,10 +6,27 @@ may make a plan invalid or a bound false: tests/solve/test_properties.py checks 
 
 from dataclasses import dataclass, replace
 
-from geo_shelter.solve.model import Model
+from geo_shelter.solve.model import UNLIMITED, Model
 
 # A gap below this share counts as proven optimal.
 OPTIMALITY_GAP = 1e-6
+
+
+@dataclass(frozen=True)
+class Coarseness:
+    """How far a problem is cut down for the search of its front.
+
+    Parameters
+    ----------
+    fewest_groups, groups_per_site
+        Like points are merged into about this many groups, whichever is more.
+    rivals
+        A group drops a site if this many better ones cost no more for each place.
+    """
+
+    fewest_groups: int = 1200
+    groups_per_site: float = 1.2
+    rivals: int = 16
 
 
 @dataclass(frozen=True)
@@ -18,6 +35,10 @@ class Strategy:
 
     Parameters
     ----------
+    coarseness
+        Search the front on a coarse problem, and only allocate and polish on the real one.
+    genetic_share
+        The work of the genetic algorithm where it only seeds the search, as a share of its usual.
     shortlist_arcs
         Allocate on each point's few best arcs first, to find good capacity duals cheaply.
     estimate_duals
@@ -29,13 +50,17 @@ class Strategy:
     rounds_per_check
         Rounds of the volume algorithm between evaluations of the bound on all arcs.
     target_gap
-        Branch and bound ends once the gap is this small.
+        Branch and bound ends once the gap is this small, or smaller at an effort above 1.
     branch_on_unserved
         Where the limits leave people out, branch to find plans that shelter more.
     polish_rounds
         How often the recommended plan may be picked, improved and certified.
     sweep_steps
         How many cost weights, and then how many budgets, the front is sampled at, at effort 1.
+    sweep_rounds
+        Rounds of the volume algorithm for each of those: from nothing, and from its neighbours.
+    sweep_descent
+        The work of improving each of those plans, as a share of a whole descent.
     whole_archive
         Improve chromosomes from all along the genetic algorithm's front, not only its compromise.
     fill_front
@@ -54,6 +79,8 @@ class Strategy:
         Let that search branch at each budget, to prove that its plan is the cheapest.
     """
 
+    coarseness: Coarseness | None = None
+    genetic_share: float = 0.25
     shortlist_arcs: bool = False
     estimate_duals: bool = False
     search_core: bool = False
@@ -63,6 +90,8 @@ class Strategy:
     branch_on_unserved: bool = True
     polish_rounds: int = 3
     sweep_steps: int = 8
+    sweep_rounds: tuple[int, int] = (450, 450)
+    sweep_descent: float = 0.5
     whole_archive: bool = True
     fill_front: bool = True
     side_weights: tuple[float, ...] = (0.0, 0.25, 0.75, 1.0)
@@ -75,14 +104,18 @@ class Strategy:
 
 SMALL = Strategy()
 DENSE = Strategy(
+    coarseness=Coarseness(),
+    genetic_share=0.03,
     shortlist_arcs=True,
     estimate_duals=True,
     search_core=True,
     screen_arcs=True,
     rounds_per_check=25,
-    target_gap=5e-4,
+    target_gap=1.5e-3,
     branch_on_unserved=False,
     polish_rounds=1,
+    sweep_rounds=(250, 125),
+    sweep_descent=0.1,
     whole_archive=False,
     fill_front=False,
     side_weights=(0.1, 0.9),
@@ -119,14 +152,21 @@ class SearchParams:
     huge_side_seeds: int = 2
 
     def strategy(self, model: Model) -> Strategy:
-        arcs = len(model.site)
-        is_dense = arcs > max(self.dense_arcs, self.dense_arcs_per_point * len(model.people))
+        return self._strategy(len(model.site), len(model.people))
+
+    def _strategy(self, arcs: int, points: int) -> Strategy:
+        is_dense = arcs > max(self.dense_arcs, self.dense_arcs_per_point * points)
         chosen = self.dense if is_dense else self.small
         if arcs > self.huge_arcs:
             chosen = replace(
                 chosen, sweep_steps=self.huge_sweep_steps, side_seeds=self.huge_side_seeds
             )
         return chosen
+
+    def fixed(self, arcs: int, points: int) -> "SearchParams":
+        """Gives every model the strategy for this size, so that parts are treated as the whole."""
+        chosen = self._strategy(arcs, points)
+        return replace(self, small=chosen, dense=chosen, huge_arcs=UNLIMITED)
 
 
 DEFAULT_PARAMS = SearchParams()

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import compress
 from typing import Any
 
@@ -14,17 +15,18 @@ from geo_shelter.errors import InputError
 from geo_shelter.solve import time_target
 from geo_shelter.solve.bounds.milp import DEFAULT_SECONDS
 from geo_shelter.solve.flow.max_flow import max_flow, open_enough
-from geo_shelter.solve.genetic.evolution import Archive, evolve, fitness
-from geo_shelter.solve.genetic.greedy import Preferences, greedy_plan, preferences_from_problem
+from geo_shelter.solve.genetic.evolution import evolve, fitness, run_size
+from geo_shelter.solve.genetic.greedy import greedy_plan, preferences_from_problem
 from geo_shelter.solve.goal import Goal, with_rounding_slack
+from geo_shelter.solve.pace import Pace
 from geo_shelter.solve.params import DEFAULT_PARAMS, SearchParams
 from geo_shelter.solve.problem import Plan, Problem, route_safety
 from geo_shelter.solve.search.branching import least_cost
-from geo_shelter.solve.search.refinement import FrontRefiner
-from geo_shelter.solve.search.single_goal import BoundedSolution, best_plan, exact_plan
-from geo_shelter.solve.search.site_search import Incumbent
+from geo_shelter.solve.search.crowd import Crowd
+from geo_shelter.solve.search.front import FrontSearch
+from geo_shelter.solve.search.site_search import SiteSearch
 from geo_shelter.solve.settings import Solver
-from geo_shelter.solve.single_plan import allocate, certify, new_search, with_bound
+from geo_shelter.solve.single_plan import allocate, certify, new_search
 from geo_shelter.solve.status import BARRED, FIXED_OPEN
 from geo_shelter.solve.stopping import Stop, interruptibly
 
@@ -107,26 +109,26 @@ class _SolverRun:
         settings: Solver,
         stop: Stop,
         say: Callable[[str], None],
+        pace: Pace,
         params: SearchParams,
     ) -> None:
         self.problem, self.settings, self.stop, self.say = problem, settings, stop, say
-        self.weight, self.params, self.findings = settings.weight, params, Findings()
-        self.search = new_search(problem, self.weight, stop, params)
-        reach = max_flow(problem)
-        self.most = int(reach.used.sum())
-        self.limits = limits_of(problem, settings, self.search.people - self.most)
+        self.weight, self.pace, self.params = settings.weight, pace, params
+        self.findings, self.reach = Findings(), max_flow(problem)
+        self.most = int(self.reach.used.sum())
+        usable = (~problem.barred & (problem.capacity > 0))[problem.pair_site]
+        pairs = np.bincount(problem.pair_demand[usable], minlength=len(problem.people))
+        self.arcs = int((pairs + (pairs > 0))[problem.people > 0].sum())
+        self.limits = limits_of(problem, settings, int(problem.people[pairs > 0].sum()) - self.most)
         self.is_limited = self.limits.budget < np.inf or self.limits.max_sites < np.inf
+
+    @cached_property
+    def search(self) -> SiteSearch:
+        """On the whole problem."""
+        search = new_search(self.problem, self.weight, self.stop, self.params)
         # Sites that are full in every largest flow are open in every plan that shelters as many.
-        needed = reach.full & (self.search.status != BARRED) & (not self.is_limited)
-        self.search.status[needed] = FIXED_OPEN
-        self.refiner = FrontRefiner(
-            self.search.model,
-            self.search.status,
-            stop,
-            settings.effort,
-            thread_count(settings.threads),
-            params,
-        )
+        search.status[self.reach.full & (not self.is_limited)] = FIXED_OPEN
+        return search
 
     def _front(self, plans: list[Plan]) -> list[Plan]:
         most = max(plan.sheltered for plan in plans)
@@ -174,14 +176,15 @@ class _SolverRun:
         self.findings["scored"] = {"sites": int(existing.sum()), "possible": self.most}
         return self._solution([], self._certified(free, plan))
 
-    def _archive(self) -> tuple[Preferences, Archive]:
-        name = self.settings.algorithm.replace("exact", "rrwm").upper()
-        self.say(f"Searching for plans with the genetic algorithm {name}")
-        preferences = preferences_from_problem(self.problem, self.settings.z2)
-        return preferences, evolve(preferences, self.limits, self.settings, self.stop)
-
     def unrefined(self) -> Solution:
-        preferences, archive = self._archive()
+        self.say(
+            f"Searching for plans with the genetic algorithm {self.settings.algorithm.upper()}"
+        )
+        preferences = preferences_from_problem(self.problem, self.settings.z2)
+        share = 0.6 / run_size(preferences, self.settings)[1]
+        archive = evolve(
+            preferences, self.limits, self.settings, self.stop, lambda *_: self.pace.advance(share)
+        )
         order = np.argsort(archive.scores[:, 2], kind="stable")
         most = _MOST_GREEDY_PLANS if len(self.problem.people) < 1000 else 40
         plans, model = [], self.search.model
@@ -196,22 +199,12 @@ class _SolverRun:
         chosen = self._certified(self.problem, self._pick(plans))
         return self._solution(plans, chosen)
 
-    def _polished(
-        self, goal: Goal, seeds: list[Incumbent], *, exact: bool
-    ) -> tuple[BoundedSolution, Plan]:
-        bounded = best_plan(self.search, goal, seeds, self.settings.effort)
-        if exact and not self.stop:
-            self.say("Solving the integer programme")
-            bounded = exact_plan(self.search, goal, bounded)
-        plan = self.refiner.plan(self.problem, bounded.incumbent, self.weight)
-        return bounded, with_bound(self.search, plan, bounded.bound)
-
     def with_time_target(self, solution: Solution) -> Solution:
         """Add the cheapest plan that meets the target to the front, and recommend it."""
         self.say("Finding the cheapest plan that meets the time target")
         goal = self.limits._replace(max_unserved=self.search.people - solution.plan.sheltered)
         result = time_target.cheapest_on_time_plan(
-            self.problem, self.settings, self.refiner, goal, solution.plans
+            self.problem, self.settings, self.search, goal, solution.plans
         )
         self.findings = result.findings
         chosen = self._certified(self.problem, result.plan)
@@ -222,36 +215,12 @@ class _SolverRun:
         return self._with_findings(sorted([chosen, *others], key=_by_cost), chosen)
 
     def refined(self) -> Solution:
-        problem, limits, refiner = self.problem, self.limits, self.refiner
-        archive, exact = self._archive()[1], self.settings.algorithm == "exact"
-        incumbents = [self.search.cold_start(~problem.barred)]
-        if self.is_limited:
-            self.say("Finding the best plan within the limits")
-            bounded, chosen = self._polished(limits, incumbents, exact=False)
-            if exact and bounded.incumbent.unserved > limits.max_unserved:
-                bounded, chosen = self._polished(limits, [bounded.incumbent], exact=True)
-            if bounded.incumbent.unserved > limits.max_unserved:
-                return self._solution([], chosen)
-            incumbents.append(bounded.incumbent)
-        self.say("Improving the plans of the Pareto front")
-        incumbents = refiner.sweep(limits, archive, incumbents)
-        plans = refiner.plans(problem, incumbents, self.weight)
-        plans += refiner.at_other_weights(problem, limits, incumbents, self.weight)
-        self.say("Checking how close the recommended plan is to the best possible")
-        polished = [chosen] if self.is_limited else []
-        for _ in range(self.search.strategy.polish_rounds):
-            chosen = self._pick([*polished, *plans])
-            if chosen.bound is not None and not exact:
-                break
-            budget = limits.budget if self.is_limited else with_rounding_slack(chosen.z3)
-            goal, seeds = limits._replace(budget=budget), list(incumbents)
-            if chosen.weight != self.weight:
-                seeds.append(self.search.cold_start(chosen.open))
-            bounded, chosen = self._polished(goal, seeds, exact=exact)
-            incumbents, polished = [*incumbents, bounded.incumbent], [chosen, *polished]
-            if self.stop or exact:
-                break
-        return self._solution([*polished, *plans], chosen)
+        params = self.params.fixed(self.arcs, len(self.problem.people))
+        crowd = Crowd(self.problem, None if self.is_limited else self.reach, params)
+        search = FrontSearch(
+            crowd, self.most, self.limits, self.settings, params, self.stop, self.pace, self.say
+        )
+        return self._solution(*search.run(self._pick))
 
 
 def solve(
@@ -260,6 +229,7 @@ def solve(
     *,
     stop: Stop | None = None,
     say: Callable[[str], None] = lambda _: None,
+    progress: Callable[[float], None] | None = None,
     params: SearchParams = DEFAULT_PARAMS,
 ) -> Solution:
     """Find the Pareto front, and recommend one plan with a bound on how good it is.
@@ -277,6 +247,8 @@ def solve(
         A flag that another thread may set to end the search early.
     say
         Called with a line of text as each step begins.
+    progress
+        Called now and then, from any thread, with the share of the work that is done, up to 1.
     params
         The search's internal parameters, for tests and tuning.
 
@@ -305,11 +277,17 @@ def solve(
         )
 
     def work() -> Solution:
-        run = _SolverRun(problem, settings, stop, say, params)
+        pace = Pace(progress, thread_count(settings.threads))
+        run = _SolverRun(problem, settings, stop, say, pace, params)
         if settings.score_only:
-            return run.scored()
-        solution = run.refined() if settings.refine else run.unrefined()
-        return run.with_time_target(solution) if settings.within_minutes else solution
+            solution = run.scored()
+        elif settings.within_minutes:
+            pace.scale = 0.3
+            solution = run.with_time_target(run.refined())
+        else:
+            solution = run.refined() if settings.refine else run.unrefined()
+        pace.finish()
+        return solution
 
     usual = DEFAULT_SECONDS if settings.algorithm == "exact" else None
     return interruptibly(work, stop, settings.time_limit_s or usual)

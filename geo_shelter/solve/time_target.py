@@ -13,7 +13,6 @@ from geo_shelter.solve.goal import Goal, with_rounding_slack
 from geo_shelter.solve.model import build_model
 from geo_shelter.solve.problem import Plan, Problem
 from geo_shelter.solve.search.branching import branch, least_cost
-from geo_shelter.solve.search.refinement import FrontRefiner
 from geo_shelter.solve.search.single_goal import best_plan, meet_goal
 from geo_shelter.solve.search.site_search import Incumbent, SiteSearch
 from geo_shelter.solve.settings import Solver
@@ -92,7 +91,7 @@ def _cheapest(
 
 def _allocated(
     problem: Problem,
-    refiner: FrontRefiner,
+    usual: SiteSearch,
     weight: float,
     is_open: Flags,
     on_time: Flags,
@@ -104,7 +103,7 @@ def _allocated(
 
     def with_bonus(share: float) -> tuple[Plan, bool]:
         model = build_model(own, (1 - share) * values + share * on_time)
-        search = SiteSearch(model, refiner.status, refiner.stop, refiner.params)
+        search = SiteSearch(model, usual.status, usual.stop, usual.params)
         search.cold_start(is_open)
         plan = search.allocation.plan(problem, weight)
         return plan, plan.people[on_time[plan.pairs]].sum() >= wanted
@@ -131,13 +130,13 @@ def _best_for_target(problem: Problem, settings: Solver, plans: list[Plan]) -> P
 
 
 def cheapest_on_time_plan(
-    problem: Problem, settings: Solver, refiner: FrontRefiner, limits: Goal, front: list[Plan]
+    problem: Problem, settings: Solver, usual: SiteSearch, limits: Goal, front: list[Plan]
 ) -> TimeTargetResult:
     """If no plan within the limits can do it, the cheapest of those that come closest."""
     minutes = settings.within_minutes or 0.0
     on_time, wanted = problem.minutes <= minutes, _wanted(problem, settings)
     search = SiteSearch(
-        build_model(problem, on_time.astype(float)), refiner.status, refiner.stop, refiner.params
+        build_model(problem, on_time.astype(float)), usual.status, usual.stop, usual.params
     )
     best = everything = search.cold_start(~problem.barred)
     if not best.within(limits):
@@ -146,7 +145,7 @@ def cheapest_on_time_plan(
         best = best_plan(search, goal, [seed], settings.effort).incumbent
     reachable = min(wanted, round(best.value))
     best, least = _cheapest(search, limits, best, reachable, settings.effort)
-    plan = _allocated(problem, refiner, settings.weight, best.open, on_time, reachable)
+    plan = _allocated(problem, usual, settings.weight, best.open, on_time, reachable)
     plan = _best_for_target(problem, settings, [plan, *front])
     figures = {
         "minutes": minutes,
@@ -160,7 +159,7 @@ def cheapest_on_time_plan(
     if round(everything.value) >= wanted:
         return TimeTargetResult(plan, {"quick_limited": figures})
     near = np.zeros(len(problem.people), bool)
-    near[problem.pair_demand[on_time & (refiner.status >= 0)[problem.pair_site]]] = True
+    near[problem.pair_demand[on_time & (usual.status >= 0)[problem.pair_site]]] = True
     too_far = int(problem.people[~near].sum())
     figures |= {
         "too_far": too_far,

@@ -1,5 +1,6 @@
 """Small random problems, and their answers by enumeration with networkx."""
 
+from dataclasses import replace
 from itertools import product
 from typing import NamedTuple
 
@@ -7,12 +8,13 @@ import networkx as nx
 import numpy as np
 
 from geo_shelter.solve import Problem
-from geo_shelter.solve.params import DENSE, SearchParams
+from geo_shelter.solve.params import DENSE, Coarseness, SearchParams
 
 # Values lie on a grid, so that networkx can work in whole numbers and ties are common.
 GRID = 1000
+COARSE = Coarseness(fewest_groups=4, groups_per_site=0, rivals=3)
 # "dense" sends even a tiny problem down the path that real districts take.
-PARAMS = {"small": SearchParams(), "dense": SearchParams(small=DENSE)}
+PARAMS = {"small": SearchParams(), "dense": SearchParams(small=replace(DENSE, coarseness=COARSE))}
 
 
 class Option(NamedTuple):

@@ -30,6 +30,7 @@ class Relaxation(NamedTuple):
     """The lowest bound that was found, with its duals and the work that it took.
 
     `open_share` is how far each site was open, from 0 to 1, averaged over the rounds.
+    `cost_weight` is the goal's, plus the budget's multiplier.
     """
 
     bound: float
@@ -38,6 +39,7 @@ class Relaxation(NamedTuple):
     reduced_profit: Floats
     capacity_duals: Floats
     budget_multiplier: float
+    cost_weight: float
     work: int
 
 
@@ -91,9 +93,9 @@ def relax(
 
     def snapshot() -> Relaxation:
         by_site = (open_share[:-1], reduced_profit[:-1].copy(), capacity_duals[:-1].copy())
-        return Relaxation(
-            state[BOUND], demand_dual.copy(), *by_site, sub.scalars[BUDGET_MULTIPLIER], points
-        )
+        multiplier = sub.scalars[BUDGET_MULTIPLIER]
+        prices = multiplier, goal.cost_weight + multiplier
+        return Relaxation(state[BOUND], demand_dual.copy(), *by_site, *prices, points)
 
     best = snapshot()
     done, radius = -1, np.inf

@@ -42,7 +42,7 @@ def could_meet(search: SiteSearch, goal: Goal, status: Status) -> bool:
 def lowest_score(search: SiteSearch, goal: Goal) -> float:
     """Below that of any plan, so a bound under it proves that none meets the goal."""
     model = search.model
-    worst = model.value[model.pair >= 0].min(initial=0) - 0.01 * model.value_range
+    worst = search.value_limits[0] - 0.01 * model.value_range
     return float(search.people * worst - goal.cost_weight * model.cost.sum())
 
 

@@ -22,6 +22,8 @@ def non_dominated(plans: list[Incumbent], least_gain: float = 0.0) -> list[Incum
     for plan in sorted(plans, key=lambda plan: (plan.cost, -plan.value)):
         if not kept or plan.value > kept[-1].value + least_gain:
             kept.append(plan)
+    if not plans:
+        return kept
     best = max(plans, key=lambda plan: (plan.value, -plan.cost))
     return kept if kept[-1].value >= best.value else [*kept, best]
 

@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from geo_shelter._utils.arrays import Floats
 from geo_shelter.solve.audit import checked_bound
 from geo_shelter.solve.bounds.lagrangian import Relaxation
 from geo_shelter.solve.bounds.milp import PRECISION, solve_milp
@@ -19,6 +20,8 @@ DESCENT_WORK = 1e8
 _BRANCH_WORK = 4e8
 # Rounds of the volume algorithm at the root: with long steps, and then with short ones.
 _FIRST_ROUNDS, _LATER_ROUNDS = 500, 400
+# The first step from duals that are already good, in units of `value_range`.
+WARM_STEP = 0.002
 # The relaxation's penalty for each person whom the limits leave out, in units of `value_range`.
 _UNSERVED_PENALTY = 8
 # With this few sites every step of the front is searched to the end.
@@ -60,7 +63,7 @@ def _round_and_improve(
         incumbent = search.improve(
             incumbent, thriftier, relaxation, descent_work(search, effort) / 2
         )
-        search.allocate(incumbent.open, incumbent.capacity_duals)
+        search.resume(incumbent)
         incumbent = search.repair(goal)
     return search.improve(incumbent, goal, relaxation, 2 * descent_work(search, effort))
 
@@ -68,7 +71,7 @@ def _round_and_improve(
 def _most_sheltered(search: SiteSearch, goal: Goal, effort: float) -> Incumbent:
     """For limits too tight to shelter everyone."""
     model, lenient = search.model, goal._replace(max_unserved=search.people)
-    lowest_value = model.value[model.pair >= 0].min(initial=0)
+    lowest_value = search.value_limits[0]
     unserved_penalty = _UNSERVED_PENALTY * model.value_range - lowest_value
     relaxation = search.relax(
         lenient, search.initial_demand_duals(), _FIRST_ROUNDS, unserved_penalty=unserved_penalty
@@ -83,8 +86,12 @@ def _best(goal: Goal, plans: list[Incumbent]) -> Incumbent:
     return max((plan for plan in plans if plan.within(goal)), key=lambda plan: plan.rank(goal))
 
 
-def _is_close(search: SiteSearch, goal: Goal, incumbent: Incumbent, bound: float) -> bool:
-    is_close = bound - incumbent.score(goal) <= search.strategy.target_gap * abs(bound)
+def _target_gap(search: SiteSearch, effort: float) -> float:
+    return max(search.strategy.target_gap / max(effort, 1), OPTIMALITY_GAP)
+
+
+def _is_close(goal: Goal, incumbent: Incumbent, bound: float, gap: float) -> bool:
+    is_close = bound - incumbent.score(goal) <= gap * abs(bound)
     return is_close and incumbent.unserved <= goal.max_unserved
 
 
@@ -98,37 +105,54 @@ def prove_bound(
     """Bound the plans that shelter as many as this one. The search may meet a better one."""
     goal = goal._replace(max_unserved=max(goal.max_unserved, incumbent.unserved))
     root = root or _tight_relaxation(search, goal)
-    target_gap = search.strategy.target_gap
+    target_gap = _target_gap(search, effort)
     return BoundedSolution(
         *branch(search, goal, incumbent, root, effort * _BRANCH_WORK, target_gap)
     )
 
 
 def meet_goal(
-    search: SiteSearch, goal: Goal, seeds: list[Incumbent], effort: float
+    search: SiteSearch,
+    goal: Goal,
+    seeds: list[Incumbent],
+    effort: float,
+    start: Floats | None = None,
 ) -> tuple[list[Incumbent], Relaxation | None]:
     """Plans within the limits, and the relaxation; None if it shows that none can meet the goal."""
     plans = [seed for seed in seeds if seed.within(goal)]
     if not could_meet(search, goal, search.status):
         return plans, None
-    root = _tight_relaxation(search, goal)
-    if root.bound <= lowest_score(search, goal):
+    gap, lowest = _target_gap(search, effort), lowest_score(search, goal)
+    if start is None:
+        root = _tight_relaxation(search, goal)
+    else:
+        scores = [plan.score(goal) for plan in plans if plan.unserved <= goal.max_unserved]
+        enough = max((score + gap * abs(score) for score in scores), default=lowest)
+        root = search.relax(goal, start, _LATER_ROUNDS, target=enough, first_step=WARM_STEP)
+    if root.bound <= lowest:
         return plans, None
-    if plans:
+    if plans and not _is_close(goal, _best(goal, plans), root.bound, gap):
         work = 2 * descent_work(search, effort)
         plans.append(search.improve(_best(goal, plans), goal, root, work))
     for dives in (0, 5):
-        if plans and (search.stop or _is_close(search, goal, _best(goal, plans), root.bound)):
+        if plans and (search.stop or _is_close(goal, _best(goal, plans), root.bound, gap)):
             break
         plans.append(_round_and_improve(search, goal, search.dive(goal, root, dives), effort))
     return plans, root
 
 
 def best_plan(
-    search: SiteSearch, goal: Goal, seeds: list[Incumbent], effort: float
+    search: SiteSearch,
+    goal: Goal,
+    seeds: list[Incumbent],
+    effort: float,
+    start: Floats | None = None,
 ) -> BoundedSolution:
-    """Shelter as many as the limits allow, and then do best by them."""
-    plans, root = meet_goal(search, goal, seeds, effort)
+    """Shelter as many as the limits allow, and then do best by them.
+
+    `start` holds demand duals that are near the best, if any are known.
+    """
+    plans, root = meet_goal(search, goal, seeds, effort, start)
     if root is not None:
         best = _best(goal, plans)
         if best.unserved > goal.max_unserved:

@@ -1,6 +1,7 @@
 """Good sets of sites for one goal: round the relaxation, repair and descend."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from geo_shelter._utils.arrays import Flags, Floats
 from geo_shelter.solve.bounds.lagrangian import Relaxation, relax
 from geo_shelter.solve.flow.allocation import Allocation
 from geo_shelter.solve.flow.max_flow import MaxFlow, most_sheltered, open_enough
+from geo_shelter.solve.flow.state import Shares
 from geo_shelter.solve.goal import Goal, with_fixed_types
 from geo_shelter.solve.model import Model, best_arcs, restrict
 from geo_shelter.solve.params import SearchParams
@@ -28,13 +30,18 @@ _ROUNDING = 1e-10
 
 @dataclass(frozen=True, eq=False)
 class Incumbent:
-    """A set of open sites, with the figures and duals of its optimal allocation."""
+    """A set of open sites, with the figures and duals of its optimal allocation.
+
+    `shares` is that allocation, if it is worth keeping, and `guide` the relaxation that led here.
+    """
 
     open: Flags
     capacity_duals: Floats
     value: float
     cost: float
     unserved: int
+    shares: Shares | None = None
+    guide: Relaxation | None = None
 
     def score(self, goal: Goal) -> float:
         return self.value - goal.cost_weight * self.cost
@@ -61,10 +68,16 @@ class SiteSearch:
     def work(self) -> int:
         return self.allocation.work + self._other_work
 
+    @cached_property
+    def value_limits(self) -> tuple[float, float]:
+        """The lowest and highest of zero and the pairs' values."""
+        model, rows = self.model, np.flatnonzero(self.model.people)
+        best, worst = model.value[model.row[rows]], model.value[model.row[rows + 1] - 2]
+        return float(worst.min(initial=0)), float(best.max(initial=0))
+
     def rounding(self, goal: Goal) -> float:
         """The most that a score or a bound can be wrong through floating-point arithmetic."""
-        model = self.model
-        largest = np.abs(model.value[model.pair >= 0]).max(initial=0) or 1
+        model, largest = self.model, max(map(abs, self.value_limits)) or 1
         return float(_ROUNDING * (self.people * largest + goal.cost_weight * model.cost.sum()))
 
     def local_search_state(self, goal: Goal) -> moves.LocalSearchState:
@@ -86,13 +99,19 @@ class SiteSearch:
         needless = (state.flow.load[:-1] == 0) & (self.status != FIXED_OPEN)
         is_open = state.open & ~needless
         cost = float(self.model.cost[:-1][is_open].sum())
-        return Incumbent(is_open, state.capacity_duals, state.value, cost, state.unserved)
+        shares = state.shares() if self.strategy.shortlist_arcs else None
+        return Incumbent(is_open, state.capacity_duals, state.value, cost, state.unserved, shares)
 
-    def allocate(self, is_open: Flags, capacity_duals: Floats | None = None) -> Incumbent:
-        self.allocation.solve(
-            (is_open & (self.status != BARRED)) | (self.status > 0), capacity_duals
-        )
+    def allocate(
+        self, is_open: Flags, capacity_duals: Floats | None = None, shares: Shares | None = None
+    ) -> Incumbent:
+        is_open = (is_open & (self.status != BARRED)) | (self.status == FIXED_OPEN)
+        self.allocation.solve(is_open, capacity_duals, shares)
         return self.incumbent()
+
+    def resume(self, incumbent: Incumbent) -> Incumbent:
+        """Allocate again, starting where an earlier allocation of these points ended."""
+        return self.allocate(incumbent.open, incumbent.capacity_duals, incumbent.shares)
 
     def repair(self, goal: Goal) -> Incumbent:
         """Bring the sites last allocated within the goal's limits."""
@@ -231,12 +250,13 @@ class SiteSearch:
     ) -> Incumbent:
         """Descend from a plan, on a core of the model where that is quicker."""
         core = self.core(relaxation, incumbent)
-        core.allocate(incumbent.open, incumbent.capacity_duals)
+        core.resume(incumbent)
         better = core.descend(goal, work)
         if core is not self:
             self._other_work += core.work
-            better = self.allocate(better.open, better.capacity_duals)
-        return max(incumbent, better, key=lambda plan: plan.rank(goal))
+            better = self.resume(better)
+        best = max(incumbent, better, key=lambda plan: plan.rank(goal))
+        return replace(best, guide=relaxation)
 
     def core(self, relaxation: Relaxation | None, incumbent: Incumbent) -> "SiteSearch":
         """A quicker search near a plan, on the sites and arcs that the relaxation favours."""
@@ -244,7 +264,7 @@ class SiteSearch:
         if not self.strategy.search_core:
             return self
         if relaxation is None:
-            self.allocate(incumbent.open, incumbent.capacity_duals)
+            self.resume(incumbent)
             goal = Goal(incumbent.unserved, budget=incumbent.cost)
             relaxation = self.relax(
                 goal, self.allocation.flow.demand_dual.clip(-model.value_range), 0
