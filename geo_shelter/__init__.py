@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from geo_shelter.config.study import Study
     from geo_shelter.export.geopackage import read_result
     from geo_shelter.results.result import Result
+    from geo_shelter.workflows.adjust import adjust
     from geo_shelter.workflows.batch import run_batch
     from geo_shelter.workflows.run import build_city, export_plan, run
     from geo_shelter.workflows.stages import build_problem
@@ -28,6 +29,7 @@ __all__ = [
     "InputError",
     "Result",
     "Study",
+    "adjust",
     "build_city",
     "build_problem",
     "export_plan",
@@ -42,6 +44,7 @@ _HOMES = {
     "City": "city.assemble",
     "Result": "results.result",
     "Study": "config.study",
+    "adjust": "workflows.adjust",
     "build_city": "workflows.run",
     "build_problem": "workflows.stages",
     "export_plan": "workflows.run",

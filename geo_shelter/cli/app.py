@@ -19,6 +19,7 @@ app = typer.Typer(
 )
 app.command()(plans.run)
 app.command()(plans.export)
+app.command()(plans.adjust)
 app.command()(robustness.stress)
 app.command()(robustness.batch)
 app.command()(plans.compare)

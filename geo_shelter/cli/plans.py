@@ -7,6 +7,7 @@ from typer import Option
 
 from geo_shelter.cli import terminal
 from geo_shelter.cli.options import Data, Language, ResultFolder, Settings, StudyName
+from geo_shelter.errors import InputError
 
 
 def run(
@@ -28,6 +29,12 @@ def run(
     ] = False,
     sheets: Annotated[bool, Option("--sheets", help="Also draw the printable sheets.")] = False,
     language: Language = None,
+    keep: Annotated[
+        Path | None,
+        Option(
+            metavar="RESULT_DIR", help="Move as few residents as possible from this earlier plan."
+        ),
+    ] = None,
 ) -> None:
     """Plan a study. To repeat an earlier run, give its folder or its plan.gpkg as STUDY."""
     from geo_shelter.workflows import run as pipeline
@@ -41,6 +48,7 @@ def run(
         snapshot=snapshot,
         export_problem=export_problem,
         sheets=sheets,
+        keep=keep,
         listener=terminal.say,
     )
     terminal.show_plan(result)
@@ -68,6 +76,48 @@ def export(
     from geo_shelter.workflows.run import export_plan
 
     result = export_plan(folder, plan, out=out or folder / f"plan-{plan}", listener=terminal.say)
+    terminal.show_plan(result)
+    terminal.finish(result.folder)
+
+
+def adjust(
+    folder: ResultFolder,
+    to_open: Annotated[
+        list[str] | None,
+        Option("--open", metavar="ID", help="Open this site. You can repeat this."),
+    ] = None,
+    close: Annotated[
+        list[str] | None, Option(metavar="ID", help="Close this site. You can repeat this.")
+    ] = None,
+    capacity: Annotated[
+        list[str] | None, Option(metavar="ID=PLACES", help="Give a site another number of places.")
+    ] = None,
+    close_street: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Close a street, by its name or a link_id.")
+    ] = None,
+    out: Annotated[
+        Path | None,
+        Option(help="The folder to write the new plan to.", show_default="RESULT_DIR/adjusted"),
+    ] = None,
+) -> None:
+    """See what happens if shelters or streets change. As few people as possible are moved."""
+    from geo_shelter.workflows.adjust import adjust as adjust_plan
+
+    places = {}
+    for text in capacity or []:
+        site, _, number = text.rpartition("=")
+        if not site or not number.strip().isdecimal():
+            raise InputError(f'--capacity "{text}": write ID=PLACES, as in S12=400.')
+        places[site] = int(number)
+    result = adjust_plan(
+        folder,
+        open=to_open or [],
+        close=close or [],
+        capacity=places,
+        close_streets=close_street or [],
+        out=out or folder / "adjusted",
+        listener=terminal.say,
+    )
     terminal.show_plan(result)
     terminal.finish(result.folder)
 

@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import shutil
 import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -10,11 +11,14 @@ from typing import TYPE_CHECKING
 
 from rich.cells import cell_len
 
+from geo_shelter._utils.progress import Tick
+
 if TYPE_CHECKING:
     from geo_shelter.results.result import Result
 
 _WORST_ZONES = 5
 _MOST_ROWS = 10
+_BAR_WIDTH = 24
 # A name from a file could otherwise send commands to the terminal.
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
@@ -25,9 +29,20 @@ def _for_plugin() -> bool:
 
 def say(message: str, percent: float | None = None) -> None:
     if _for_plugin():
-        print(json.dumps({"progress": percent, "message": message}), flush=True)
+        left = {"seconds_left": round(message.seconds_left)} if isinstance(message, Tick) else {}
+        print(json.dumps({"progress": percent, "message": message} | left), flush=True)
+    elif not sys.stdout.isatty():
+        if not isinstance(message, Tick):
+            print(_CONTROL.sub(" ", message), flush=True)
     else:
-        print(_CONTROL.sub(" ", message), flush=True)
+        # Spaces wipe the bar, since an old Windows console knows no code for that.
+        width = shutil.get_terminal_size().columns - 1
+        print("\r" + " " * width, end="\r")
+        if isinstance(message, Tick):
+            bar = ("#" * round(message.share * _BAR_WIDTH)).ljust(_BAR_WIDTH, ".")
+            print(f"[{bar}] {message}"[:width], end="", flush=True)
+        else:
+            print(_CONTROL.sub(" ", message), flush=True)
 
 
 def complain(message: str) -> None:
@@ -60,18 +75,19 @@ def show_plan(result: "Result") -> None:
         return f"{count:,} ({percent(count / summary['people'])})"
 
     say(f"\n{summary['name']}: plan {summary['plan_id']} of {len(layers['plans'])}")
-    assumed = " (assumed prices)" if summary["imputed"]["site_cost"] else ""
-    table(
-        [
-            ("Sites open", f"{summary['sites_open']:,} of {summary['sites_total']:,}"),
-            (f"Cost{assumed}", f"{summary['currency']} {summary['z3']:,.0f}"),
-            ("People", f"{summary['people']:,}"),
-            ("Sheltered", people(summary["sheltered"])),
-            *((f"Within {limit} minutes", people(n)) for limit, n in summary["within"].items()),
-            ("Mean passability", number(summary["mean_passability"], 3)),
-            (f"Proven gap, {summary['bound_covers']}", gap_percent(summary["gap"])),
-        ]
-    )
+    for reason in summary["draft"]:
+        say(f"DRAFT: {reason['en']}")
+    rows = [("Sites open", f"{summary['sites_open']:,} of {summary['sites_total']:,}")]
+    rows.append(("Places in them", f"{summary['capacity_open']:,}"))
+    if summary["priced"] and not summary["scored"]:
+        assumed = " (assumed prices)" if summary["imputed"]["site_cost"] else ""
+        rows.append((f"Cost{assumed}", f"{summary['currency']} {summary['z3']:,.0f}"))
+    rows += [("People", f"{summary['people']:,}"), ("Sheltered", people(summary["sheltered"]))]
+    for key in summary["time_bands"]:
+        time = f"{key[:-1]} seconds" if key.endswith("s") else f"{key} minute{'s' * (key != '1')}"
+        rows.append((f"Within {time}", people(summary["within"][key])))
+    rows.append(("Mean passability", number(summary["mean_passability"], 3)))
+    table([*rows, (f"Proven gap, {summary['bound_covers']}", gap_percent(summary["gap"]))])
     zones = layers["zones"].query("people > 0").eval("left_out = unserved / people")
     worst = zones.sort_values(["left_out", "mean_minutes"], ascending=False).head(_WORST_ZONES)
     table(

@@ -73,19 +73,28 @@ def load_study(source: str | Path, overrides: Overrides = ()) -> Study:
     return _changed_study(settings, overrides, str(path), path.resolve())
 
 
+def new_study(*changes: Overrides) -> Study:
+    """A study of the newest format with nothing but these settings, applied in turn."""
+    settings: dict[str, Any] = {"format_version": FORMAT_VERSION}
+    changed = [key for overrides in changes for key in apply_overrides(settings, overrides)]
+    return validate(Study, settings, "The study", changed)
+
+
 def _changed_study(
     settings: dict[str, Any], overrides: Overrides, origin: str, path: Path | None
 ) -> Study:
     area_before = copy.deepcopy(settings.get("area"))
     changed = apply_overrides(settings, overrides)
     if ("name",) not in changed and settings.get("area") != area_before:
-        _retitle(settings, changed)
+        _retitle(settings, changed, any(key in (area_before or {}) for key in _CHOOSE_THE_AREA))
     study = validate(Study, settings, origin, changed)
     study._path = path
     return study
 
 
-def _retitle(settings: dict[str, Any], changed: list[tuple[str, ...]]) -> None:
+def _retitle(
+    settings: dict[str, Any], changed: list[tuple[str, ...]], area_was_given: bool
+) -> None:
     """A study that is pointed at another area must not go out under the old one's name."""
     title = settings.get("name", "Study")
     for parts in changed:
@@ -97,7 +106,7 @@ def _retitle(settings: dict[str, Any], changed: list[tuple[str, ...]]) -> None:
             flat = [str(n) for one in values for n in (one if isinstance(one, list) else [one])]
             if parts[1] in ("place", "where"):
                 settings["name"] = ", ".join(flat) or title
-            elif flat and "name" in settings:
+            elif flat and "name" in settings and area_was_given:
                 settings["name"] = f"{title} ({', '.join(Path(text).name for text in flat)})"
 
 

@@ -33,6 +33,5 @@ def mark_key(minutes: float) -> str:
 
 def walking_deadline(study: Study) -> float | None:
     """The longest walk that is in time for the warning or the time target, if there is either."""
-    if study.walking.warning_minutes is None:
-        return study.solver.within_minutes
-    return study.walking.warning_minutes - study.walking.start_minutes
+    deadline = study.walking.warning_minutes or study.solver.within_minutes
+    return deadline and max(deadline - study.walking.start_minutes, 1e-9)

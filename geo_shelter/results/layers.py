@@ -8,26 +8,27 @@ import pandas as pd
 import shapely
 
 from geo_shelter._utils.arrays import Floats, Ints, totals
+from geo_shelter.city.advice import Advice, advise, quickest_routes
 from geo_shelter.city.assemble import City
 from geo_shelter.city.network.streets import components
 from geo_shelter.city.network.walking import link_passable
-from geo_shelter.config.time_marks import PLAN_MINUTES
+from geo_shelter.config.study import Study
 from geo_shelter.config.walking import Walking
-from geo_shelter.results.planning import Planning
-from geo_shelter.results.routes import routes_and_flows
+from geo_shelter.results import service_areas
+from geo_shelter.results.arrivals import inside_at_marks, inside_in_time, plans_against_time
+from geo_shelter.results.moves import moves_layer
+from geo_shelter.results.planning import Planning, site_loads
+from geo_shelter.results.routes import advice_routes, routes_and_flows
+from geo_shelter.results.shelters import build_order_table, shelters_layer
 from geo_shelter.solve.genetic.evolution import fitness
 from geo_shelter.solve.problem import Plan, Problem
 from geo_shelter.solve.solver import objectives
 
 REASONS = ("no route", "too far", "no room")
-_SITE_COLUMNS = [
-    *("site_id", "name", "address", "zone_id", "capacity", "cost", "open", "assigned"),
-    *("occupancy", "must_open", "barred", "capacity_estimated", "cost_estimated", "snap_m"),
-    "doubtful",
-]
 _DEMAND_COLUMNS = [
     *("demand_id", "zone_id", "people", "elderly", "unserved", "reason", "site_id"),
-    *("mean_minutes", "imputed_share", "access_m", "facility"),
+    *("mean_minutes", "imputed_share", "access_m", "facility", "unit_id"),
+    *("backup_site_id", "backup_minutes", "nearest_site_id", "nearest_minutes", "late"),
 ]
 _ROAD_COLUMNS = [
     *("link_id", "name", "highway", "length_m", "bridge", "tunnel", "closed", "width_m"),
@@ -48,17 +49,6 @@ def _counts(groups: Ints, people: Ints, count: int) -> Ints:
     return totals(groups, people, count).astype(np.int64)
 
 
-def _assigned(problem: Problem, plan: Plan) -> Ints:
-    return _counts(problem.pair_site[plan.pairs], plan.people, len(problem.capacity))
-
-
-def _shelters(city: City, problem: Problem, plan: Plan) -> gpd.GeoDataFrame:
-    assigned = _assigned(problem, plan)
-    occupancy = assigned / np.maximum(problem.capacity, 1)
-    sites = city.sites.assign(open=plan.open, assigned=assigned, occupancy=occupancy)
-    return sites[[*_SITE_COLUMNS, "geometry"]]
-
-
 def _reasons(city: City, problem: Problem, plan: Plan, walking: Walking) -> np.ndarray:
     """Why each point's people would be left out, if they are."""
     ends = city.roads.loc[link_passable(city.roads, walking), ["u", "v"]].to_numpy(np.int64)
@@ -72,23 +62,55 @@ def _reasons(city: City, problem: Problem, plan: Plan, walking: Walking) -> np.n
     return np.select([~connected, ~in_reach], REASONS[:2], REASONS[2])
 
 
-def _demand(planning: Planning, plan: Plan, routes: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
-    city, problem = planning.city, planning.problem
-    count, point, people = len(city.demand), routes["demand_id"].to_numpy(), routes["people"]
-    unserved = problem.people - _counts(point, people.to_numpy(), count)
-    busiest = routes.sort_values(["people", "minutes"], ascending=[False, True], kind="stable")
+def _advised_minutes(city: City, site: Ints, walking: Walking) -> Floats:
+    minutes, point = (
+        np.full(len(site), np.nan),
+        np.flatnonzero((site >= 0) & (city.demand["node"] >= 0)),
+    )
+    minutes[point] = quickest_routes(city, point, site[point], walking)[1]
+    return minutes
+
+
+def _demand(planning: Planning, advice: Advice) -> gpd.GeoDataFrame:
+    study, city, problem, plan = planning.study, planning.city, planning.problem, planning.plan
+    count, point = len(city.demand), problem.pair_demand[plan.pairs]
+    unserved = problem.people - _counts(point, plan.people, count)
+    ids = np.append(city.sites["site_id"].to_numpy(object), None)
+    in_time = inside_in_time(study, problem, plan) if plans_against_time(study) else plan.people
     demand = city.demand.assign(
         demand_id=np.arange(count),
         elderly=city.demand["elderly"].astype("Int64"),
         unserved=unserved,
-        reason=np.where(unserved > 0, _reasons(city, problem, plan, planning.study.walking), ""),
-        site_id=busiest.drop_duplicates("demand_id").set_index("demand_id")["site_id"],
-        mean_minutes=_means(point, routes["minutes"].to_numpy(), people.to_numpy(), count),
+        reason=np.where(unserved > 0, _reasons(city, problem, plan, study.walking), ""),
+        site_id=ids[advice.first],
+        mean_minutes=_means(point, problem.minutes[plan.pairs], plan.people, count),
+        unit_id=None
+        if city.units is None
+        else city.units["unit_id"].to_numpy()[city.demand["unit"]],
+        backup_site_id=ids[advice.second],
+        backup_minutes=_advised_minutes(city, advice.second, study.walking),
+        nearest_site_id=ids[advice.nearest],
+        nearest_minutes=_advised_minutes(city, advice.nearest, study.walking),
+        late=_counts(point, plan.people - in_time, count),
     )
     return demand[[*_DEMAND_COLUMNS, "geometry"]]
 
 
-def _zones(city: City, layers: dict[str, pd.DataFrame]) -> gpd.GeoDataFrame:
+def _addresses(homes: pd.DataFrame, demand: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    homes = homes[homes["label"] != ""]
+    columns = ["zone_id", "unit_id", "demand_id", "site_id", "backup_site_id", "nearest_site_id"]
+    points = demand.iloc[homes["point"]]
+    table = points[[*columns, "backup_minutes"]].assign(
+        minutes=points["mean_minutes"].fillna(points["nearest_minutes"])
+    )
+    table.insert(0, "address", homes["label"].to_numpy())
+    geometry = gpd.points_from_xy(homes["x"], homes["y"])
+    table = gpd.GeoDataFrame(table.reset_index(drop=True), geometry=geometry, crs=demand.crs)
+    return table.drop_duplicates(["address", "zone_id", "site_id"], ignore_index=True)
+
+
+def _zones(planning: Planning, layers: dict[str, pd.DataFrame]) -> gpd.GeoDataFrame:
+    city, problem, plan = planning.city, planning.problem, planning.plan
     zones, count = city.zones[["zone_id", "name", "geometry"]], len(city.zones) + 1
     demand, routes, roads, sites = (layers[n] for n in ("demand", "routes", "roads", "shelters"))
 
@@ -102,6 +124,8 @@ def _zones(city: City, layers: dict[str, pd.DataFrame]) -> gpd.GeoDataFrame:
     def mean(table: pd.DataFrame, column: str, weight: str) -> Floats:
         return _means(zone(table), table[column].to_numpy(), table[weight].to_numpy(), count)[:-1]
 
+    home_zone = zone(demand)[problem.pair_demand[plan.pairs]]
+    inside = inside_at_marks(planning.study, problem, plan)
     return zones.assign(
         people=summed(demand, demand["people"]),
         unserved=summed(demand, demand["unserved"]),
@@ -109,8 +133,8 @@ def _zones(city: City, layers: dict[str, pd.DataFrame]) -> gpd.GeoDataFrame:
         max_minutes=zones["zone_id"].map(routes.groupby("zone_id")["minutes"].max()).astype(float),
         mean_passability=mean(routes, "passability", "people"),
         **{
-            f"within_{limit}": summed(routes, routes["people"] * (routes["minutes"] <= limit))
-            for limit in PLAN_MINUTES
+            f"within_{key}": _counts(home_zone, people, count)[:-1]
+            for key, people in inside.items()
         },
         capacity=summed(sites, sites["capacity"] * sites["open"]),
         mean_blockage=mean(roads, "blockage", "length_m"),
@@ -118,30 +142,16 @@ def _zones(city: City, layers: dict[str, pd.DataFrame]) -> gpd.GeoDataFrame:
     )
 
 
-def _catchments(city: City, layers: dict[str, pd.DataFrame]) -> gpd.GeoDataFrame:
-    area, demand = city.zones.union_all(), layers["demand"]
-    points = demand[~demand.get_coordinates().round(1).duplicated()]
-    # The corners keep a lone point's cell finite and give it a neighbour.
-    corners = shapely.get_coordinates(area.envelope.buffer(2 * area.envelope.length).envelope)[:4]
-    seeds = shapely.multipoints(np.vstack([points.get_coordinates().round(1), corners]))
-    cells = shapely.get_parts(shapely.voronoi_polygons(seeds, ordered=True))[: len(points)]
-    table = gpd.GeoDataFrame(points[["site_id"]], geometry=cells, crs=demand.crs)
-    table = table.set_geometry(table.make_valid()).dropna().dissolve("site_id", as_index=False)
-    shapely.prepare(area)
-    crossing = ~shapely.contains_properly(area, table.geometry.to_numpy())
-    table.loc[crossing, "geometry"] = table[crossing].intersection(area).buffer(0)
-    sites = layers["shelters"][["site_id", "name", "assigned"]]
-    table = table[table.area > 0].astype({"site_id": sites["site_id"].dtype}).merge(sites)
-    return table.rename(columns={"assigned": "people"})
-
-
-def plan_figures(problem: Problem, plan: Plan) -> dict[str, float]:
+def plan_figures(study: Study, problem: Problem, plan: Plan) -> dict[str, float]:
     minutes, sheltered = problem.minutes[plan.pairs], plan.sheltered or np.nan
     return {
         "sites": int(plan.open.sum()),
         "mean_minutes": float(plan.people @ minutes / sheltered),
         "mean_passability": plan.z2 / sheltered,
-        **{f"within_{limit}": int(plan.people[minutes <= limit].sum()) for limit in PLAN_MINUTES},
+        **{
+            f"within_{key}": int(people.sum())
+            for key, people in inside_at_marks(study, problem, plan).items()
+        },
     }
 
 
@@ -154,17 +164,21 @@ def _plans(planning: Planning) -> pd.DataFrame:
         recommended=np.arange(len(plans)) == planning.solution.recommended,
     )
     table.insert(0, "plan_id", table.index + 1)
-    return table.join(pd.DataFrame(plan_figures(problem, plan) for plan in plans)).assign(
+    return table.join(
+        pd.DataFrame(plan_figures(planning.study, problem, plan) for plan in plans)
+    ).assign(
         fitness=fitness(scores),
         bound=np.array([plan.bound for plan in plans], float),
         gap=np.array([plan.gap for plan in plans], float),
+        whole_areas=np.isin(np.arange(len(plans)), planning.figures.get("finished", []))
+        & (planning.city.units is not None),
     )
 
 
 def _plan_sites(planning: Planning) -> pd.DataFrame:
     plans = planning.solution.plans
     plan, site = np.nonzero([plan.open for plan in plans])
-    assigned = np.concatenate([_assigned(planning.problem, plan)[plan.open] for plan in plans])
+    assigned = np.concatenate([site_loads(planning.problem, plan)[plan.open] for plan in plans])
     site_id = planning.city.sites["site_id"].to_numpy()[site]
     return pd.DataFrame({"plan_id": plan + 1, "site_id": site_id, "assigned": assigned})
 
@@ -180,25 +194,52 @@ def _rejected(city: City) -> gpd.GeoDataFrame:
     )
 
 
-def build_layers(planning: Planning) -> dict[str, pd.DataFrame]:
-    city, problem, plan = planning.city, planning.problem, planning.solution.plans[planning.shown]
-    routes, flow = routes_and_flows(city, problem, plan, planning.study.walking)
-    roads = city.roads.assign(link_id=np.arange(len(flow)), flow=flow)
-    layers = {
-        "shelters": _shelters(city, problem, plan),
-        "demand": _demand(planning, plan, routes),
-        "routes": routes,
-        "roads": roads[[*_ROAD_COLUMNS, "geometry"]],
-    }
+def _when_they_apply(planning: Planning, demand: gpd.GeoDataFrame) -> dict[str, pd.DataFrame]:
+    city, layers = planning.city, {}
     if city.data_quality is not None:
         layers["data_quality"] = city.zones[["zone_id", "name", "geometry"]].join(city.data_quality)
-    return layers | {
-        "zones": _zones(city, layers),
-        "catchments": _catchments(city, layers),
-        "buildings": city.buildings[[*_BUILDING_COLUMNS, "geometry"]],
-        "open_land": city.open_land[["kind", "geometry"]],
-        "plans": _plans(planning),
-        "plan_sites": _plan_sites(planning),
-        "rejected": _rejected(city),
-        "provenance": pd.DataFrame(planning.provenance.items(), columns=["key", "value"]),
+    if city.homes is not None and (city.homes["label"] != "").any():
+        layers["addresses"] = _addresses(city.homes, demand)
+    if plans_against_time(planning.study):
+        layers["coverage_gaps"] = service_areas.coverage_gaps(demand)
+    if planning.study.sites.new and "siting" in planning.figures:
+        layers["build_order"] = build_order_table(planning)
+    if planning.earlier:
+        layers["moves"] = moves_layer(planning, planning.earlier, demand)
+    return layers
+
+
+def build_layers(planning: Planning) -> dict[str, pd.DataFrame]:
+    city, problem, plan, walking = (
+        planning.city,
+        planning.problem,
+        planning.plan,
+        planning.study.walking,
+    )
+    routes, flow = routes_and_flows(city, problem, plan, walking)
+    roads = city.roads.assign(link_id=np.arange(len(flow)), flow=flow)
+    advice = advise(city, problem, plan, walking)
+    demand = _demand(planning, advice)
+    layers = {
+        "shelters": shelters_layer(planning),
+        "demand": demand,
+        "routes": routes,
+        "advice_routes": advice_routes(city, demand, advice.nearest, walking),
+        "roads": roads[[*_ROAD_COLUMNS, "geometry"]],
     }
+    if city.units is not None:
+        layers["units"] = service_areas.unit_parts(city, demand, advice.first)
+    return (
+        layers
+        | _when_they_apply(planning, demand)
+        | {
+            "zones": _zones(planning, layers),
+            "catchments": service_areas.catchments(city, layers, advice.first),
+            "buildings": city.buildings[[*_BUILDING_COLUMNS, "geometry"]],
+            "open_land": city.open_land[["kind", "geometry"]],
+            "plans": _plans(planning),
+            "plan_sites": _plan_sites(planning),
+            "rejected": _rejected(city),
+            "provenance": pd.DataFrame(planning.provenance.items(), columns=["key", "value"]),
+        }
+    )

@@ -1,16 +1,40 @@
 """All that a run knows, from which any of its plans can be written."""
 
 from dataclasses import dataclass, field
+from typing import Any, Literal
 
+import numpy as np
+import pandas as pd
+
+from geo_shelter._utils.arrays import Flags, Ints, totals
 from geo_shelter.city.assemble import City
 from geo_shelter.config.study import Study
-from geo_shelter.solve.problem import Problem
+from geo_shelter.solve.problem import Plan, Problem
 from geo_shelter.solve.solver import Solution
 
 
 @dataclass(frozen=True, eq=False)
+class EarlierPlan:
+    """Who went where before, for the demand points of today.
+
+    `routes` has point, site (today's row, or -1), site_id (None if they had no place), people and
+    minutes. `gone` are the ids of open sites that today's list lacks.
+    """
+
+    kind: Literal["keep", "adjust"]
+    routes: pd.DataFrame
+    was_open: Flags
+    gone: list[str]
+
+
+@dataclass(frozen=True, eq=False)
 class Planning:
-    """A study with its city, problem and front. `shown` is the index of the plan in the layers."""
+    """A study with its city, problem and front. `shown` is the index of the plan in the layers.
+
+    `figures` is stored as JSON. It may hold `finished`, the indices of the plans that have whole
+    areas, the shown plan's `whole_areas_cost` and `reserve_cost`, the figures of `siting`, and
+    what was `adjusted`.
+    """
 
     study: Study
     city: City
@@ -19,3 +43,18 @@ class Planning:
     shown: int
     provenance: dict[str, str] = field(default_factory=dict)
     credits: list[str] = field(default_factory=list)
+    figures: dict[str, Any] = field(default_factory=dict)
+    earlier: EarlierPlan | None = None
+
+    @property
+    def plan(self) -> Plan:
+        return self.solution.plans[self.shown]
+
+    @property
+    def assigned(self) -> Ints:
+        """The people at each site."""
+        return site_loads(self.problem, self.plan)
+
+
+def site_loads(problem: Problem, plan: Plan) -> Ints:
+    return totals(problem.pair_site[plan.pairs], plan.people, len(plan.open)).astype(np.int64)

@@ -5,6 +5,7 @@ import numpy as np
 import shapely
 
 from geo_shelter._utils.arrays import Floats, Ints, row_starts, totals
+from geo_shelter.city.advice import quickest_routes
 from geo_shelter.city.assemble import City
 from geo_shelter.city.network.routing import RouteSteps
 from geo_shelter.city.network.walking import door_minutes, link_passable, trace_routes
@@ -57,13 +58,37 @@ def routes_and_flows(
         geometry=_lines(paths, city.roads, homes, city.node_xy[origins], doors),
         crs=city.roads.crs,
     )
-    _audit_lines(routes, paths, city.roads, walking)
+    # A proposed site lies a little way along its street, and that corner is not drawn.
+    corner_m = sites["snap_m"].to_numpy() - np.hypot(*(doors - city.node_xy[goals]).T)
+    _audit_lines(
+        routes, paths, corner_m * (sites["status"] == "proposed").to_numpy(), city.roads, walking
+    )
     flow = totals(paths.link, plan.people[paths.route], len(city.roads)).astype(np.int64)
     return routes.sort_values(["demand_id", "site_id"], ignore_index=True), flow
 
 
+def advice_routes(
+    city: City, demand: gpd.GeoDataFrame, nearest: Ints, walking: Walking
+) -> gpd.GeoDataFrame:
+    """The quickest way to the nearest shelter, for people whom the plan cannot place."""
+    point = np.flatnonzero((demand["unserved"] > 0) & (nearest >= 0))
+    steps, minutes = quickest_routes(city, point, nearest[point], walking)
+    homes, sites = city.demand.iloc[point], city.sites.iloc[nearest[point]]
+    starts, doors = (table.get_coordinates().to_numpy() for table in (homes, sites))
+    columns = {"demand_id": point, "site_id": sites["site_id"].to_numpy()}
+    return gpd.GeoDataFrame(
+        columns | {"people": demand["unserved"].to_numpy()[point], "minutes": minutes},
+        geometry=_lines(steps, city.roads, starts, city.node_xy[homes["node"]], doors),
+        crs=city.roads.crs,
+    )
+
+
 def _audit_lines(
-    routes: gpd.GeoDataFrame, paths: RouteSteps, roads: gpd.GeoDataFrame, walking: Walking
+    routes: gpd.GeoDataFrame,
+    paths: RouteSteps,
+    corner_m: Floats,
+    roads: gpd.GeoDataFrame,
+    walking: Walking,
 ) -> None:
     passability = np.ones(len(routes))
     np.multiply.at(passability, paths.route, roads["passability"].to_numpy()[paths.link])
@@ -71,7 +96,7 @@ def _audit_lines(
     climbing = totals(
         paths.route, (pace - 1) * roads["length_m"].to_numpy()[paths.link], len(routes)
     )
-    minutes = (routes.length + climbing) / walking.speed / 60
+    minutes = (routes.length + climbing + corner_m.clip(0)) / walking.speed / 60
     require(np.allclose(minutes, routes["minutes"], atol=0.02), "a line does not match its time")
     require(np.allclose(passability, routes["passability"]), "a line does not match its risk")
     require((routes["minutes"] <= walking.max_minutes).all(), "a walk is over the limit")

@@ -8,14 +8,21 @@ from typing import Any
 
 from geo_shelter._utils.translation import Statement, statements_from
 from geo_shelter.city.assemble import City
+from geo_shelter.city.prices import DEFAULT_CURRENCY, has_default_prices
 from geo_shelter.config.reading import Overlay
-from geo_shelter.config.study import Study
+from geo_shelter.config.time_marks import walking_deadline
 from geo_shelter.readers.cells import listing
+from geo_shelter.results.arrivals import solver_settings, wanted_in_time
 from geo_shelter.results.planning import Planning
+from geo_shelter.results.shelters import reserve_used
 from geo_shelter.solve.time_target import missed_target
 
 _assumptions = partial(statements_from, "assumption")
 _findings = partial(statements_from, "finding")
+_UNPRICED = {
+    "limits_too_tight": "limits_too_tight_unpriced",
+    "quick_enough": "quick_enough_unpriced",
+}
 _THIN_DATA = {
     "thin_people": "population.addresses",
     "thin_risk": "damage.footprints",
@@ -23,7 +30,12 @@ _THIN_DATA = {
 }
 
 
-def assumptions(study: Study, summary: dict[str, Any]) -> list[Statement]:
+def assumptions(planning: Planning, summary: dict[str, Any]) -> list[Statement]:
+    study, defaults = planning.study, has_default_prices(planning.study.sites)
+    guessed_cost, own_currency = (
+        summary["imputed"]["site_cost"] and not summary["scored"],
+        summary["currency"] != DEFAULT_CURRENCY,
+    )
     population, damage, imputed = study.population, study.damage, summary["imputed"]
     layers = [f"{v.file} (damage.{key})" for key, v in damage if isinstance(v, Overlay)]
     applies = {
@@ -38,26 +50,38 @@ def assumptions(study: Study, summary: dict[str, Any]) -> list[Statement]:
         "level": not study.walking.elevation,
         "step_free": study.walking.avoid_steps,
         "safer_routes": study.walking.risk_minutes,
-        "target_routes": study.walking.risk_minutes and study.solver.within_minutes,
+        "target_routes": study.walking.risk_minutes and walking_deadline(study),
         "shortest_routes": not study.walking.risk_minutes,
         "collapse": True,
         "own_layers": layers,
         "debris": True,
         "imputed_streets": imputed["street_length"] or imputed["building_heights"],
         "footprints_complete": damage.footprints_complete,
-        "osm_sites": study.sites.file is None,
+        "osm_sites": study.sites.file is None and not study.sites.new,
+        "proposed_sites": study.sites.new,
+        "warning": study.walking.warning_minutes,
+        "queues": study.walking.warning_minutes and study.stress.queues,
+        "start": study.walking.start_minutes,
+        "reserve": study.sites.fill < 1,
+        "whole_units": summary["areas"],
+        "second_shelter": summary["sites_open"] > 1,
         "listed_sites": study.sites.file,
         "capacity": imputed["site_capacity"],
-        "cost": imputed["site_cost"],
+        "cost": guessed_cost and summary["priced"] and not (defaults and own_currency),
+        "cost_from_list": guessed_cost and defaults and own_currency,
+        "unpriced": guessed_cost and not summary["priced"],
         "greedy": not study.solver.refine and not study.solver.score_only,
         "other_z2": study.solver.z2 != "people",
         "pruned": summary["bound_covers"] != "all pairs",
     }
-    return _assumptions(applies, **dict(study), imputed=imputed, layers=", ".join(layers))
+    values = dict(study) | {
+        "sites": study.sites.model_copy(update={"currency": summary["currency"]})
+    }
+    return _assumptions(applies, **values, imputed=imputed, layers=", ".join(layers))
 
 
 def findings(planning: Planning, summary: dict[str, Any]) -> list[Statement]:
-    settings, left_out = planning.study.solver, summary["unserved_by_reason"]
+    settings, left_out = solver_settings(planning.study), summary["unserved_by_reason"]
     counts = {reason.replace(" ", "_"): count for reason, count in left_out.items()}
     shown = planning.solution.plans[planning.shown]
     doubtful = planning.city.sites["doubtful"].to_numpy(bool) & shown.open
@@ -80,12 +104,17 @@ def findings(planning: Planning, summary: dict[str, Any]) -> list[Statement]:
         statement
         for key, figures in planning.solution.findings.items()
         if summary["recommended"] or key == "limits_too_tight"
-        for statement in _findings({key: True}, **figures, currency=summary["currency"])
+        for statement in _findings(
+            {_UNPRICED.get(key, key) if not summary["priced"] else key: True},
+            **figures,
+            currency=summary["currency"],
+        )
     ]
-    missed = missed_target(planning.problem, shown, settings)
+    missed = not summary["warning"] and missed_target(planning.problem, shown, settings)
     if missed and not any(answer["key"].startswith("quick") for answer in answers):
         answers += _findings({"quick_missed": True}, **missed)
     thin = _thin_zones(planning.city)
+    answers += _against_time(planning, summary) + _about_areas(planning, summary)
     return answers + _findings(applies | thin, **summary, **counts, **doubts, **thin)
 
 
@@ -95,3 +124,52 @@ def _thin_zones(city: City) -> dict[str, str]:
         return {}
     names, would_help = city.zones["name"], city.data_quality["would_help"]
     return {finding: listing(names[would_help == key], 5) for finding, key in _THIN_DATA.items()}
+
+
+def _against_time(planning: Planning, summary: dict[str, Any]) -> list[Statement]:
+    if not (figures := summary["warning"]):
+        return []
+    wanted, bound = wanted_in_time(planning.study, planning.problem), figures["in_time_bound"]
+    missed = figures["in_time"] < wanted
+    applies = {
+        "in_time": True,
+        "in_time_bound": bound is not None and not summary["scored"],
+        "new_sites": planning.study.sites.new and figures["in_time_before"] is not None,
+        "fewest_sites": planning.study.sites.new and figures["least_sites"] and not missed,
+        "share_missed": missed,
+    }
+    values = {"share": figures["in_time"] / summary["people"], "seconds": 60 * figures["minutes"]}
+    return _findings(applies, **figures, **values, wanted=wanted)
+
+
+def _about_areas(planning: Planning, summary: dict[str, Any]) -> list[Statement]:
+    areas, over = summary["areas"] or {}, reserve_used(planning)
+    sites = planning.city.sites["name"].iloc[(-over).argsort(kind="stable")[: (over > 0).sum()]]
+    found = _findings(
+        {
+            "reserve_used": over.any(),
+            "divided_units": areas.get("divided_units"),
+            "split_points": areas.get("split_points"),
+            "changes": summary["changes"],
+            "adjusted": planning.figures.get("adjusted"),
+        },
+        **areas,
+        **(summary["changes"] or {}),
+        reserve_people=over.sum(),
+        reserve_sites=len(sites),
+        names=listing(sites, 5),
+        adjusted=planning.figures.get("adjusted"),
+    )
+    shows_money = summary["priced"] and not summary["scored"]
+    for key in ("whole_areas_cost", "reserve_cost"):
+        if cost := planning.figures.get(key):
+            named = key if shows_money else f"{key}_unpriced"
+            found += _findings({named: True}, **cost, currency=summary["currency"])
+    return found
+
+
+def draft_reasons(planning: Planning) -> list[Statement]:
+    """Why the plan must not be posted as it is."""
+    status = planning.city.sites["status"][planning.plan.open]
+    counts = {key: int((status == key).sum()) for key in ("guessed", "proposed")}
+    return statements_from("draft", {f"{key}_sites": n for key, n in counts.items()}, **counts)

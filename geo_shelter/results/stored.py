@@ -38,8 +38,12 @@ _TABLES = {
             "pace_backward",
         ],
     ),
-    "demand": ("demand", "demand_id", ["node", "people", "elderly", "weight", "access_m"]),
-    "sites": ("shelters", "site_id", ["node", "snap_m", "capacity", "cost", "must_open", "barred"]),
+    "demand": ("demand", "demand_id", ["node", "people", "elderly", "weight", "access_m", "unit"]),
+    "sites": (
+        "shelters",
+        "site_id",
+        ["node", "snap_m", "capacity", "cost", "must_open", "barred", "campus"],
+    ),
     "zones": ("zones", "zone_id", ["daytime"]),
 }
 # What a result stored before these columns existed means by their absence.
@@ -51,15 +55,58 @@ _ADDED_COLUMNS: dict[str, dict[str, Any]] = {
         "slope": 0.0,
         "risk_source": "",
     },
-    "demand": {"access_m": 0.0, "facility": ""},
+    "demand": {"access_m": 0.0, "facility": "", "unit": 0},
+    "sites": {
+        "campus": lambda table: np.arange(len(table)),
+        "status": lambda table: np.where(
+            table["site_id"].str.fullmatch(r"[nwr]\d+"), "guessed", "listed"
+        ),
+    },
     "buildings": {"height_source": ""},
 }
+_HOME_NUMBERS = ("x", "y", "weight", "point")
 _FIGURES = ("weight", "z1", "z2", "z3", "bound")
 
 
 def _shapes(table: gpd.GeoDataFrame) -> np.ndarray:
     """Enough of each geometry to notice that it was moved."""
     return shapely.bounds(table.geometry.to_numpy())
+
+
+def _packed(value: object) -> np.ndarray:
+    """As JSON, since an array of texts takes the room of its longest for each."""
+    return np.frombuffer(
+        json.dumps(value, ensure_ascii=False, default=lambda n: n.item()).encode(), np.uint8
+    )
+
+
+def _ground_arrays(city: City) -> dict[str, np.ndarray]:
+    """The homes, and the units undivided."""
+    arrays = {}
+    if city.homes is not None:
+        arrays |= {f"homes.{key}": city.homes[key].to_numpy() for key in _HOME_NUMBERS}
+        arrays["homes.label"] = _packed(city.homes["label"].tolist())
+    if city.units is not None:
+        shapes = city.units.to_wkb()["geometry"]
+        arrays["units.id"] = _packed(city.units["unit_id"].tolist())
+        arrays["units.wkb"] = np.frombuffer(b"".join(shapes), np.uint8)
+        arrays["units.ends"] = np.cumsum([len(shape) for shape in shapes])
+    return arrays
+
+
+def _homes(stored: dict[str, Any]) -> pd.DataFrame | None:
+    if "homes.label" not in stored:
+        return None
+    homes = pd.DataFrame({key: stored[f"homes.{key}"] for key in _HOME_NUMBERS})
+    return homes.assign(label=json.loads(stored["homes.label"].tobytes()))
+
+
+def _units(stored: dict[str, Any], result: Result) -> gpd.GeoDataFrame | None:
+    if "units.id" not in stored:
+        return None
+    shapes = [part.tobytes() for part in np.split(stored["units.wkb"], stored["units.ends"][:-1])]
+    ids, crs = json.loads(stored["units.id"].tobytes()), result.layers["zones"].crs
+    return gpd.GeoDataFrame({"unit_id": ids}, geometry=shapely.from_wkb(shapes), crs=crs)
 
 
 def write_model(planning: Planning, path: Path) -> None:
@@ -71,16 +118,18 @@ def write_model(planning: Planning, path: Path) -> None:
         arrays |= {f"{name}.id": np.array(ids.tolist()), f"{name}.bounds": _shapes(table)}
         arrays |= {f"{name}.{column}": table[column].to_numpy() for column in columns}
     arrays |= {f"hazards.{column}": values.to_numpy() for column, values in city.hazards.items()}
+    arrays |= _ground_arrays(city)
     about = {
         "recommended": solution.recommended,
         "findings": solution.findings,
         "provenance": planning.provenance,
+        "figures": planning.figures,
         "rejections": [vars(rejection) for rejection in city.log.rejections],
     }
     arrays |= {
         "format_version": FORMAT_VERSION,
         "node_xy": city.node_xy,
-        "about": np.frombuffer(json.dumps(about, default=lambda n: n.item()).encode(), np.uint8),
+        "about": _packed(about),
         "plans.open": np.array([plan.open for plan in plans]),
         "plans.routes": np.array([len(plan.pairs) for plan in plans]),
         "plans.pairs": np.concatenate([plan.pairs for plan in plans]).astype(np.int32),
@@ -141,6 +190,8 @@ def read_planning(folder: Path, result: Result) -> Planning:
         open_land=result.layers["open_land"],
         hazards=pd.DataFrame(hazards),
         node_xy=stored["node_xy"],
+        units=_units(stored, result),
+        homes=_homes(stored),
         log=ReadLog(list(summary["notes"]), list(summary["warnings"]), rejections),
         data_quality=None
         if quality is None
@@ -155,4 +206,5 @@ def read_planning(folder: Path, result: Result) -> Planning:
         shown=shown,
         provenance=about["provenance"],
         credits=summary["credits"],
+        figures=about.get("figures", {}),
     )

@@ -6,6 +6,7 @@ from geo_shelter._utils.cache import cached, stage_key
 from geo_shelter._utils.progress import Progress
 from geo_shelter.city.assemble import City, city_from_inputs, mapped_area
 from geo_shelter.city.network.walking import longest_link_m
+from geo_shelter.city.new_sites import with_proposed_sites
 from geo_shelter.city.travel import problem_from_city
 from geo_shelter.config.study import Study
 from geo_shelter.config.time_marks import walking_deadline
@@ -29,7 +30,11 @@ class Stages:
         self.checksums = checksums(folder)
         # repr keeps the order of a table's keys, which can matter in a filter's messages.
         settings = self.study.model_dump(include=_CITY_SETTINGS), self.study.stress.daytime
-        self._key = stage_key("city", settings, longest_link_m(self.study.walking), self.checksums)
+        # Where new sites are worth considering depends on how far people can walk.
+        siting = self.study.sites.new and (self.study.walking, walking_deadline(self.study))
+        self._key = stage_key(
+            "city", settings, siting, longest_link_m(self.study.walking), self.checksums
+        )
 
     def city(self) -> City:
         self.progress.begin("inputs", "Reading zones, people and sites", 5)
@@ -73,7 +78,10 @@ class Stages:
         self.progress.begin("city", "Placing people and sites, and estimating blockage", 25)
         terrain = study.walking.elevation
         elevation = self.folder.find(terrain.file, "walking.elevation.file") if terrain else None
-        return city_from_inputs(inputs, osm, study, elevation)
+        city = city_from_inputs(inputs, osm, study, elevation)
+        return (
+            with_proposed_sites(city, osm, inputs.building_land, study) if study.sites.new else city
+        )
 
     def _refuse_changes(self) -> None:
         """Else the cache would keep new content under the old content's key."""

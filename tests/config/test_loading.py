@@ -66,7 +66,7 @@ def test_backslashes_in_a_path_are_folders(tmp_path, typed, meant):
         ("budget = 5\n" + TEXT, r"Did you mean solver.budget\?"),
         (TEXT + "[solver]\nbudget = -5", "solver.budget cannot be -5"),
         (TEXT + "[solver]\nbudget = true", "Give a number"),
-        ("format_version = 2\nnovelty = 1\n" + TEXT, "Upgrade"),
+        ("format_version = 3\nnovelty = 1\n" + TEXT, "Upgrade"),
         ("", "streets is missing"),
     ],
 )
@@ -127,3 +127,10 @@ def test_another_area_gets_its_own_title():
     assert load_study("zhongzheng", ["area.where.TNAME=大同區"]).name == "大同區"
     assert load_study("taipei", {"area.where": {"TNAME": ["A", "B"]}}).name == "A, B"
     assert load_study("zhongzheng", ["area.where.TNAME=大同區", "name=Mine"]).name == "Mine"
+
+
+def test_a_format_chooses_only_the_defaults_that_the_study_leaves_out():
+    old, new = (load_study("sample", {"format_version": v, "sites.fill": 0.8}) for v in (1, 2))
+    assert (old.areas.unit, new.areas.unit) == ("none", "block")
+    assert old.sites.fill == new.sites.fill == 0.8
+    assert with_overrides(new, ["sites.fill="]).sites.fill == 0.9

@@ -1,0 +1,78 @@
+"""The layer `shelters`, and the order in which to build the proposed ones."""
+
+import os
+import re
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from geo_shelter.results.planning import Planning
+
+_COLUMNS = [
+    *("site_id", "name", "address", "zone_id", "capacity", "cost", "open", "assigned"),
+    *("occupancy", "must_open", "barred", "capacity_estimated", "cost_estimated", "snap_m"),
+    *("doubtful", "status", "destination_id", "destination", "reserve_used"),
+    *("build_order", "adds_in_time"),
+]
+_SHORTEST_NAME = 4
+
+
+def _campus_name(names: pd.Series) -> str:
+    """What the names have in common, such as a school's name before those of its wings."""
+    common = os.path.commonprefix(names.tolist())  # noqa: RUF071 (these are no paths)
+    if common != names.iloc[0]:
+        common = re.sub(
+            r"\s+\S*$" if " " in common.strip() else r"[\W\d_]+[^\W\d]{0,2}$", "", common
+        )
+    return common.strip(" -,(（") if len(common) >= _SHORTEST_NAME else names.iloc[0]
+
+
+def _destinations(sites: pd.DataFrame) -> pd.DataFrame:
+    """The busiest open site of a campus leads it. A closed site stands for itself."""
+    leads = sites[["site_id", "name"]].set_axis(["destination_id", "destination"], axis=1)
+    used = sites[sites["open"]].sort_values("assigned", ascending=False, kind="stable")
+    campus = used[used["campus"].duplicated(keep=False)].groupby("campus")
+    for column, values in (
+        ("destination_id", campus["site_id"].transform("first")),
+        ("destination", campus["name"].transform(_campus_name)),
+    ):
+        leads.loc[values.index, column] = values
+    return leads
+
+
+def reserve_used(planning: Planning) -> np.ndarray:
+    aim = np.floor(planning.study.sites.fill * planning.problem.capacity + 1e-9).astype(np.int64)
+    return np.maximum(planning.assigned - aim, 0)
+
+
+def shelters_layer(planning: Planning) -> gpd.GeoDataFrame:
+    assigned, siting = planning.assigned, planning.figures.get("siting", {})
+    order = siting.get("build_order", [])
+    sites = planning.city.sites.assign(
+        open=planning.plan.open,
+        assigned=assigned,
+        occupancy=assigned / np.maximum(planning.problem.capacity, 1),
+        reserve_used=reserve_used(planning),
+        build_order=pd.Series(range(1, len(order) + 1), order, "Int64"),
+        adds_in_time=pd.Series(siting.get("added", []), order, "Int64"),
+    )
+    return sites.assign(**_destinations(sites))[[*_COLUMNS, "geometry"]]
+
+
+def build_order_table(planning: Planning) -> pd.DataFrame:
+    """Row 0 is the state before building. `in_time`, `share` and `cost` are running totals."""
+    siting = planning.figures["siting"]
+    sites = planning.city.sites.iloc[siting["build_order"]]
+    in_time = siting["in_time_before"] + np.cumsum([0, *siting["added"]])
+    return pd.DataFrame(
+        {
+            "order": np.arange(len(sites) + 1),
+            "site_id": [None, *sites["site_id"]],
+            "name": [None, *sites["name"]],
+            "adds": [0, *siting["added"]],
+            "in_time": in_time,
+            "share": in_time / planning.problem.people.sum(),
+            "cost": np.cumsum([0.0, *sites["cost"]]),
+        }
+    )
