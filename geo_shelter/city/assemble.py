@@ -11,6 +11,7 @@ import pandas as pd
 import shapely
 
 from geo_shelter._utils.arrays import Floats, totals
+from geo_shelter._utils.garbage import collection_paused
 from geo_shelter.city.addresses import locate_addresses, warn_of_missing_streets
 from geo_shelter.city.data_quality import data_quality
 from geo_shelter.city.demand.placement import (
@@ -86,8 +87,10 @@ def _streets(inputs: Inputs, osm: OsmMap, study: Study, log: ReadLog) -> StreetL
     if links.empty:
         raise InputError(f"{source} has no walkable street in the area. {remedy}")
     streets = streets_from_links(links, log, longest_link_m(study.walking))
-    near_zone = streets.links.sindex.query(inputs.zones.geometry, "dwithin", distance=SNAP_LIMIT_M)
-    bare = inputs.zones["name"][~np.isin(np.arange(len(inputs.zones)), near_zone[0])]
+    tree, zones = streets.links.sindex, inputs.zones
+    bare = zones.drop(zones.index[tree.query(zones.geometry, "intersects")[0]])
+    near = tree.query(bare.geometry, "dwithin", distance=SNAP_LIMIT_M)[0]
+    bare = bare["name"].drop(bare.index[near])
     if len(bare) > len(inputs.zones) / 2:
         raise InputError(
             f"{source} has no streets in {len(bare)} of the {len(inputs.zones)} zones, such as "
@@ -136,9 +139,11 @@ def _tiling(
     return tile(area, streets, osm, polygons)
 
 
+@collection_paused()
 def city_from_inputs(inputs: Inputs, osm: OsmMap, study: Study, elevation: Path | None) -> City:
     """`elevation` is the file of `walking.elevation`."""
     log, zones, damage = copy.deepcopy(inputs.log), inputs.zones, study.damage
+    log.notes += osm.notes if inputs.lines is None else ()
     uncut, heights = _streets(inputs, osm, study, log), None
     if elevation and study.walking.elevation:
         heights = ground_heights(elevation, study.walking.elevation, uncut.xy, zones.crs, log)

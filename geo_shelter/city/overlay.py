@@ -7,9 +7,11 @@ import numpy as np
 import shapely
 
 from geo_shelter._utils.arrays import Flags, Floats, Ints
+from geo_shelter._utils.threads import in_threads, thread_count
 
 ALONG_TOLERANCE_M = 4
 NEAREST_LINK_M = 15
+_POINTS_AT_ONCE = 2000
 
 
 def polygon_at(xy: Floats, polygons: Any) -> tuple[Ints, Ints]:
@@ -25,6 +27,19 @@ def polygon_at(xy: Floats, polygons: Any) -> tuple[Ints, Ints]:
     shapely.prepare(shapes)
     inside = shapely.intersects_xy(shapes[polygon], x[point], y[point])
     return order[point[inside]], polygon[inside]
+
+
+def nearest_shapes(tree: shapely.STRtree, points: np.ndarray) -> tuple[Ints, Floats]:
+    """Each point's nearest shape in a tree that is not empty, and the distance to it."""
+
+    def search(part: np.ndarray) -> tuple[Ints, Floats]:
+        # With `max_distance`, shapely would first list all that is in reach, which is slower.
+        pairs, metres = tree.query_nearest(part, return_distance=True, all_matches=False)
+        return pairs[1], metres
+
+    parts = np.array_split(points, len(points) // _POINTS_AT_ONCE + 1)
+    shape, metres = zip(*in_threads(search, parts, thread_count()), strict=True)
+    return np.concatenate(shape), np.concatenate(metres)
 
 
 def covered(xy: Floats, polygons: Any) -> Flags:

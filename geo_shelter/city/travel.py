@@ -1,5 +1,9 @@
 """The allowed pairs of demand point and site, with their minutes, utility and passability."""
 
+import threading
+from collections.abc import Callable, Iterator
+from functools import partial
+
 import geopandas as gpd
 import numpy as np
 from scipy.sparse import csr_array
@@ -7,7 +11,8 @@ from scipy.sparse.csgraph import dijkstra
 
 from geo_shelter._utils import limits
 from geo_shelter._utils.arrays import Flags, Floats, Indices, Ints
-from geo_shelter.city.network.dijkstra import Network, new_labels
+from geo_shelter._utils.threads import in_threads, thread_count
+from geo_shelter.city.network.dijkstra import Labels, Network, new_labels
 from geo_shelter.city.network.routing import (
     Points,
     first_by_node,
@@ -24,6 +29,7 @@ from geo_shelter.solve.problem import Problem
 PEOPLE_KEPT_PER_PLACE = 5.0
 _WIDENING = 4
 _SAMPLED_SITES = 60
+_SITES_A_TASK, _POINTS_A_TASK = 50, 2000
 # The points that can walk to one site, with their minutes and their −ln passability.
 Walks = tuple[Ints, Floats, Floats]
 
@@ -55,16 +61,23 @@ class _PairFinder:
     ) -> None:
         self.walking, self.networks = walking, list(route_networks(links, walking))
         self.from_homes = walking_network(links, walking, from_homes=True)
-        self.labels, nodes = new_labels(self.from_homes), len(self.from_homes.first) - 1
+        self.nodes, self._of_thread = len(self.from_homes.first) - 1, threading.local()
         self.origin = demand["node"].to_numpy(np.int64)
         self.points = Points(
-            first_by_node(self.origin, nodes),
+            first_by_node(self.origin, self.nodes),
             demand["people"].to_numpy(np.int64, copy=True),
             door_minutes(demand["access_m"], walking),
         )
         self.site_node = sites["node"].to_numpy(np.int64)
         self.capacity = sites["capacity"].to_numpy(np.int64)
         self.last_leg = door_minutes(sites["snap_m"], walking)
+
+    @property
+    def labels(self) -> Labels:
+        """The calling thread's own."""
+        if not hasattr(self._of_thread, "labels"):
+            self._of_thread.labels = new_labels(self.from_homes)
+        return self._of_thread.labels
 
     def walks(
         self,
@@ -102,35 +115,52 @@ class _PairFinder:
 
     def widen(self, sites: Ints, points: Ints, wanted: Ints, site_radius: Floats) -> Floats:
         """The route cost within which these points have their sites. Updates `site_radius`."""
-        usable, node_radius = sites[self.capacity[sites] > 0], np.zeros(len(self.labels.cost))
-        radius = radius_of_nearest_sites(
-            self.from_homes,
-            self.labels,
-            self.origin[points],
-            wanted[points],
-            np.bincount(self.site_node[usable], minlength=len(node_radius)),
-            self.walking.max_minutes - self.points.access[points],
-            node_radius,
-        )
-        np.maximum(site_radius, node_radius[self.site_node], out=site_radius)
-        return radius
+        usable = sites[self.capacity[sites] > 0]
+        sites_at = np.bincount(self.site_node[usable], minlength=self.nodes)
+
+        def search(part: Ints) -> tuple[Floats, Floats]:
+            node_radius = np.zeros(self.nodes)
+            radius = radius_of_nearest_sites(
+                self.from_homes,
+                self.labels,
+                self.origin[part],
+                wanted[part],
+                sites_at,
+                self.walking.max_minutes - self.points.access[part],
+                node_radius,
+            )
+            return radius, node_radius[self.site_node]
+
+        parts = np.array_split(points, len(points) // _POINTS_A_TASK + 1)
+        radii, site_radii = zip(*in_threads(search, parts, thread_count()), strict=True)
+        site_radius[:] = np.max([site_radius, *site_radii], axis=0)
+        return np.concatenate(radii)
 
     def sites_near(self, sites: Ints, points: Flags) -> Ints:
         """Those within the limit of any of these points, by the quickest route."""
         network, limit = self.from_homes, self.walking.max_minutes + 1e-6
-        shape = (len(self.labels.cost),) * 2
+        shape = (self.nodes, self.nodes)
         graph = csr_array((network.minutes, network.head, network.first), shape)
         minutes = dijkstra(graph, indices=self.origin[points], limit=limit, min_only=True)
         return sites[np.isfinite(minutes[self.site_node[sites]])]
 
-    def with_quicker(self, site: int, known: Walks, points: Flags, limit: float) -> Walks:
-        """Give these points the safest route within `limit`, where theirs is longer or lacking."""
-        radius = np.where(points, np.inf, -1.0)
+    def with_quicker(self, site: int, known: Walks, radius: Floats, limit: float) -> Walks:
+        """Give the points of infinite `radius` the safest route within `limit`, if they lack it."""
         for network in self.networks[1:]:
             more = self.walks(site, 0.0, np.inf, radius, network, limit)
             new = ~np.isin(more[0], known[0][known[1] <= limit])
             known = _joined(_only(known, ~np.isin(known[0], more[0][new])), _only(more, new))
         return known
+
+
+def _searched(search: Callable[[int], Walks], sites: Ints) -> Iterator[tuple[int, Walks]]:
+    """On all cores, but a batch at a time, so that the caller can stop before memory runs out."""
+    threads = thread_count()
+    tasks = [sites[k : k + _SITES_A_TASK].tolist() for k in range(0, len(sites), _SITES_A_TASK)]
+    for first in range(0, len(tasks), 8 * threads):
+        batch = tasks[first : first + 8 * threads]
+        for done in in_threads(lambda task: [(s, search(s)) for s in task], batch, threads):
+            yield from done
 
 
 def _only(walks: Walks, kept: Flags) -> Walks:
@@ -178,20 +208,25 @@ def _walks_by_site(finder: _PairFinder, sites: Ints) -> tuple[dict[int, Walks], 
     site_radius, in_a_hurry = np.zeros(len(finder.capacity)), np.zeros(count, bool)
     narrow, to_search = np.flatnonzero((finder.origin >= 0) & pruned), sites
     found: dict[int, Walks] = {}
+
+    def search(site: int) -> Walks:
+        people = PEOPLE_KEPT_PER_PLACE * finder.capacity[site] if pruned else np.inf
+        return finder.walks(site, people, site_radius[site], point_radius)
+
+    def hurry(radius: Floats, site: int) -> Walks:
+        return finder.with_quicker(site, found[site], radius, walking.max_minutes)
+
     while True:
         if len(narrow):
             point_radius[narrow] = finder.widen(sites, narrow, wanted, site_radius)
         pairs = sum(len(walks[0]) for walks in found.values())
-        for site in to_search.tolist():
-            people = PEOPLE_KEPT_PER_PLACE * finder.capacity[site] if pruned else np.inf
-            pairs -= len(found[site][0]) if site in found else 0
-            found[site] = finder.walks(site, people, site_radius[site], point_radius)
-            _refuse_too_many(pairs := pairs + len(found[site][0]))
+        for site, walks in _searched(search, to_search):
+            pairs += len(walks[0]) - (len(found[site][0]) if site in found else 0)
+            _refuse_too_many(pairs)
+            found[site] = walks
         if in_a_hurry.any():
-            for site in finder.sites_near(to_search, in_a_hurry).tolist():
-                found[site] = finder.with_quicker(
-                    site, found[site], in_a_hurry, walking.max_minutes
-                )
+            quicker = partial(hurry, np.where(in_a_hurry, np.inf, -1.0))
+            found.update(_searched(quicker, finder.sites_near(to_search, in_a_hurry)))
         stranded = _stranded(finder, found)
         changed = stranded & np.isfinite(point_radius) & pruned
         narrow = np.flatnonzero(changed)
@@ -222,10 +257,14 @@ def problem_from_city(
         for site, walks in _walks_by_site(finder, np.flatnonzero(scored))[0].items():
             found[site] = _joined(found[site], walks)
     if target_minutes is not None and target_minutes < walking.max_minutes:
-        for site, known in found.items():
-            points = np.full(len(demand), not pruned)
-            points[known[0]] = True
-            found[site] = finder.with_quicker(site, known, points, target_minutes)
+        limit = target_minutes
+
+        def in_time(site: int) -> Walks:
+            radius = np.full(len(demand), -1.0 if pruned else np.inf)
+            radius[found[site][0]] = np.inf
+            return finder.with_quicker(site, found[site], radius, limit)
+
+        found.update(_searched(in_time, np.array(list(found))))
     point, site_of_pair, minutes, risk = _pairs(found)
     return Problem(
         people=finder.points.people,

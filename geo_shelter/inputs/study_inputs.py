@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from geo_shelter._utils.garbage import collection_paused
 from geo_shelter.config.area import Area
 from geo_shelter.config.reading import Overlay
 from geo_shelter.config.study import Study
@@ -157,6 +158,7 @@ def check_street_cover(inputs: Inputs, links: gpd.GeoDataFrame, study: Study) ->
         )
 
 
+@collection_paused()
 def read_inputs(study: Study, folder: DataFolder) -> Inputs:
     log = ReadLog()
     zones = _zones(study, folder, log)

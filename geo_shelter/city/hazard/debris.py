@@ -1,5 +1,7 @@
 """How far a collapsed building's debris reaches, and what a blockage means for a walker."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.special import ndtr
 
@@ -12,19 +14,30 @@ _RATIOS = np.concatenate([[0], np.geomspace(1e-3, 1e3, 1500)])
 _LEAST_PASSABILITY = 1e-6
 
 
+@lru_cache(maxsize=8)
+def _reach_curve(volume: float, volume_spread: float, angle: float, angle_spread: float) -> Floats:
+    """Prob(kv / tan c > ratio) for each of `_RATIOS`."""
+    angles = (np.arange(_ANGLE_STEPS) + 0.5) * 90 / _ANGLE_STEPS
+    exponent = -0.5 * ((angles - angle) / angle_spread) ** 2
+    needed = _RATIOS[:, None] * np.tan(np.radians(angles))
+    curve = (ndtr((volume - needed) / volume_spread) * np.exp(exponent - exponent.max())).sum(1)
+    return curve / curve[0]
+
+
 def chance_of_reach(gap: Floats, height: Floats, depth: Floats, damage: Damage) -> Floats:
     """Prob(Wd > gap), where Wd = sqrt(W² + 2·kv·W·H / tan c) − W.
 
     That is Prob(kv / tan c > (gap² + 2·gap·W) / (2·W·H)), so one curve serves every building.
     kv and c are normal, cut off at kv = 0 and at 0° and 90°.
     """
-    angle = (np.arange(_ANGLE_STEPS) + 0.5) * 90 / _ANGLE_STEPS
-    exponent = -0.5 * ((angle - damage.debris_angle) / damage.debris_angle_spread) ** 2
-    weight = np.exp(exponent - exponent.max())
-    needed = _RATIOS[:, None] * np.tan(np.radians(angle))
-    curve = ndtr((damage.debris_volume - needed) / damage.debris_volume_spread) @ weight
+    curve = _reach_curve(
+        damage.debris_volume,
+        damage.debris_volume_spread,
+        damage.debris_angle,
+        damage.debris_angle_spread,
+    )
     gap = np.maximum(gap, 0)
-    return np.interp(gap * (gap + 2 * depth) / (2 * depth * height), _RATIOS, curve / curve[0])
+    return np.interp(gap * (gap + 2 * depth) / (2 * depth * height), _RATIOS, curve)
 
 
 def passability(blockage: Floats, decay: float) -> Floats:

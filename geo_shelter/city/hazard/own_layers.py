@@ -34,7 +34,9 @@ def _stations_under(
     """Every (feature, station, segment). A point or a crossing line means its whole segment."""
     segment_of = segments(streets)
     order = np.argsort(segment_of, kind="stable")
-    pieces = shapely.multilinestrings(streets.links.geometry.to_numpy()[order], segment_of[order])
+    pieces = shapely.multilinestrings(
+        streets.links.geometry.to_numpy()[order], indices=segment_of[order]
+    )
     lines = gpd.GeoSeries(shapely.line_merge(pieces))
     feature, segment, across = _matched(lines, layer, key, log)
     own = segment_of[stations.link]

@@ -6,6 +6,7 @@ import shapely
 
 from geo_shelter._utils.arrays import Flags, Floats, Ints, totals
 from geo_shelter.city.network.streets import PATH_CLASSES, StreetLayout, components
+from geo_shelter.city.overlay import nearest_shapes
 
 NONE_IN_REACH, BEYOND_OBSTACLE = -1, -2
 # A walk this short crosses nothing, whatever a roughly drawn bank or track says.
@@ -43,7 +44,9 @@ def _nearest_clear(
     lines: np.ndarray, doors: np.ndarray, limit_m: float, obstacles: Obstacles
 ) -> Ints:
     tree, link = shapely.STRtree(lines), np.full(len(doors), NONE_IN_REACH)
-    door, nearest = tree.query_nearest(doors, max_distance=limit_m, all_matches=False)
+    nearest, metres = nearest_shapes(tree, doors)
+    door = np.flatnonzero(metres <= limit_m)
+    nearest = nearest[door]
     link[door] = nearest
     hindered = door[obstacles.between(doors[door], lines[nearest])]
     link[hindered] = BEYOND_OBSTACLE

@@ -8,7 +8,7 @@ import shapely
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from geo_shelter._utils.arrays import Flags, Floats, Ints, totals
+from geo_shelter._utils.arrays import Flags, Floats, Ints, row_starts, totals
 from geo_shelter.city.network.lines import LinearReference
 from geo_shelter.readers.log import ReadLog
 
@@ -52,8 +52,9 @@ def components(ends: Ints, node_count: int) -> Ints:
 
 
 def _end_points(links: gpd.GeoDataFrame) -> Floats:
-    ends = shapely.get_point(links.geometry.to_numpy()[:, None], [0, -1])
-    return shapely.get_coordinates(ends.ravel())
+    xy, line = shapely.get_coordinates(links.geometry.to_numpy(), return_index=True)
+    first = row_starts(line, len(links))
+    return xy[np.column_stack([first[:-1], first[1:] - 1]).ravel()]
 
 
 def _numbered(links: gpd.GeoDataFrame) -> StreetLayout:

@@ -1,14 +1,13 @@
 """Sorts the objects of an OpenStreetMap file into streets and the rows of each table."""
 
-from collections.abc import Iterator
-from itertools import groupby, pairwise
+from itertools import groupby, islice, pairwise
 from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import osmium
 import shapely
-from pyproj import CRS
+from pyproj import CRS, Transformer
 
 from geo_shelter.inputs.osm import osm_tags, shelter_tags, street_tags
 from geo_shelter.inputs.osm.barriers import Barriers, cut_at_barriers
@@ -22,13 +21,7 @@ _CORNER_MARGIN_DEGREES = 0.003
 _HALF_PIER_WIDTH_M = 4
 _STATION_TO_TRACK_M = 100
 _COLUMNS: dict[str, dict[str, type]] = {
-    "buildings": {
-        "building_id": object,
-        "height_m": float,
-        "dwelling": bool,
-        "use": object,
-        "levels": float,
-    },
+    "buildings": {"building_id": object, "height_m": float, "use": object},
     "addresses": {"street": object, "label": object, "flats": float, "business": bool},
     "land": {"kind": object},
     "land_use": {"kind": object},
@@ -45,11 +38,20 @@ _COLUMNS: dict[str, dict[str, type]] = {
 }
 
 
-def _located_runs(line: Any) -> Iterator[list[Node]]:
+def _tags(item: Any) -> dict[str, str]:
+    # Reading past the last tag raises an exception in C++, which costs more than all the tags.
+    return dict(islice(item.tags, len(item.tags)))
+
+
+def _located_runs(line: Any) -> list[list[Node]]:
     """An extract may lack some of a way's nodes; never draw a line across the gap."""
-    for located, nodes in groupby(line, lambda node: node.location.valid()):
-        if located and len(run := [(node.ref, node.lon, node.lat) for node in nodes]) > 1:
-            yield run
+    runs: list[list[Node]] = [[]]
+    for node in map(line.__getitem__, range(len(line))):
+        try:
+            runs[-1].append((node.ref, node.location.lon, node.location.lat))
+        except osmium.InvalidLocationError:
+            runs.append([])
+    return [run for run in runs if len(run) > 1]
 
 
 def _usable(
@@ -67,7 +69,7 @@ def _usable(
 
 
 class Collector:
-    """Keeps what lies near a box. Each row of a table ends with its shape as WKB in degrees."""
+    """Keeps what lies near a box. Each row of a table ends with its shape as hex WKB in degrees."""
 
     def __init__(self, box: Box) -> None:
         self.box = box
@@ -101,7 +103,8 @@ class Collector:
         return cut_at_barriers(ways, self._barriers)
 
     def tables(self, crs: CRS) -> dict[str, gpd.GeoDataFrame]:
-        tables = {name: self._table(name, crs) for name in _COLUMNS}
+        to_metres = Transformer.from_crs(4326, crs, always_xy=True)
+        tables = {name: self._table(name, crs, to_metres) for name in _COLUMNS}
         addresses, land_use = tables["addresses"], tables["land_use"]
         addresses.geometry = addresses.centroid
         piers = land_use.geom_type == "LineString"
@@ -109,15 +112,21 @@ class Collector:
         tracks, military = tables.pop("metro_tracks"), tables.pop("military")
         return tables | {"shelters": _usable(tables["shelters"], tracks, military)}
 
-    def _table(self, name: str, crs: CRS) -> gpd.GeoDataFrame:
+    def _table(self, name: str, crs: CRS, to_metres: Transformer) -> gpd.GeoDataFrame:
         rows = self._rows[name]
-        shapes = gpd.GeoSeries.from_wkb([row[-1] for row in rows], crs=4326).to_crs(crs)
+        shapes = shapely.from_wkb(np.array([bytes.fromhex(row[-1]) for row in rows], object))
+        shapes = shapely.transform(shapes, to_metres.transform, interleaved=False)
         values: dict[str, Any] = {
             column: np.array([row[i] for row in rows], dtype=kind)
             for i, (column, kind) in enumerate(_COLUMNS[name].items())
         }
-        valid = shapes.make_valid(method="structure", keep_collapsed=False)
-        return gpd.GeoDataFrame(values, geometry=valid, crs=crs)
+        single = shapely.get_num_geometries(shapes) == 1
+        shapes[single] = shapely.get_geometry(shapes[single], 0)
+        broken = ~shapely.is_valid(shapes)
+        shapes[broken] = shapely.make_valid(
+            shapes[broken], method="structure", keep_collapsed=False
+        )
+        return gpd.GeoDataFrame(values, geometry=shapes, crs=crs)
 
     def _near(self, lon: float, lat: float) -> bool:
         west, south, east, north = self.box
@@ -125,7 +134,7 @@ class Collector:
         return west - margin <= lon <= east + margin and south - margin <= lat <= north + margin
 
     def _node(self, node: Any) -> None:
-        tags = dict(node.tags)
+        tags = _tags(node)
         if street_tags.is_closed(tags):
             self._barriers.closed.add(node.id)
         elif street_tags.is_opening(tags):
@@ -139,7 +148,7 @@ class Collector:
     def _way(self, way: Any) -> None:
         if "building" in way.tags and "highway" not in way.tags:
             return
-        tags = dict(way.tags)
+        tags = _tags(way)
         if street_tags.is_walkable(tags):
             self._ways += self._walkable(way.nodes, tags)
         elif street_tags.is_closed(tags):
@@ -154,13 +163,16 @@ class Collector:
 
     def _lines(self, table: str, value: object, way: Any) -> None:
         for run in _located_runs(way.nodes):
-            self._rows[table].append((value, shapely.linestrings([node[1:] for node in run]).wkb))
+            line = shapely.linestrings([node[1:] for node in run])
+            self._rows[table].append((value, line.wkb_hex))
 
     def _area(self, area: Any) -> None:
-        ring = next(iter(area.outer_rings()), None)
-        if ring is None or ("building" in area.tags and not self._near(ring[0].lon, ring[0].lat)):
+        if (ring := next(iter(area.outer_rings()), None)) is None:
             return
-        tags, shape = dict(area.tags), self._wkb.create_multipolygon(area)
+        corner = ring[0].location
+        if not self._near(corner.lon, corner.lat) and "building" in area.tags:
+            return
+        tags, shape = _tags(area), self._wkb.create_multipolygon(area)
         osm_id = f"{'w' if area.from_way() else 'r'}{area.orig_id()}"
         if not area.from_way() and street_tags.is_walkable(tags):
             for outer in area.outer_rings():
@@ -169,9 +181,8 @@ class Collector:
         if tags.get("landuse") == "military" and tags.get("military") != "bunker":
             self._rows["military"].append((shape,))
         if osm_tags.stands_above_ground(tags):
-            height, dwelling = osm_tags.building_height(tags), osm_tags.may_be_dwelling(tags)
-            use, levels = osm_tags.building_use(tags), osm_tags.building_levels(tags)
-            self._rows["buildings"].append((osm_id, height, dwelling, use, levels, shape))
+            height, use = osm_tags.building_height(tags), osm_tags.building_use(tags)
+            self._rows["buildings"].append((osm_id, height, use, shape))
         elif kind := osm_tags.land_kind(tags):
             self._rows["land"].append((kind, shape))
         elif kind := osm_tags.land_use_kind(tags if area.from_way() else tags | {"area": "yes"}):

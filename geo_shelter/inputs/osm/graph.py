@@ -1,19 +1,19 @@
 """The walking graph, built and simplified by osmnx, as a table of links."""
 
-import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import geopandas as gpd
 import networkx as nx
+import numpy as np
+import pandas as pd
 import shapely
-from pyproj import CRS
+from pyproj import CRS, Transformer
 
+from geo_shelter._utils.arrays import Ints
 from geo_shelter.inputs.osm import street_tags
 
-_COLUMNS = ["u", "v", *street_tags.street_attributes({}), "geometry"]
 # An id, a longitude and a latitude.
 Node = tuple[int, float, float]
 
@@ -31,49 +31,63 @@ def quiet_osmnx() -> Iterator[Any]:
     ours = {"doh_url_template": None, "use_cache": False}
     theirs = {name: getattr(osmnx.settings, name) for name in ours}
     vars(osmnx.settings).update(ours)
-    # A graph is millions of small dictionaries, which the collector would scan again and again.
-    was_collecting = gc.isenabled()
-    gc.disable()
     try:
         yield osmnx
     finally:
         vars(osmnx.settings).update(theirs)
-        if was_collecting:
-            gc.enable()
 
 
-def edge_line(graph: Any, u: int, v: int, edge: dict[str, Any]) -> shapely.LineString:
-    if "geometry" in edge:
-        return edge["geometry"]
-    return shapely.LineString([(graph.nodes[n]["x"], graph.nodes[n]["y"]) for n in (u, v)])
+def _graph_of(node: Ints, way: Ints, xy: np.ndarray) -> Any:
+    """An edge runs as its way is drawn, and lists its `vertices`, which are rows of these arrays.
 
-
-def _graph_of(ways: list[Way]) -> Any:
-    """An edge runs as its way is drawn, and `way` is that way's place in the list."""
+    Most vertices are mere bends, which osmnx need not see. It gets those where ways end or meet,
+    and all those of a way that meets itself.
+    """
+    looped = way[pd.DataFrame({"node": node, "way": way}).duplicated().to_numpy()]
+    is_end = (np.diff(way, prepend=-1) != 0) | (np.diff(way, append=-1) != 0)
+    shared = pd.Series(node).duplicated(keep=False).to_numpy()
+    kept = np.flatnonzero(is_end | shared | np.isin(way, looped))
+    start, end = (side[np.diff(way[kept]) == 0] for side in (kept[:-1], kept[1:]))
     graph: Any = nx.MultiDiGraph()
-    graph.add_nodes_from((n, {"x": x, "y": y}) for way in ways for n, x, y in way.nodes)
-    for number, way in enumerate(ways):
-        for (u, _, _), (v, _, _) in pairwise(way.nodes):
-            if u != v:
-                graph.add_edge(u, v, way=number)
+    places = zip(node[kept].tolist(), xy[kept].tolist(), strict=True)
+    graph.add_nodes_from((number, {"x": x, "y": y}) for number, (x, y) in places)
+    for u, v, number, first, last in np.c_[node[start], node[end], way[start], start, end].tolist():
+        graph.add_edge(u, v, way=number, vertices=(*range(first, last + 1),))
     return graph
+
+
+def _joined(pieces: list[tuple[int, ...]]) -> tuple[int, ...]:
+    return pieces[0][0], *(vertex for piece in pieces for vertex in piece[1:])
 
 
 def links_from_ways(ways: list[Way], crs: CRS) -> gpd.GeoDataFrame:
     """One link, walkable both ways, from junction to junction of each way."""
-    rows = []
-    if ways:
-        with quiet_osmnx() as osmnx:
-            # Links end where ways do, so that no attribute becomes a list.
-            graph = osmnx.simplify_graph(_graph_of(ways), edge_attrs_differ=["way"])
-            edges = list(graph.edges(data=True))
-            rows = [
-                {"u": u, "v": v, **ways[e["way"]].attributes, "geometry": edge_line(graph, u, v, e)}
-                for u, v, e in edges
-            ]
-    links = gpd.GeoDataFrame(rows, columns=_COLUMNS, crs=4326).to_crs(crs)
-    if rows:
-        # A flight of steps that a junction cuts in two shares its steps out by length.
-        whole = links.length.groupby([edge["way"] for _, _, edge in edges]).transform("sum")
-        links["step_count"] *= links.length / whole
-    return links
+    columns = list(street_tags.street_attributes({}))
+    if not ways:
+        return gpd.GeoDataFrame(columns=["u", "v", *columns, "geometry"], crs=crs)
+    node = np.array([number for way in ways for number, _, _ in way.nodes], np.int64)
+    xy = np.array([degrees for way in ways for node in way.nodes for degrees in node[1:]])
+    way = np.repeat(np.arange(len(ways)), [len(way.nodes) for way in ways])
+    moves = (np.diff(way, prepend=-1) != 0) | (np.diff(node, prepend=0) != 0)
+    node, way, xy = node[moves], way[moves], xy.reshape(-1, 2)[moves]
+    with quiet_osmnx() as osmnx:
+        # Links end where ways do, so that no attribute becomes a list.
+        graph = osmnx.simplify_graph(
+            whole := _graph_of(node, way, xy),
+            edge_attrs_differ=["way"],
+            edge_attr_aggs={"vertices": _joined},
+        )
+    lines = [vertices for _, _, vertices in graph.edges(data="vertices")]
+    # A graph refers to itself, so it would outlive this function.
+    whole.clear()
+    graph.clear()
+    first, last = (np.array([line[end] for line in lines], np.int64) for end in (0, -1))
+    vertex = np.array([vertex for line in lines for vertex in line], np.int64)
+    link = np.repeat(np.arange(len(lines)), [len(line) for line in lines])
+    metres = Transformer.from_crs(4326, crs, always_xy=True).transform(*xy[vertex].T)
+    links = pd.DataFrame([ways[number].attributes for number in way[first]], columns=columns)
+    return gpd.GeoDataFrame(
+        links.assign(u=node[first], v=node[last])[["u", "v", *columns]],
+        geometry=shapely.linestrings(*metres, indices=link) if lines else [],
+        crs=crs,
+    )

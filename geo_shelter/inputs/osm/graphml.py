@@ -13,12 +13,13 @@ from pyproj import Transformer
 
 from geo_shelter.inputs.osm import street_tags
 from geo_shelter.inputs.osm.barriers import Barriers, cut_at_barriers
-from geo_shelter.inputs.osm.graph import Node, Way, edge_line, quiet_osmnx
+from geo_shelter.inputs.osm.graph import Node, Way, quiet_osmnx
 
 _STRUCTURES = ("bridge", "tunnel", "steps")
 
 
-def ways_from_graphml(content: bytes) -> list[Way]:
+def ways_from_graphml(content: bytes) -> tuple[list[Way], int]:
+    """The walkable ways, and on how many edges the extent of a structure had to be guessed."""
     # The GraphML parser would expand entities; this one refuses them.
     next(ElementTree.iterparse(io.BytesIO(content), events=("start",)))
     with quiet_osmnx() as osmnx:
@@ -35,7 +36,7 @@ def ways_from_graphml(content: bytes) -> list[Way]:
         for key in _STRUCTURES
         if found[key]
     )
-    ways = []
+    ways, guessed = [], 0
     for u, v, line, merged, attributes in streets:
         xy = shapely.get_coordinates(line)
         numbers = [ids[u], *(next(bend_ids) for _ in xy[2:]), ids[v]]
@@ -44,19 +45,29 @@ def ways_from_graphml(content: bytes) -> list[Way]:
         partial = [
             key
             for key in _STRUCTURES
-            if attributes[key] and min(structures_at[u, key], structures_at[v, key]) < 2
+            if attributes[key]
+            and min(structures_at[u, key], structures_at[v, key]) < 2
+            and not (key == "steps" and attributes["highway"] == "steps")
         ]
         way = Way(nodes, attributes)
-        ways += _shorten_structure(way, merged, partial) if merged > 1 and partial else [way]
+        is_guess = merged > 1 and bool(partial)
+        ways += _shorten_structure(way, merged, partial) if is_guess else [way]
+        guessed += is_guess
     closed = {ids[node] for node, tags in graph.nodes(data=True) if street_tags.is_closed(tags)}
-    return cut_at_barriers(ways, Barriers(closed))
+    return cut_at_barriers(ways, Barriers(closed)), guessed
+
+
+def _edge_line(graph: Any, u: int, v: int, edge: dict[str, Any]) -> shapely.LineString:
+    if "geometry" in edge:
+        return edge["geometry"]
+    return shapely.LineString([(graph.nodes[n]["x"], graph.nodes[n]["y"]) for n in (u, v)])
 
 
 def _streets(graph: Any) -> Iterator[tuple[int, int, shapely.LineString, int, dict[str, Any]]]:
     """Each walkable edge once: its ends, line, number of merged ways, and attributes."""
     seen = set()
     for u, v, edge in graph.edges(data=True):
-        line, start = edge_line(graph, u, v, edge), (graph.nodes[u]["x"], graph.nodes[u]["y"])
+        line, start = _edge_line(graph, u, v, edge), (graph.nodes[u]["x"], graph.nodes[u]["y"])
         ends = shapely.distance(shapely.Point(start), shapely.get_point(line, [0, -1]))
         line = line.reverse() if ends[1] < ends[0] else line
         either_way = (frozenset((u, v)), line.normalize().wkb)
@@ -82,7 +93,6 @@ def _attributes(edge: dict[str, Any]) -> dict[str, Any] | None:
         return None
     each: list[dict[str, Any]] = [street_tags.street_attributes(variant) for variant in variants]
     attributes = each[0] | {key: any(one[key] for one in each) for key in _STRUCTURES}
-    attributes["step_count"] = np.fmax.reduce([one["step_count"] for one in each])
     if len(values.get("reversed", [])) > 1 or len(values.get("incline", [])) > 1:
         attributes["incline"] = 0
     elif tags.get("reversed") == "yes":
@@ -96,8 +106,6 @@ def _shorten_structure(way: Way, merged: int, keys: list[str]) -> list[Way]:
     osmnx tags the whole edge if any of its ways had the tag, and does not record which. We take
     the shortest segment that can be the middle way or, of two ways, the shorter end.
     """
-    if way.attributes["highway"] == "steps":
-        keys = [key for key in keys if key != "steps"]
     points = np.array([node[1:] for node in way.nodes])
     lengths = np.hypot(*(np.diff(points, axis=0) * [np.cos(np.radians(points[0, 1])), 1]).T)
     last = len(lengths) - 1
@@ -105,7 +113,7 @@ def _shorten_structure(way: Way, merged: int, keys: list[str]) -> list[Way]:
     at = min(choices, key=lambda segment: lengths[segment])
     plain = way.attributes | dict.fromkeys(keys, False)
     if "steps" in keys:
-        plain |= {"step_count": np.nan, "incline": 0}
+        plain["incline"] = 0
     return [
         Way(way.nodes[start : stop + 1], way.attributes if start == at else plain)
         for start, stop in pairwise(sorted({0, at, at + 1, last + 1}))

@@ -7,6 +7,7 @@ import geopandas as gpd
 import shapely
 from pyproj import CRS
 
+from geo_shelter._utils.garbage import collection_paused
 from geo_shelter.errors import InputError
 from geo_shelter.inputs.osm.collector import Collector
 from geo_shelter.inputs.osm.formats import MapData, open_map
@@ -22,24 +23,26 @@ class OsmMap:
     ----------
     links
         Streets from junction `u` to junction `v`, with `name`, `highway`, `width_m`, `bridge`,
-        `tunnel`, `on_pier`, `steps`, `step_count` (the link's share; NaN if untagged) and
-        `incline` (1 if the line is drawn uphill, -1 if downhill, 0 if unknown).
+        `tunnel`, `on_pier`, `steps` and `incline` (1 if the line is drawn uphill, -1 if downhill,
+        0 if unknown).
     buildings
-        Outlines with `building_id`, `height_m`, `levels` (both NaN if untagged), `dwelling`, and
-        `use`: "home", "other" (known to hold no homes) or "unknown".
+        Outlines with `building_id`, `height_m` (NaN if untagged) and `use`: "home", "other"
+        (known to hold no homes) or "unknown".
     addresses
         Points with `street`, `label` (street and number), `flats` (NaN if untagged) and
         `business` (a shop, office, workshop or amenity).
     land
         Polygons whose `kind` is "water", "green" or "works".
     land_use
-        The other polygons that tell where homes are. `kind` is "residential", "commercial" or
-        "no_homes" (quays, car parks, squares, building sites and the like). They may overlap.
+        The other polygons that tell where homes are. `kind` is "commercial" or "no_homes"
+        (quays, car parks, squares, building sites and the like). They may overlap.
     obstacles
         Lines at ground level that a walker cannot cross. `kind` is "river", "coastline",
         "railway", "motorway", "cliff" or "city_wall".
     shelters
         Points and outlines of possible shelters, as `candidates_from_osm` takes them.
+    notes
+        What had to be guessed.
     """
 
     links: gpd.GeoDataFrame
@@ -49,23 +52,32 @@ class OsmMap:
     land_use: gpd.GeoDataFrame
     obstacles: gpd.GeoDataFrame
     shelters: gpd.GeoDataFrame
+    notes: tuple[str, ...] = ()
 
 
-def _read(data: MapData, collector: Collector) -> list[Way]:
-    """Fill the collector, and return the walkable ways."""
-    if data.format == "graphml":
-        return ways_from_graphml(data.content)
-    collector.read(data)
-    return collector.ways()
+def _read(data: MapData, collector: Collector) -> tuple[list[Way], tuple[str, ...]]:
+    """Fill the collector, and return the walkable ways and notes on them."""
+    if data.format != "graphml":
+        collector.read(data)
+        return collector.ways(), ()
+    ways, guessed = ways_from_graphml(data.content)
+    note = (
+        "The GraphML file (streets.osm) does not say which part of a merged street is the bridge, "
+        f"tunnel or steps. A short part was assumed on {guessed:,} of its streets, so their risk "
+        "and walking time are estimates. Give the OpenStreetMap file to avoid this."
+    )
+    return ways, (note,) if guessed else ()
 
 
+@collection_paused()
 def read_osm(path: Path | None, area: shapely.Geometry, crs: CRS) -> OsmMap:
     """All that touches `area`, which is in `crs`. With no path the tables are empty."""
     collector = Collector(tuple(gpd.GeoSeries([area], crs=crs).to_crs(4326).total_bounds))
-    ways = []
+    ways: list[Way] = []
+    notes: tuple[str, ...] = ()
     if path is not None:
         with open_map(path) as data:
-            ways = _read(data, collector)
+            ways, notes = _read(data, collector)
     links = links_from_ways(ways, crs)
     shapely.prepare(area)
 
@@ -73,12 +85,12 @@ def read_osm(path: Path | None, area: shapely.Geometry, crs: CRS) -> OsmMap:
         return table[shapely.intersects(area, table.geometry.to_numpy())].reset_index(drop=True)
 
     tables = {"links": links} | collector.tables(crs)
-    return OsmMap(**{name: within(table) for name, table in tables.items()})
+    return OsmMap(**{name: within(table) for name, table in tables.items()}, notes=notes)
 
 
 def street_lines(data: MapData, path: Path) -> gpd.GeoSeries:
     """All of the file's walkable ways, in degrees."""
-    ways = _read(data, Collector((-180, -90, 180, 90)))
+    ways, _ = _read(data, Collector((-180, -90, 180, 90)))
     points = [node[1:] for way in ways for node in way.nodes]
     if len(points) < 3:
         raise InputError(f"{path} (streets.osm) has no walkable streets. Give another file.")

@@ -20,13 +20,11 @@ _HOMES = {
     *("apartments", "house", "residential", "dormitory", "detached", "semidetached_house"),
     *("terrace", "bungalow", "farm", "cabin", "static_caravan", "houseboat", "stilt_house"),
 }
-_NOT_DWELLINGS = {
+_NOT_HOMES = {
     *("school", "university", "college", "kindergarten", "hospital", "office", "industrial"),
     *("warehouse", "retail", "garage", "garages", "shed", "carport", "parking", "church"),
     *("temple", "shrine", "mosque", "cathedral", "train_station", "transportation"),
     *("government", "public", "civic", "stadium", "service", "toilets", "greenhouse", "hangar"),
-}
-_NOT_HOMES = _NOT_DWELLINGS | {
     *("commercial", "hotel", "supermarket", "kiosk", "museum", "chapel", "synagogue"),
     *("religious", "fire_station", "sports_hall", "sports_centre", "grandstand", "pavilion"),
     *("factory", "manufacture", "barn", "stable", "cowshed", "farm_auxiliary", "storage_tank"),
@@ -60,7 +58,6 @@ _LAND_USE = {
         place="square",
         highway="pedestrian footway platform",
     ),
-    "residential": _rules(landuse="residential"),
     "commercial": _rules(landuse="commercial retail"),
 }
 _OBSTACLES = {
@@ -108,11 +105,25 @@ def is_set(tags: Tags, key: str) -> bool:
 
 
 def matches(tags: Tags, rules: Rules) -> bool:
-    return any(tags[key] in rules[key] for key in rules.keys() & tags.keys())
+    return any(tags.get(key) in values for key, values in rules.items())
 
 
-def _first_match(tags: Tags, kinds: Mapping[str, Rules]) -> str | None:
-    return next((kind for kind, rules in kinds.items() if matches(tags, rules)), None)
+def _by_tag(kinds: Mapping[str, Rules]) -> dict[tuple[str, str], tuple[int, str]]:
+    """For each key and value, its kind and that kind's place in the order."""
+    return {
+        (key, value): (rank, kind)
+        for rank, (kind, rules) in reversed(list(enumerate(kinds.items())))
+        for key, values in rules.items()
+        for value in values
+    }
+
+
+_LAND_TAGS, _LAND_USE_TAGS, _OBSTACLE_TAGS = map(_by_tag, (_LAND, _LAND_USE, _OBSTACLES))
+
+
+def _first_match(tags: Tags, kinds: dict[tuple[str, str], tuple[int, str]]) -> str | None:
+    found = [kinds[tag] for tag in tags.items() if tag in kinds]
+    return min(found)[1] if found else None
 
 
 def metres(text: str | None) -> float:
@@ -150,17 +161,9 @@ def stands_above_ground(tags: Tags) -> bool:
     )
 
 
-def building_levels(tags: Tags) -> float:
-    return metres(tags.get("building:levels"))
-
-
 def building_height(tags: Tags) -> float:
     height = metres(tags.get("height"))
-    return building_levels(tags) * STOREY_M if math.isnan(height) else height
-
-
-def may_be_dwelling(tags: Tags) -> bool:
-    return tags.get("building") not in _NOT_DWELLINGS
+    return metres(tags.get("building:levels")) * STOREY_M if math.isnan(height) else height
 
 
 def building_use(tags: Tags) -> str:
@@ -198,7 +201,7 @@ def address(tags: Tags) -> tuple[str, str, float, bool]:
 
 def land_kind(tags: Tags) -> str | None:
     """`water` and `green` have no homes and no frontage; `works` has buildings but no homes."""
-    return _first_match(tags, _LAND)
+    return _first_match(tags, _LAND_TAGS)
 
 
 def land_use_kind(tags: Tags) -> str | None:
@@ -206,12 +209,12 @@ def land_use_kind(tags: Tags) -> str | None:
     ring_road = "highway" in tags and tags.get("area") != "yes" and "place" not in tags
     if ring_road or is_underground(tags) or tags.get("parking") == "rooftop":
         return None
-    return _first_match(tags, _LAND_USE)
+    return _first_match(tags, _LAND_USE_TAGS)
 
 
 def obstacle_kind(tags: Tags) -> str | None:
     """Of a line. One can walk under a bridge and over a tunnel or a culvert."""
-    kind = _first_match(tags, _OBSTACLES)
+    kind = _first_match(tags, _OBSTACLE_TAGS)
     if kind is None or any(is_set(tags, key) for key in ("bridge", "tunnel", "covered")):
         return None
     if tags.get("location") in ("underground", "overground", "overhead"):

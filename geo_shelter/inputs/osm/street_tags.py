@@ -6,7 +6,6 @@ import re
 from geo_shelter.inputs.osm.osm_tags import (
     PIERS,
     Tags,
-    count,
     is_set,
     is_underground,
     matches,
@@ -91,6 +90,5 @@ def street_attributes(tags: Tags) -> dict[str, object]:
         or (highway == "corridor" and is_underground(tags)),
         "on_pier": matches(tags, PIERS) or tags.get("floating") == "yes",
         "steps": steps,
-        "step_count": count(tags.get("step_count")) if steps else math.nan,
         "incline": _incline(tags.get("incline", "")),
     }

@@ -86,28 +86,20 @@ def test_a_fence_cuts_a_path_only_where_it_crosses_with_no_opening(tmp_path, mor
 @pytest.mark.parametrize(
     ("tags", "expected"),
     [
-        ({"highway": "steps", "step_count": "30", "incline": "up"}, [True, 30, 1, False]),
-        ({"highway": "steps", "conveying": "yes", "incline": "-8%"}, [False, None, -1, False]),
-        ({"highway": "steps", "ramp:wheelchair": "yes"}, [False, None, 0, False]),
-        ({"highway": "footway", "man_made": "pier"}, [False, None, 0, True]),
-        ({"highway": "elevator"}, [False, None, 0, False]),
-        ({"highway": "corridor"}, [False, None, 0, False]),
+        ({"highway": "steps", "incline": "up"}, [True, 1, False]),
+        ({"highway": "steps", "conveying": "yes", "incline": "-8%"}, [False, -1, False]),
+        ({"highway": "steps", "ramp:wheelchair": "yes"}, [False, 0, False]),
+        ({"highway": "footway", "man_made": "pier"}, [False, 0, True]),
+        ({"highway": "elevator"}, [False, 0, False]),
+        ({"highway": "corridor"}, [False, 0, False]),
     ],
 )
 def test_a_link_tells_its_steps_slope_and_pier(tmp_path, tags, expected):
     links = mapped(tmp_path, (tags, PATH[1])).links
-    assert json.loads(
-        links[["steps", "step_count", "incline", "on_pier"]].to_json(orient="values")
-    ) == [expected]
+    assert json.loads(links[["steps", "incline", "on_pier"]].to_json(orient="values")) == [expected]
 
 
-def test_a_junction_shares_out_a_flights_steps(tmp_path):
-    flight = ({"highway": "steps", "step_count": "40"}, [(0, 0), (5, 0), (20, 0)])
-    links = mapped(tmp_path, flight, (STREET, [(5, 0), (5, 50)])).links
-    assert sorted(links["step_count"].dropna()) == pytest.approx([10, 30], abs=0.1)
-
-
-def graphml(folder, monkeypatch, *objects):
+def graphml_map(folder, monkeypatch, *objects):
     (folder / "a.osm").write_bytes(xml(elements(*objects)))
     monkeypatch.setattr(
         osmnx.settings, "useful_tags_way", [*osmnx.settings.useful_tags_way, "incline"]
@@ -115,7 +107,18 @@ def graphml(folder, monkeypatch, *objects):
     osmnx.save_graphml(
         osmnx.graph_from_xml(folder / "a.osm", retain_all=True), folder / "a.graphml"
     )
-    return read(folder, (folder / "a.graphml").read_bytes()).links
+    return read(folder, (folder / "a.graphml").read_bytes())
+
+
+def graphml(*arguments):
+    return graphml_map(*arguments).links
+
+
+@pytest.mark.parametrize(("tags", "notes"), [({"bridge": "yes"}, 1), ({}, 0)])
+def test_graphml_notes_a_guessed_structure(tmp_path, monkeypatch, tags, notes):
+    ways = (STREET | tags, PATH[1][:2]), (STREET, PATH[1][1:])
+    found = graphml_map(tmp_path, monkeypatch, *ways).notes
+    assert ["assumed on 1 of its streets" in note for note in found] == [True] * notes
 
 
 @pytest.mark.parametrize(

@@ -27,20 +27,20 @@ def test_a_buildings_use_comes_from_its_type_and_then_from_what_it_houses(tmp_pa
     outlines = [({"building": "yes"} | t, square(30 * i, 0, 20)) for i, t in enumerate(tags)]
     found = mapped(tmp_path, *outlines).buildings
     assert list(found["use"]) == ["home", "other", "unknown"]
-    assert list(found["levels"].fillna(0)) == [0, 0, 4]
+    assert list(found["height_m"].fillna(0)) == [0, 0, 13.2]
 
 
 def test_piers_have_no_homes_but_the_ground_over_a_car_park_may(tmp_path):
     found = mapped(
         tmp_path,
         ({"man_made": "pier"}, [(0, 0), (100, 0)]),
-        ({"landuse": "residential"}, square(0, 50, 100)),
+        ({"landuse": "retail"}, square(0, 50, 100)),
         ({"amenity": "parking", "parking": "underground"}, square(0, 200, 100)),
         ({"highway": "footway"}, square(0, 400, 100)),
     ).land_use
     assert dict(zip(found["kind"], found.area.round(-1), strict=True)) == {
         "no_homes": 850,
-        "residential": 10_000,
+        "commercial": 10_000,
     }
 
 
