@@ -11,7 +11,8 @@ from geo_shelter._utils.threads import in_threads, thread_count
 
 ALONG_TOLERANCE_M = 4
 NEAREST_LINK_M = 15
-_POINTS_AT_ONCE = 2000
+# How work is divided among threads.
+_POINTS_AT_ONCE, _POINTS_A_PART = 2000, 30_000
 
 
 def polygon_at(xy: Floats, polygons: Any) -> tuple[Ints, Ints]:
@@ -21,12 +22,21 @@ def polygon_at(xy: Floats, polygons: Any) -> tuple[Ints, Ints]:
     # Several times quicker than a tree, which needs a geometry for every point.
     shapes, order = np.asarray(polygons), np.argsort(xy[:, 0], kind="stable")
     (x, y), (west, south, east, north) = xy[order].T.copy(), shapely.bounds(shapes).T
-    strips = zip(x.searchsorted(west), x.searchsorted(east, "right"), south, north, strict=True)
-    near = [a + np.flatnonzero((y[a:b] >= low) & (y[a:b] <= high)) for a, b, low, high in strips]
-    point, polygon = np.concatenate(near), np.repeat(np.arange(len(near)), list(map(len, near)))
-    shapely.prepare(shapes)
-    inside = shapely.intersects_xy(shapes[polygon], x[point], y[point])
-    return order[point[inside]], polygon[inside]
+    first, last = x.searchsorted(west), x.searchsorted(east, "right")
+
+    def search(rows: Ints) -> tuple[Ints, Ints]:
+        strips = zip(*(side[rows].tolist() for side in (first, last, south, north)), strict=True)
+        near = [a + ((y[a:b] >= low) & (y[a:b] <= high)).nonzero()[0] for a, b, low, high in strips]
+        point, own = np.concatenate(near), np.repeat(np.arange(len(near)), list(map(len, near)))
+        # Copies, since a prepared shape is large, and two threads must not share one.
+        prepared = shapely.transform(shapes[rows], lambda points: points)
+        shapely.prepare(prepared)
+        inside = shapely.intersects_xy(prepared[own], x[point], y[point])
+        return order[point[inside]], rows[own[inside]]
+
+    parts = np.array_split(np.arange(len(shapes)), min(len(shapes), len(xy) // _POINTS_A_PART + 1))
+    point, polygon = zip(*in_threads(search, parts, thread_count()), strict=True)
+    return np.concatenate(point), np.concatenate(polygon)
 
 
 def nearest_shapes(tree: shapely.STRtree, points: np.ndarray) -> tuple[Ints, Floats]:

@@ -110,7 +110,9 @@ class _PairFinder:
             sites[:: max(len(sites) // _SAMPLED_SITES, 1)],
             np.zeros(len(self.origin)),
         )
-        found = [len(self.walks(site, np.inf, 0.0, nowhere)[0]) for site in sampled]
+        found = in_threads(
+            lambda site: len(self.walks(site, np.inf, 0.0, nowhere)[0]), sampled, thread_count()
+        )
         return len(sites) * float(np.mean(found))
 
     def widen(self, sites: Ints, points: Ints, wanted: Ints, site_radius: Floats) -> Floats:
@@ -170,8 +172,7 @@ def _only(walks: Walks, kept: Flags) -> Walks:
 def _joined(walks: Walks, more: Walks) -> Walks:
     """Both, with the first one's route for a point that is in both."""
     more = _only(more, ~np.isin(more[0], walks[0]))
-    point, minutes, risk = map(np.concatenate, zip(walks, more, strict=True))
-    return point, minutes, risk
+    return np.append(walks[0], more[0]), np.append(walks[1], more[1]), np.append(walks[2], more[2])
 
 
 def _refuse_too_many(pairs: float) -> None:

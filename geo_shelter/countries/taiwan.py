@@ -2,6 +2,7 @@
 
 import math
 import re
+from functools import lru_cache
 
 from geo_shelter.countries.country import Country, NationalGrid
 
@@ -106,6 +107,7 @@ def _split_address(text: str) -> tuple[str, str, float] | None:
     return None
 
 
+@lru_cache(maxsize=2**12)
 def _floor(text: str) -> float:
     found = _FLOOR.search(text)
     if not found or "屋頂" in text:  # the storeys of a rooftop structure count from the roof

@@ -20,6 +20,7 @@ Floats = NDArray[np.float64]
 
 _WKT = re.compile(r"(?i)(srid=\d+;)?(multi)?(point|linestring|polygon)\s*[zm]*\s*\(")
 _PAIR = re.compile(r"[(\[]?-?\d+[.,]\d{3,}\s*[,;/ ]\s*-?\d+[.,]\d{3,}[)\]]?")
+_PLAIN_PAIR = re.compile(r"(-?[0-9]+\.[0-9]+), ?(-?[0-9]+\.[0-9]+)")
 # Socrata portals put the position on a line beneath the address.
 _AFTER_ADDRESS = re.compile(r"(?s).*\n(\(-?\d+\.\d+, ?-?\d+\.\d+\))$")
 _ANGLES = re.compile(r"(?i)([nsew] ?)?\d[\d.]*°[^°]+\d°")
@@ -161,6 +162,8 @@ def _mostly(table: Table, column: str, *patterns: re.Pattern[str]) -> bool:
 
 
 def _halves(text: str) -> tuple[str, str]:
+    if plain := _PLAIN_PAIR.fullmatch(text):
+        return plain[1], plain[2]
     if beneath := _AFTER_ADDRESS.match(text):
         text = beneath[1]
     text = unicodedata.normalize("NFKC", text).strip("()[] ")

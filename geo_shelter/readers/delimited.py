@@ -46,12 +46,12 @@ def read_delimited(text: str, file: str, key: str, log: ReadLog) -> Table:
     return table
 
 
-def read_bulk(text: str, request: Request) -> Table | None:
+def read_bulk(text: str, utf8: bytes, request: Request) -> Table | None:
     """A long table with one row of headings, whose cells stay in Arrow, with their spaces.
 
-    None if the text is short or its layout is irregular, which `read_delimited` deals with.
+    `utf8` is the same text. None if it is short or irregular, which `read_delimited` deals with.
     """
-    lines = text.count("\n") + (not text.endswith("\n"))
+    lines = utf8.count(b"\n") + (not text.endswith("\n"))
     head = text[:_HEAD_CHARACTERS].rpartition("\n")[0] + "\n"
     if lines < _BULK_LINES or head.count("\n") < 3 or head.count('"') % 2:
         return None
@@ -67,7 +67,7 @@ def read_bulk(text: str, request: Request) -> Table | None:
 
     try:
         columns = pyarrow.csv.read_csv(
-            pa.BufferReader(text.encode()),
+            pa.BufferReader(utf8),
             # Arrow numbers the rows only when it reads them on one thread.
             pyarrow.csv.ReadOptions(column_names=first.columns, skip_rows=1, use_threads=False),
             pyarrow.csv.ParseOptions(

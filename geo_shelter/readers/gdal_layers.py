@@ -9,10 +9,11 @@ from typing import Any
 
 import geopandas as gpd
 import pyogrio
-from pyogrio.errors import DataLayerError, DataSourceError
+from pyogrio.errors import DataLayerError, DataSourceError, GeometryError
 
 from geo_shelter._utils.encoding import Encoding, codec_name, detect_encoding
 from geo_shelter.errors import InputError
+from geo_shelter.readers import surfaces
 from geo_shelter.readers.archives import SHAPEFILE_PARTS
 from geo_shelter.readers.choice import Request, choose_layer
 from geo_shelter.readers.sheet_layout import total_rows
@@ -50,18 +51,16 @@ def _read_layer(path: Path, request: Request, format_name: str) -> Table:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            kinds = {str(name): kind or "" for name, kind in pyogrio.list_layers(path)}
+            kinds = _layer_kinds(path, request.file)
             kinds.pop("layer_styles", None)
             spatial = [name for name, kind in kinds.items() if kind]
             fitting = [n for n in spatial if request.shape in kinds[n] or kinds[n] == "Unknown"]
             layer = choose_layer(list(kinds), fitting if request.shape else [], request, "layer")
             options = {"layer": layer, **({"encoding": _BYTES} if shapefile else {})}
-            info = pyogrio.read_info(path, **options)
-            check_row_count(info["features"], request.file, len(info["fields"]))
-            frame = pyogrio.read_dataframe(
-                path, force_2d=True, on_invalid="fix", fid_as_index=True, **options
-            )
-    except (DataSourceError, DataLayerError, UnicodeError) as error:
+            frame, primary = _read_rows(path, request.file, options)
+    except InputError:
+        raise
+    except (DataSourceError, DataLayerError, ValueError) as error:
         reason = str(error).replace(str(path), path.name).split(";")[0].rstrip(".")
         raise InputError(
             f"{request.file}: cannot be read as a {format_name} ({reason}). Export it again."
@@ -71,11 +70,37 @@ def _read_layer(path: Path, request: Request, format_name: str) -> Table:
         frame, encoding = _decoded(frame, path, request)
     table = table_from_frame(frame, request)
     # A GeoPackage keeps its primary key apart, though QGIS shows it as a column.
-    if (primary := info["fid_column"]) and primary not in table.cells:
+    if primary and primary not in table.cells:
         table.cells[primary] = frame.index.to_numpy().astype(object)
     table.format, table.layer, table.layers = format_name, layer, list(kinds)
     table.encoding = encoding
     return table
+
+
+def _layer_kinds(path: Path, file: str) -> dict[str, str]:
+    try:
+        return {str(name): kind or "" for name, kind in pyogrio.list_layers(path)}
+    except GeometryError:
+        return surfaces.layer_kinds(path, file)
+
+
+def _read_rows(path: Path, file: str, options: dict[str, Any]) -> tuple[Any, str]:
+    """A layer's rows by feature id, and the name of that id if it has one."""
+    try:
+        info = pyogrio.read_info(path, **options)
+    except GeometryError:
+        return surfaces.read_surfaces(path, file, **options), ""
+    check_row_count(info["features"], file, len(info["fields"]))
+    frame = pyogrio.read_dataframe(
+        path, force_2d=True, on_invalid="fix", fid_as_index=True, **options
+    )
+    if re.match("Unknown|GeometryCollection", info["geometry_type"] or "") and surfaces.has_fiona():
+        # In a mixed layer pyogrio drops surfaces, and leaves curves within collections.
+        lost = frame.geometry.isna() | (frame.geom_type == "GeometryCollection")
+        if lost.any():
+            shapes = surfaces.read_surfaces(path, file, **options).geometry
+            frame.loc[lost, frame.geometry.name] = shapes[frame.index[lost]].to_numpy()
+    return frame, info["fid_column"]
 
 
 def table_from_frame(frame: Any, request: Request) -> Table:

@@ -139,7 +139,10 @@ def _read_text(data: bytes, request: Request) -> Table:
             "Download the data file itself, or open it and save it as CSV."
         )
     else:
-        bulk = read_bulk(text, request) if request.bulk else None
+        bulk = None
+        if request.bulk:
+            as_it_is = encoding.name.startswith("utf-8") and not before
+            bulk = read_bulk(text, data if as_it_is else text.encode(), request)
         table = (
             read_delimited(text, request.file, request.key, request.log) if bulk is None else bulk
         )

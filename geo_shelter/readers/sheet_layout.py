@@ -5,6 +5,7 @@ import statistics
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import Any
 
 from geo_shelter import countries
@@ -212,11 +213,17 @@ def total_rows(body: Iterable[tuple[int, Sequence[Any]]]) -> set[int]:
     """The rows labelled as totals: in one of the first columns, or in their first text."""
     found = set()
     for number, row in body:
-        later = (c for c in row if isinstance(c, str) and c and not _is_number(c))
-        labels = [c for c in (*row[:4], next(later, "")) if isinstance(c, str) and 0 < len(c) < 20]
-        if any(_TOTAL.fullmatch(fold(label).rstrip(":")) for label in labels):
-            found.add(number)
+        later = next((c for c in row if isinstance(c, str) and c and not _NUMBER.fullmatch(c)), "")
+        for label in (*row[:4], later):
+            if isinstance(label, str) and 0 < len(label) < 20 and _is_total(label):
+                found.add(number)
     return found
+
+
+@lru_cache(maxsize=2**12)
+def _is_total(label: str) -> bool:
+    # Most labels are codes. A total's has no digit at its end, and folding a code is slow.
+    return not label[-1].isdecimal() and bool(_TOTAL.fullmatch(fold(label).rstrip(":")))
 
 
 def _summaries(body: Numbered, width: int) -> set[int]:

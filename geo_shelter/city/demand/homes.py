@@ -96,13 +96,21 @@ def _in_buildings(
 
 
 def _along_streets(
-    risk: Risk, per_metre: Floats, ground: Ground, zones: gpd.GeoDataFrame
+    risk: Risk,
+    per_metre: Floats,
+    ground: Ground,
+    zones: gpd.GeoDataFrame,
+    wanted: Ints | None = None,
 ) -> pd.DataFrame:
+    """In all the zones, or only in those `wanted`."""
     stations, links = risk.frontage.stations, risk.links
     has_doors = ~links["highway"].isin(PATH_CLASSES) & ~links["on_pier"].astype(bool)
     floor = per_metre * (stations.spacing * has_doors.to_numpy()[stations.link])[:, None]
     xy = risk.frontage.plot_xy[floor > 0]
-    return _homes(xy, zone_at(xy, zones), floor[floor > 0] * ground.home_share(xy), "imputed")
+    zone = zone_at(xy, zones)
+    kept = np.isin(zone, np.arange(len(zones)) if wanted is None else wanted)
+    xy, zone, floor = xy[kept], zone[kept], floor[floor > 0][kept]
+    return _homes(xy, zone, floor * ground.home_share(xy), "imputed")
 
 
 def homes_from_map(
@@ -136,12 +144,13 @@ def with_room_for(
     lacking = np.maximum(people * LEAST_M2_PER_PERSON - floor, 0)
     if not lacking.any():
         return homes
-    likely = _along_streets(risk, risk.gaps.score**2, ground, zones)
+    likely = _along_streets(risk, risk.gaps.score**2, ground, zones, np.flatnonzero(lacking))
     bare = np.setdiff1d(np.flatnonzero((people > 0) & (floor == 0)), likely["zone"])
     # A zone that is all park, or all paths, still has its people somewhere.
     xy = risk.frontage.stations.xy[risk.frontage.exposed]
+    xy = xy[covered(xy, zones.geometry.iloc[bare])]
     zone = zone_at(xy, zones)
-    anywhere = _homes(xy, zone, np.isin(zone, bare) * 1.0, "imputed")
+    anywhere = _homes(xy, zone, np.isin(zone, bare).astype(float), "imputed")
     empty = np.setdiff1d(bare, anywhere["zone"])
     middles = shapely.get_coordinates(zones.geometry.iloc[empty].representative_point())
     added = pd.concat([likely, anywhere, _homes(middles, empty, np.ones(len(empty)), "imputed")])

@@ -8,7 +8,7 @@ import pandas as pd
 import shapely
 from scipy.spatial import KDTree
 
-from geo_shelter._utils.arrays import Floats, totals
+from geo_shelter._utils.arrays import Flags, Floats, totals
 from geo_shelter.city.hazard import facades as facade_model
 from geo_shelter.city.hazard.buildings import collapse_at, typical_height
 from geo_shelter.city.hazard.debris import link_passability
@@ -118,13 +118,13 @@ def assess_risk(
     np.multiply.at(clear, hazards["link"], 1 - hazards["failure"] * hazards["reach"])
     blockage = 1 - clear
 
-    def matters(presence: Floats, hazard: Floats) -> Floats:
+    def matters(presence: Floats, hazard: Floats) -> Flags:
         fronted = by_link(presence.max(axis=1) * derived) > ESTIMATED_FRONTAGE * stations_on
         return fronted | (-np.expm1(-hazard) > np.maximum(blockage / 2, ESTIMATED_BLOCKAGE))
 
     causes = [given_share > 0.5, matters(chance, imputed)]
     causes.append(matters(by_address.chance, from_addresses))
-    source = np.select(causes, RISK_SOURCES[:-1], RISK_SOURCES[-1])
+    source = np.array(RISK_SOURCES)[np.argmax([*causes, np.ones(len(links), bool)], axis=0)]
     width = pd.Series(half_width.sum(axis=1)).where(frontage.exposed)
     links = links.assign(
         length_m=links.length,

@@ -41,10 +41,12 @@ def _under_roads(buildings: gpd.GeoDataFrame, streets: StreetLayout) -> Flags:
 
 def _touching(buildings: gpd.GeoDataFrame, alike: Floats | None = None) -> Ints:
     """One number for outlines that touch, directly or through others, and are `alike`."""
-    pairs = buildings.sindex.query(buildings.geometry, "dwithin", distance=TOUCHING_M).T
-    if alike is not None:
-        pairs = pairs[alike[pairs[:, 0]] == alike[pairs[:, 1]]]
-    return components(pairs, len(buildings))
+    shapes = buildings.geometry.to_numpy()
+    boxes = shapely.bounds(shapes) + np.array([-1, -1, 1, 1]) * TOUCHING_M
+    one, other = shapely.STRtree(shapes).query(shapely.box(*boxes.T))
+    near = (one < other) & (alike is None or alike[one] == alike[other])
+    near[near] = shapely.dwithin(shapes[one[near]], shapes[other[near]], TOUCHING_M)
+    return components(np.column_stack([one, other])[near], len(buildings))
 
 
 def _from_layer(buildings: gpd.GeoDataFrame, layer: gpd.GeoDataFrame | None) -> Floats:

@@ -119,7 +119,9 @@ def mapped_facades(
     return facades.assign(
         source=np.where(facades["whole"], facades["structure"], own),
         street_class=frontage.street_class[facades["station"]],
-        reach=chance_of_reach(gap, *facades[["height", "depth"]].to_numpy().T, damage),
+        reach=chance_of_reach(
+            gap, facades["height"].to_numpy(), facades["depth"].to_numpy(), damage
+        ),
     )
 
 

@@ -9,6 +9,8 @@ Tags = Mapping[str, str]
 Rules = Mapping[str, frozenset[str]]
 
 STOREY_M = 3.3
+# A greater height is a slip, such as a year given as the levels. It would draw a zone's people.
+_TALLEST_M = 830
 _FOOT_M = 0.3048
 
 
@@ -162,8 +164,8 @@ def stands_above_ground(tags: Tags) -> bool:
 
 
 def building_height(tags: Tags) -> float:
-    height = metres(tags.get("height"))
-    return metres(tags.get("building:levels")) * STOREY_M if math.isnan(height) else height
+    heights = metres(tags.get("height")), metres(tags.get("building:levels")) * STOREY_M
+    return next((height for height in heights if height <= _TALLEST_M), math.nan)
 
 
 def building_use(tags: Tags) -> str:
