@@ -48,9 +48,17 @@ def stage_key(*depends_on: Any) -> str:
     return hashlib.sha256(repr((_code(), depends_on)).encode()).hexdigest()
 
 
+def _path(key: str) -> Path:
+    return cache_folder() / f"{key}.stage"
+
+
+def is_cached(key: str) -> bool:
+    return os.access(_path(key), os.R_OK)
+
+
 def cached(key: str, build: Callable[[], Value]) -> tuple[Value, bool]:
     """The value, and whether it was kept from before. A cache that fails only costs time."""
-    path = cache_folder() / f"{key}.stage"
+    path = _path(key)
     with contextlib.suppress(OSError, pickle.UnpicklingError):
         stored = path.read_bytes()
         if hashlib.sha256(content := memoryview(stored)[32:]).digest() == stored[:32]:

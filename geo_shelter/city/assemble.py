@@ -71,10 +71,14 @@ class City:
         return graph
 
 
-def mapped_area(inputs: Inputs, study: Study) -> shapely.Geometry:
+def ground_around(zones: gpd.GeoDataFrame, study: Study) -> shapely.Geometry:
     """The zones and their buffer, since the best way between two streets may leave the area."""
     margin = study.area.buffer_m + study.sites.margin_m
-    return inputs.zones.union_all().buffer(margin).simplify(5)
+    return zones.union_all().buffer(margin).simplify(5)
+
+
+def mapped_area(inputs: Inputs, study: Study) -> shapely.Geometry:
+    return ground_around(inputs.zones, study)
 
 
 def _streets(inputs: Inputs, osm: OsmMap, study: Study, log: ReadLog) -> StreetLayout:

@@ -56,7 +56,7 @@ class Inputs:
     building_land: gpd.GeoDataFrame | None = None
 
 
-def _zones(study: Study, folder: DataFolder, log: ReadLog) -> gpd.GeoDataFrame:
+def read_area(study: Study, folder: DataFolder, log: ReadLog) -> gpd.GeoDataFrame:
     if path := folder.boundary_path():
         return read_zones(study.area if study.area.zones else Area(), path, log)
     if study.area.box:
@@ -161,7 +161,7 @@ def check_street_cover(inputs: Inputs, links: gpd.GeoDataFrame, study: Study) ->
 @collection_paused()
 def read_inputs(study: Study, folder: DataFolder) -> Inputs:
     log = ReadLog()
-    zones = _zones(study, folder, log)
+    zones = read_area(study, folder, log)
     zones_path = folder.boundary_path() if study.area.zones else None
     has_lines = study.streets.lines is not None
     return Inputs(

@@ -2,9 +2,11 @@
 
 from typing import Any
 
-from geo_shelter._utils.cache import cached, stage_key
+import geopandas as gpd
+
+from geo_shelter._utils.cache import cached, is_cached, stage_key
 from geo_shelter._utils.progress import Progress
-from geo_shelter.city.assemble import City, city_from_inputs, mapped_area
+from geo_shelter.city.assemble import City, city_from_inputs, ground_around
 from geo_shelter.city.network.walking import longest_link_m
 from geo_shelter.city.new_sites import with_proposed_sites
 from geo_shelter.city.travel import problem_from_city
@@ -13,7 +15,9 @@ from geo_shelter.config.time_marks import walking_deadline
 from geo_shelter.errors import InputError
 from geo_shelter.inputs.osm.map_file import OsmMap, read_osm
 from geo_shelter.inputs.population.estimates import estimate_warnings
-from geo_shelter.inputs.study_inputs import check_street_cover, read_inputs
+from geo_shelter.inputs.second_process import inputs_meanwhile, is_worth_a_process
+from geo_shelter.inputs.study_inputs import Inputs, check_street_cover, read_area, read_inputs
+from geo_shelter.readers.log import ReadLog
 from geo_shelter.results.provenance import checksums
 from geo_shelter.solve.problem import Problem
 from geo_shelter.storage.data_folder import DataFolder
@@ -58,21 +62,38 @@ class Stages:
         self.progress.cached += stages
         self.progress.say(f"Unchanged, so taken from the cache: {', '.join(stages)}")
 
-    def _build_city(self) -> City:
-        study, name = self.study, self.study.streets.osm
-        inputs = read_inputs(study, self.folder)
+    def _streets_key(self, zones: gpd.GeoDataFrame) -> str:
+        name, area = self.study.streets.osm, ground_around(zones, self.study)
+        checksum = self.checksums.get(name or "")
+        return stage_key("streets", name, checksum, area.wkb, zones.crs.to_wkt())
+
+    def _streets(self, zones: gpd.GeoDataFrame) -> OsmMap:
         self.progress.begin("streets", "Reading streets and buildings", 10)
-        area, crs = mapped_area(inputs, study), inputs.zones.crs
 
         def read() -> OsmMap:
-            osm = read_osm(self.folder.find(name, "streets.osm") if name else None, area, crs)
+            name = self.study.streets.osm
+            path = self.folder.find(name, "streets.osm") if name else None
+            osm = read_osm(path, ground_around(zones, self.study), zones.crs)
             self._refuse_changes()
             return osm
 
-        key = stage_key("streets", name, self.checksums.get(name or ""), area.wkb, crs.to_wkt())
-        osm, was_cached = cached(key, read)
+        osm, was_cached = cached(self._streets_key(zones), read)
         if was_cached:
             self._skipped("streets")
+        return osm
+
+    def _inputs_and_streets(self) -> tuple[Inputs, OsmMap]:
+        if is_worth_a_process(self.folder):
+            zones = read_area(self.study, self.folder, ReadLog())
+            if not is_cached(self._streets_key(zones)):
+                with inputs_meanwhile(self.folder) as wait:
+                    osm = self._streets(zones)
+                    return wait(), osm
+        inputs = read_inputs(self.study, self.folder)
+        return inputs, self._streets(inputs.zones)
+
+    def _build_city(self) -> City:
+        study, (inputs, osm) = self.study, self._inputs_and_streets()
         self._refuse_changes()
         check_street_cover(inputs, osm.links, study)
         self.progress.begin("city", "Placing people and sites, and estimating blockage", 25)

@@ -37,6 +37,12 @@ def path(tmp_path):
     return tmp_path / "addresses.csv"
 
 
+def test_whole_numbers_written_with_a_point_lose_it(path):
+    path.write_text(f"street,number,lane,x,y\nElm Road,12.0,3.0,{X},{Y}\n")
+    found = addresses_in(path, unit="lane", crs="EPSG:3826")
+    assert found[["label", "unit"]].to_numpy().tolist() == [["12 Elm Road", "3"]]
+
+
 @pytest.mark.parametrize("encoding", ["utf-8", "cp950"])
 def test_door_plates_give_floors_labels_and_units(path, encoding):
     found = addresses_in(save_table(path, [*PLATES, PLATES[1]], encoding))

@@ -86,7 +86,10 @@ def _texts(table: Table, column: str | None) -> pd.Categorical:
         return _categories([""], np.zeros(len(table), int))
     codes, cells = pd.factorize(table.cells[column])
     texts = [tidy(unicodedata.normalize("NFKC", cell_text(c))) for c in cells.to_numpy(object)]
-    return _categories(texts, codes)
+    # Some programs add ".0" to whole numbers.
+    return _categories(
+        [t[:-2] if t.endswith(".0") and t[:-2].isdigit() else t for t in texts], codes
+    )
 
 
 def _categories(texts: list[str], codes: Any) -> pd.Categorical:
