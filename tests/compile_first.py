@@ -1,10 +1,9 @@
 """Compiles the solver once, so that parallel test workers do not each do it."""
 
 import tempfile
-from concurrent.futures import ProcessPoolExecutor
 
 import geo_shelter
-from geo_shelter.solve import Solver, solve
+from geo_shelter.solve import Solver, solve, warm_up
 from tests.solve.cases import town
 
 
@@ -20,6 +19,7 @@ def compile_routing():
 
 
 if __name__ == "__main__":
-    with ProcessPoolExecutor(2) as pool:
-        for task in [pool.submit(compile_solver), pool.submit(compile_routing)]:
-            task.result()
+    with warm_up.start() as warming:
+        compile_routing()
+        warming.wait()
+    compile_solver()

@@ -4,7 +4,7 @@ numba cannot type a call assigned with := in the test of a while loop; break out
 """
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -22,15 +22,25 @@ def _widened(kind: Any) -> Any:
     return types.boolean if isinstance(kind, types.Boolean) else kind
 
 
-def _compile(function: Function, **options: Any) -> Function:
+def _compile(function: Function, *, cache: bool = False, **options: Any) -> Function:
     # numba's cache watches a function's own file, but not those whose functions and constants it
     # builds in. Hashing only what is imported spares a recompilation after unrelated edits.
     function.__qualname__ += f"_{import_closure_hash(Path(function.__code__.co_filename))[:8]}"
     dispatcher = njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    if cache:
+        # With no folder to write in, each run compiles for itself.
+        with suppress(RuntimeError, AttributeError):
+            dispatcher.enable_caching()
     # Else numba compiles a callee again for each constant and each width of integer passed to it.
     if template := getattr(dispatcher, "get_call_template", None):
         dispatcher.get_call_template = lambda args, kws: template(tuple(map(_widened, args)), kws)
     return cast(Function, dispatcher)
+
+
+def cache_folder(function: Any) -> Path | None:
+    """Where a compiled function is kept between runs, if anywhere."""
+    folder = function.stats.cache_path if hasattr(function, "stats") else None
+    return Path(folder) if folder else None
 
 
 @contextmanager

@@ -21,6 +21,7 @@ from geo_shelter.solve.stopping import Stop
 
 ELITE_SHARE = 0.1
 PAPER_SIZE = 500
+_SENSE = np.array([[1.0], [1.0], [-1.0]])
 # A run whose size is not set visits about this many demand points in all.
 _DEFAULT_VISITS = 3e7
 _VISITS_WORTH_A_THREAD = 20_000
@@ -36,9 +37,14 @@ class Archive:
 
 def normalised(scores: Floats, among: Floats | None = None) -> Floats:
     """Eq. 23 to 25: each objective from 0, the worst `among` these, to 1, the best."""
-    among = (scores if among is None else among)[:, :3] * (1, 1, -1)
-    best, span = among.max(axis=0), np.ptp(among, axis=0)
-    return 1 - (best - scores[:, :3] * (1, 1, -1)) / np.where(span > 0, span, 1)
+    # An objective a row, since NumPy is slow along short rows.
+    own, every = (
+        np.multiply(some[:, :3].T, _SENSE, order="C")
+        for some in (scores, scores if among is None else among)
+    )
+    best = every.max(axis=1, keepdims=True)
+    span = best - every.min(axis=1, keepdims=True)
+    return np.ascontiguousarray((1 - (best - own) / np.where(span > 0, span, 1)).T)
 
 
 def fitness(scores: Floats, among: Floats | None = None) -> Floats:
@@ -70,18 +76,21 @@ def _breed(
     merit: Floats,
     totals: Floats,
     weights: Floats,
+    least: Floats,
     chances: Floats,
     crossover: float,
     children: Genes,
 ) -> None:
-    """Each pair of children has its own weights (Eq. 26) and one crossover point."""
+    """Each pair of children has its own column of weights (Eq. 26) and one crossover point."""
     length = parents.shape[1]
-    for pair in range(len(weights)):
-        own, least = weights[pair], np.inf
-        for k in range(len(merit)):
-            least = min(least, merit[k, 0] * own[0] + merit[k, 1] * own[1] + merit[k, 2] * own[2])
-        mother = _roulette_select(totals, own, least, chances[pair, 0])
-        father = _roulette_select(totals, own, least, chances[pair, 1])
+    for k in range(len(merit)):
+        z1, z2, z3 = merit[k, 0], merit[k, 1], merit[k, 2]
+        for pair in range(len(least)):
+            own = z1 * weights[0, pair] + z2 * weights[1, pair] + z3 * weights[2, pair]
+            least[pair] = own if own < least[pair] else least[pair]
+    for pair in range(len(least)):
+        mother = _roulette_select(totals, weights[:, pair], least[pair], chances[pair, 0])
+        father = _roulette_select(totals, weights[:, pair], least[pair], chances[pair, 1])
         cut = 1 + int(chances[pair, 2] * (length - 1)) if chances[pair, 3] < crossover else length
         for child in range(2 * pair, min(2 * pair + 2, len(children))):
             for site in range(length):
@@ -159,13 +168,13 @@ def _offspring(
     parents: Genes, scores: Floats, archive: Archive, settings: Solver, rng: np.random.Generator
 ) -> Genes:
     size, pairs = len(parents), (len(parents) + 1) // 2
-    weights = rng.random((pairs, 3))
+    weights = rng.random((pairs, 3)).T.copy()
     if settings.algorithm == "soga":
-        weights[:] = np.add(settings.soga_weights, 1e-12)
-    weights /= weights.sum(axis=1, keepdims=True)
+        weights[:] = np.add(settings.soga_weights, 1e-12)[:, None]
+    weights /= weights.sum(axis=0)
     merit, children = normalised(scores), np.empty_like(parents)
-    chances = rng.random((pairs, 4))
-    _breed(parents, merit, merit.cumsum(axis=0), weights, chances, settings.crossover, children)
+    chances, least, totals = rng.random((pairs, 4)), np.full(pairs, np.inf), merit.cumsum(axis=0)
+    _breed(parents, merit, totals, weights, least, chances, settings.crossover, children)
     flips = rng.binomial(children.size, settings.mutation)
     children.ravel()[rng.choice(children.size, flips, replace=False, shuffle=False)] ^= True
     if settings.algorithm in ("rrwm", "exact"):
@@ -192,13 +201,14 @@ def evolve(
         rng.random((size, sites)) < 0.5,
         Archive(np.zeros((0, sites), bool), np.zeros((0, 4))),
     )
+    parts = [slice(size * k // threads, size * (k + 1) // threads) for k in range(threads)]
     score = partial(evaluate, preferences, goal)
     with ThreadPoolExecutor(threads) as pool:
         for generation in range(generations):
             if goal.budget < np.inf or goal.max_sites < np.inf:
                 starts = rng.integers(sites, size=size)
                 _trim(preferences, with_fixed_types(goal), genes, rng.permutation(sites), starts)
-            mine, *theirs = np.array_split(genes, threads)
+            mine, *theirs = (genes[part] for part in parts)
             others = pool.map(score, theirs)
             scores = np.concatenate([score(mine), *others])
             archive = _update_archive(archive, genes, scores)

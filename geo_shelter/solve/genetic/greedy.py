@@ -82,17 +82,18 @@ def _evaluate(
                     preferences.row[point],
                     preferences.row[point + 1],
                 )
-                for arc in range(first, last):
-                    site = preferences.site[arc]
-                    if room[site]:
-                        taken = min(left, room[site])
-                        room[site], left = room[site] - taken, left - taken
-                        z1 += taken * preferences.utility[arc]
-                        z2 += (taken if preferences.safety_by_people else 1) * preferences.safety[
-                            arc
-                        ]
+                for step in range(first, last):
+                    # Unsigned indices spare the test for a negative one.
+                    at = np.uint64(step)
+                    to = np.uint64(preferences.site[at])
+                    if room[to]:
+                        taken = min(left, room[to])
+                        room[to], left = room[to] - taken, left - taken
+                        counted = taken if preferences.safety_by_people else 1
+                        z1 += taken * preferences.utility[at]
+                        z2 += counted * preferences.safety[at]
                         if len(used):
-                            used[arc] = taken
+                            used[at] = taken
                         if left == 0:
                             break
                 sheltered += preferences.people[point] - left

@@ -127,7 +127,7 @@ def meet_goal(
         root = _tight_relaxation(search, goal)
     else:
         scores = [plan.score(goal) for plan in plans if plan.unserved <= goal.max_unserved]
-        enough = max((score + gap * abs(score) for score in scores), default=lowest)
+        enough = max((score + gap / 2 * abs(score) for score in scores), default=lowest)
         root = search.relax(goal, start, _LATER_ROUNDS, target=enough, first_step=WARM_STEP)
     if root.bound <= lowest:
         return plans, None
