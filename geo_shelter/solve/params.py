@@ -6,7 +6,7 @@ may make a plan invalid or a bound false: tests/solve/test_properties.py checks 
 
 from dataclasses import dataclass, replace
 
-from geo_shelter.solve.model import UNLIMITED, Model
+from geo_shelter.solve.model import Model
 
 # A gap below this share counts as proven optimal.
 OPTIMALITY_GAP = 1e-6
@@ -137,36 +137,24 @@ class SearchParams:
         The two strategies. A real district is almost always dense.
     dense_arcs, dense_arcs_per_point
         A model is dense when it has more arcs than both. Only then does selecting arcs save time.
-    huge_arcs
-        A model with more arcs than this gets a coarser front.
-    huge_sweep_steps, huge_side_seeds
-        What replaces the strategy's `sweep_steps` and `side_seeds` on such a model.
     """
 
     small: Strategy = SMALL
     dense: Strategy = DENSE
     dense_arcs: int = 45_000
     dense_arcs_per_point: int = 12
-    huge_arcs: int = 1_000_000
-    huge_sweep_steps: int = 5
-    huge_side_seeds: int = 2
 
     def strategy(self, model: Model) -> Strategy:
         return self._strategy(len(model.site), len(model.people))
 
     def _strategy(self, arcs: int, points: int) -> Strategy:
         is_dense = arcs > max(self.dense_arcs, self.dense_arcs_per_point * points)
-        chosen = self.dense if is_dense else self.small
-        if arcs > self.huge_arcs:
-            chosen = replace(
-                chosen, sweep_steps=self.huge_sweep_steps, side_seeds=self.huge_side_seeds
-            )
-        return chosen
+        return self.dense if is_dense else self.small
 
     def fixed(self, arcs: int, points: int) -> "SearchParams":
         """Gives every model the strategy for this size, so that parts are treated as the whole."""
         chosen = self._strategy(arcs, points)
-        return replace(self, small=chosen, dense=chosen, huge_arcs=UNLIMITED)
+        return replace(self, small=chosen, dense=chosen)
 
 
 DEFAULT_PARAMS = SearchParams()

@@ -85,8 +85,7 @@ class FrontSearch:
         if not found:
             return []
         if self.coarse:
-            used = np.any([incumbent.open for incumbent in found], axis=0)
-            refiner = self._refiner(replace(self.crowd.rest, barred=~used), weight)
+            refiner = self._refiner(self.crowd.rest, weight)
         self.crowd.allocate(weight)
         return [self._allocated(refiner, incumbent, weight) for incumbent in found]
 
