@@ -2,6 +2,7 @@
 
 The rival is the best choice from a 100 m grid, by an integer programme that shares no code with
 the planner. The grid's points may stand anywhere, and have a straight walk to the nearest node.
+In a second trial they stand on that node, in the street, which no real shelter could.
 """
 
 import argparse
@@ -48,14 +49,15 @@ def tel_aviv(max_minutes: float, share: float = SHARE) -> tuple[Study, City]:
     return study, with_proposed_sites(city_from_inputs(inputs, osm, study, None), osm, None, study)
 
 
-def on_a_grid(city: City) -> City:
+def on_a_grid(city: City, *, moved: bool) -> City:
     west, south, east, north = city.zones.total_bounds + np.repeat([-GRID_M, GRID_M], 2)
     x, y = np.meshgrid(np.arange(west, east, GRID_M), np.arange(south, north, GRID_M))
     xy = np.column_stack([x.ravel(), y.ravel()])
     snap_m, node = KDTree(city.node_xy).query(xy)
     columns = {"node": node, "snap_m": snap_m, "capacity": PLACES, "cost": 1.0}
     grid = gpd.GeoDataFrame(columns, geometry=shapely.points(xy), crs=city.sites.crs)
-    grid = grid[grid["snap_m"] < GRID_M].assign(must_open=False, barred=False)
+    grid = grid.assign(snap_m=0.0 if moved else snap_m, must_open=False, barred=False)
+    grid = grid[snap_m < GRID_M]
     listed = city.sites[city.sites["must_open"]]
     return replace(city, sites=pd.concat([listed[grid.columns], grid], ignore_index=True))
 
@@ -118,19 +120,17 @@ def main() -> None:
     audit(problem, found.solution.plan)
     ours = [len(found.build_order), found.least_sites, f"{found.in_time:,}", f"{seconds:.0f}"]
 
-    grid, grid_siren = problem_and_siren(on_a_grid(city), study)
-    wanted, start = math.ceil(asked.share * problem.people.sum() - 1e-9), time.process_time()
-    rival = fewest_by_milp(grid, grid_siren, wanted, asked.milp_seconds)
-    rival.append(f"{time.process_time() - start:.0f}")
-    print(
-        f"{wanted:,} people are wanted in time. The listed shelters get {found.in_time_before:,}."
-    )
+    rows = [["geo-shelter", f"{proposed.sum():,}", *ours]]
+    wanted = math.ceil(asked.share * problem.people.sum() - 1e-9)
+    for name, moved in (("as it lies", False), ("moved onto the streets", True)):
+        grid, grid_siren = problem_and_siren(on_a_grid(city, moved=moved), study)
+        start = time.process_time()
+        rival = fewest_by_milp(grid, grid_siren, wanted, asked.milp_seconds)
+        places, spent = f"{(~grid.must_open).sum():,}", f"{time.process_time() - start:.0f}"
+        rows.append([f"{GRID_M} m grid, {name}", places, *rival, spent])
+    print(f"Wanted in time: {wanted:,}. With the listed shelters alone: {found.in_time_before:,}.")
     print_table(
-        ["Method", "Places", "New shelters", "Lower bound", "People in time", "CPU seconds"],
-        [
-            ["geo-shelter", f"{proposed.sum():,}", *ours],
-            [f"{GRID_M} m grid, HiGHS", f"{(~grid.must_open).sum():,}", *rival],
-        ],
+        ["Method", "Places", "New shelters", "Lower bound", "People in time", "CPU seconds"], rows
     )
 
 

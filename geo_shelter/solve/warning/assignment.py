@@ -5,13 +5,16 @@ people. Its rows are the points, the capacities and the doors' limits. A site's 
 every basic solution is whole. Few columns and few door rows matter, so both are added as needed.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 
 from geo_shelter._utils.arrays import Flags, Floats, Ints, totals
-from geo_shelter.solve.audit import require
+from geo_shelter.solve.audit import checked_bound, require
 from geo_shelter.solve.problem import Plan, Problem, plan_from_allocation
 from geo_shelter.solve.stopping import Stop
+from geo_shelter.solve.warning.selection import Choice
 from geo_shelter.solve.warning.siren import Reach, sums_before
 
 # A column must gain this share of the values' range for each person.
@@ -39,7 +42,7 @@ class Assignment:
     ) -> None:
         import highspy
 
-        self.problem, self.usable, self.weight = problem, usable, weight
+        self.problem, self.weight = problem, weight
         timely = np.flatnonzero(usable[reach.site])
         late = np.flatnonzero(usable[problem.pair_site] & (problem.people > 0)[problem.pair_demand])
         self.pair = np.concatenate([reach.pair[timely], late])
@@ -53,7 +56,7 @@ class Assignment:
         if len(value):
             value = (value - value.min()) / (np.ptp(value) or 1)
         # A chain of moves passes each point once, and changes those with a place by one at most.
-        self.place_bonus = len(problem.people) + 1.0
+        self.place_bonus = 2.0 * len(problem.people) + 2
         self.gain = value + self.place_bonus * np.where(np.arange(len(value)) < len(timely), 3, 1)
         self.columns, self.row_key = np.zeros(0, np.int64), np.zeros(0, np.int64)
         self.people, self.reduced = np.zeros(0, np.int64), self.gain
@@ -118,10 +121,7 @@ class Assignment:
         self.reduced[self.columns] = 0
 
     def solve(self, is_open: Flags, stop: Stop) -> Plan:
-        """After a stop, it adds no more columns than the first ones."""
-        places = self.problem.capacity * is_open
-        for site in np.flatnonzero(self.usable).tolist():
-            self.highs.changeRowBounds(len(self.problem.people) + site, -np.inf, places[site])
+        """`is_open` may only grow from call to call. A stop ends the adding of columns."""
         live, first = is_open[self.site], True
         while len(self.gain):
             if len(self.columns):
@@ -140,6 +140,48 @@ class Assignment:
             self.problem, pairs[people > 0], people[people > 0], self.weight
         )
 
-    def might_shelter_more(self) -> Flags:
-        """The closed sites that the duals do not rule out."""
-        return totals(self.site, self.reduced > 1 + _LEAST_GAIN, len(self.problem.cost)) > 0
+    def _hopeful(self, is_open: Flags, price: Floats) -> Ints:
+        """The closed sites that the duals do not rule out. Room for those left out comes first."""
+        problem, gains = self.problem, self.reduced > self.place_bonus / 2
+        left_out = problem.people[np.unique(self.point)].sum() - self.people.sum()
+        most = np.minimum(problem.capacity, left_out) * ~is_open
+        people = problem.people[self.point] * gains
+        is_late = self.key % self.span == self.span - 1
+        helped, placed = (
+            np.minimum(totals(self.site, some, len(most)), most) / price
+            for some in (people, people * is_late)
+        )
+        return np.lexsort((-helped, -placed))[: np.count_nonzero(helped)]
+
+    def solve_with_more_sites(self, is_open: Flags, choice: Choice, stop: Stop) -> Plan:
+        """Also open other usable sites, within the limits, while that gives more people a place.
+
+        Someone in time can hold the only place that a late person reaches. A new site may itself
+        fill with people in time, so after each trial that fails, twice as many are opened.
+        """
+        is_open, batch = is_open.copy(), 1
+        best = self.solve(is_open, stop)
+        while not stop:
+            opened = 0
+            for site in self._hopeful(is_open, choice.price):
+                is_open[site] = opened < batch
+                is_open[site] &= choice.allows(is_open)
+                opened += int(is_open[site])
+            if opened == 0:
+                break
+            if (plan := self.solve(is_open, stop)).sheltered > best.sheltered:
+                best, batch = plan, max(batch // 2, 1)
+            else:
+                batch *= 2
+        return best
+
+
+def with_value_bound(problem: Problem, plan: Plan) -> Plan:
+    """As if everyone could have their best site, and only the best placed were sheltered."""
+    best, usable = np.full(len(problem.people), -np.inf), ~problem.barred[problem.pair_site]
+    np.maximum.at(best, problem.pair_demand[usable], problem.values(plan.weight)[usable])
+    order = np.argsort(-best)[: np.isfinite(best).sum()]
+    people, best = problem.people[order], best[order]
+    needed = np.clip(plan.sheltered - (np.cumsum(people) - people), 0, people)
+    bound = float(np.where(best > 0, people, needed) @ best)
+    return replace(plan, bound=checked_bound(bound, plan.value, 1e-9 * (1 + abs(bound))))

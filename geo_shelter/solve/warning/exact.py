@@ -29,11 +29,7 @@ class Programme:
             for name in ("point", "site", "slack")
         )
         entries, timely = np.arange(len(point)), np.arange(len(point)) < len(reaches[0].pair)
-        level = np.append(
-            levels_of(reaches[0])[1], entries[~timely & (np.diff(site, prepend=-1) != 0)]
-        )
-        if not timely.all():
-            level = np.union1d(level, [timely.sum()])
+        level = np.concatenate([levels_of(r)[1] + k * timely.sum() for k, r in enumerate(reaches)])
         counted = (site[level, None] == site) & (slack[level, None] >= slack)
         counted &= timely | ~timely[level, None]
         switch = np.arange(self.sites) == site[:, None]

@@ -181,7 +181,7 @@ class Network:
         self.left_out = self._places[len(self._graph.degree) :][: len(reach.people)]
         self._freed = np.zeros(len(reach.people), np.int64)
         self._switched: list[tuple[int, bool]] = []
-        self._committed = 0
+        self._committed, self._reachable = 0, reach.people[np.unique(reach.point)].sum()
 
     @property
     def work(self) -> int:
@@ -211,7 +211,7 @@ class Network:
         return begin < end
 
     def open(self, site: int, most_nodes: int) -> None:
-        if self._switch(site, True):
+        if self._switch(site, True) and self.served < self._reachable:
             self.served += _augment(self._graph, self._top[site : site + 1], _BACKWARD, most_nodes)
 
     def close(self, site: int) -> Ints:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from geo_shelter._utils.arrays import Flags, Floats, Ints
+from geo_shelter._utils.arrays import Flags, Floats, Ints, totals
 from geo_shelter.errors import InputError
 from geo_shelter.solve.audit import checked_bound, require
 from geo_shelter.solve.flow.max_flow import max_flow
@@ -16,7 +16,7 @@ from geo_shelter.solve.settings import Solver
 from geo_shelter.solve.solver import Solution, limits_of
 from geo_shelter.solve.stopping import Stop, interruptibly
 from geo_shelter.solve.warning import exact
-from geo_shelter.solve.warning.assignment import Assignment
+from geo_shelter.solve.warning.assignment import Assignment, with_value_bound
 from geo_shelter.solve.warning.bound import Relaxation, relax
 from geo_shelter.solve.warning.network import EXACT, Network
 from geo_shelter.solve.warning.search import Annealing, add_greedily, drop_idle, nearby_nodes
@@ -25,6 +25,7 @@ from geo_shelter.solve.warning.siren import Siren, inside_by, reach_of
 
 # With no limit and no share, a new shelter must add more people than this share of its places.
 LEAST_USEFUL_SHARE = 0.05
+_MOST_LATE_PAIRS, _LATE_SITES = 100_000, 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,8 +42,9 @@ class WarningSolution:
         No plan within the limits gets more in time. If a share was met, or no limit was set, this
         holds for the plans that cost no more than this one.
     least_sites, least_cost
-        No plan meets the share with fewer sites, or for less, on top of the must-open sites. None
-        if no share was asked for, or the plan misses it.
+        No plan meets the share with fewer sites, or for less, on top of the must-open sites. With
+        no proposed sites, this is among plans that shelter as many. None if no share was asked
+        for, or the plan misses it.
     build_order, added
         The open sites that are not must-open, and the people in time that each adds in that order.
     in_time_before
@@ -68,15 +70,15 @@ def _choice(problem: Problem, settings: Solver, proposed: Flags) -> Choice:
     return Choice(fixed, free, problem.cost, budget, limits.max_sites - fixed.sum())
 
 
-def _with_value_bound(problem: Problem, plan: Plan) -> Plan:
-    """As if everyone could have their best site, and only the best placed were sheltered."""
-    best, usable = np.full(len(problem.people), -np.inf), ~problem.barred[problem.pair_site]
-    np.maximum.at(best, problem.pair_demand[usable], problem.values(plan.weight)[usable])
-    order = np.argsort(-best)[: np.isfinite(best).sum()]
-    people, best = problem.people[order], best[order]
-    needed = np.clip(plan.sheltered - (np.cumsum(people) - people), 0, people)
-    bound = float(np.where(best > 0, people, needed) @ best)
-    return replace(plan, bound=checked_bound(bound, plan.value, 1e-9 * (1 + abs(bound))))
+def _sampled(problem: Problem) -> Problem:
+    """Enough pairs to judge whether the late have room: some for each point, by capacity."""
+    if len(problem.minutes) <= _MOST_LATE_PAIRS:
+        return problem
+    places = (problem.capacity * ~problem.barred)[problem.pair_site]
+    in_reach = totals(problem.pair_demand, places, len(problem.people))[problem.pair_demand]
+    kept = np.random.default_rng(0).random(len(places)) * in_reach < _LATE_SITES * places
+    by_pair = ("pair_demand", "pair_site", "minutes", "utility", "passability")
+    return replace(problem, **{name: getattr(problem, name)[kept] for name in by_pair})
 
 
 class _Planner:
@@ -93,7 +95,7 @@ class _Planner:
         self.opens_for_late = not self.builds and bool(choice.free.any())
         self.reaches = [self.reach]
         if self.opens_for_late:
-            self.reaches.append(reach_of(problem, siren, self.usable, math.inf))
+            self.reaches.append(reach_of(_sampled(problem), siren, self.usable, math.inf))
         self.selection = Selection(choice, [Network(reach) for reach in self.reaches])
         self.selection.reset(self.usable)
         self.most = [network.served for network in self.selection.networks]
@@ -101,9 +103,10 @@ class _Planner:
         self.wanted = math.ceil(share * problem.people.sum() - 1e-9) if share else None
         self.target = min(self.wanted or EXACT, self.most[0])
         self.selection.targets = [self.target, *self.most[1:]]
-        self.is_limited = choice.budget < math.inf or choice.max_sites < math.inf
         self.ones = np.ones(len(problem.cost))
         self.relaxations: list[Relaxation] = []
+        self.open_ended = self.builds and not choice.is_limited and self.wanted is None
+        self.small = sum(len(reach.pair) for reach in self.reaches) <= exact.MOST_PAIRS
 
     def _relax(self, size: Floats, room: float) -> Relaxation:
         found = relax(self.reach, self.choice, size, room, self.settings.effort, self.stop)
@@ -131,9 +134,9 @@ class _Planner:
 
     def search(self) -> None:
         selection, choice, nothing = self.selection, self.choice, 0 * self.ones
-        open_ended = self.builds and not self.is_limited and self.wanted is None
+        open_ended = self.open_ended
         least_gain = self.problem.capacity * LEAST_USEFUL_SHARE * open_ended
-        if not self.builds and not self.is_limited:
+        if not self.builds and not choice.is_limited:
             self._fix_essential()
         selection.reset(selection.choice.fixed)
         sites, price = np.flatnonzero(selection.choice.free), selection.price
@@ -142,13 +145,13 @@ class _Planner:
             selection, sites, self.ones if by_count else price, least_gain, nearby_nodes(selection)
         )
         selection.reset(selection.is_open.copy())
-        if not self.is_limited and not open_ended:
+        if not choice.is_limited and not open_ended:
             add_greedily(selection, sites[~selection.is_open[sites]], price, nothing)
         drop_idle(selection, least_gain)
         if open_ended:
             selection.choice = choice._replace(max_sites=selection.count)
         promise, least_price = nothing, 0.0
-        if self.builds or self.is_limited or self.wanted:
+        if self.builds or choice.is_limited or self.wanted:
             spent = price[selection.is_open & choice.free].sum()
             promise = self._relax(price, spent).gain / price
             least_price = self._least(price) - (spent - selection.spent)
@@ -158,8 +161,7 @@ class _Planner:
             drop_idle(selection, least_gain)
         selection.choice = choice
         selection.reset(selection.is_open.copy())
-        self.small = not open_ended and sum(len(r.pair) for r in self.reaches) <= exact.MOST_PAIRS
-        if self.small and not self.stop:
+        if self.small and not open_ended and not self.stop:
             self._solve_exactly()
 
     def _solve_exactly(self) -> None:
@@ -180,45 +182,32 @@ class _Planner:
                 selection.reset(before)
 
     def assign(self) -> Plan:
-        selection, stop = self.selection, self.stop
-        is_open, start = selection.is_open.copy(), selection.networks[0].people_on_entries
+        selection = self.selection
+        is_open, start = selection.is_open, selection.networks[0].people_on_entries
         offered = self.usable if self.opens_for_late else is_open
         assignment = Assignment(
             self.problem, self.reach, offered, self.settings.weight, np.flatnonzero(start)
         )
-        plan, untried = assignment.solve(is_open, stop), offered & ~is_open
-        # Someone in time can hold the only place that a late person reaches. Another site may help.
-        while self.opens_for_late and plan.sheltered < self.most[1] and not stop:
-            hopeful = np.flatnonzero(untried & assignment.might_shelter_more())
-            if not (sites := [site for site in hopeful.tolist() if selection.affords(site)]):
-                break
-            site = min(sites, key=lambda site: selection.price[site])
-            untried[site], is_open[site] = False, True
-            if (other := assignment.solve(is_open, stop)).sheltered > plan.sheltered:
-                plan = other
-                selection.reset(is_open)
-            else:
-                is_open[site] = False
-                assignment.solve(is_open, stop)
-        return _with_value_bound(self.problem, replace(plan, **self._scored(plan)))
-
-    def _scored(self, plan: Plan) -> dict[str, Any]:
-        """Scored sites stay open, even those that nobody uses."""
+        plan = assignment.solve_with_more_sites(is_open, self.choice, self.stop)
+        # Scored sites stay open, even those that nobody uses.
         is_open = plan.open | self.choice.fixed
-        return {"open": is_open, "z3": float(self.problem.cost[is_open].sum())}
+        plan = replace(plan, open=is_open, z3=float(self.problem.cost[is_open].sum()))
+        return with_value_bound(self.problem, plan)
 
     def in_time_bound(self, plan: Plan, in_time: int) -> int:
         choice, chosen = self.choice, plan.open & self.choice.free
         if in_time == self.most[0]:
             return in_time
-        if not self.is_limited or in_time >= self.target:
+        if not choice.is_limited or in_time >= self.target:
             cost = choice.cost[chosen].sum() * (1 + 1e-12)
             sites = choice.max_sites if choice.cost[choice.free].any() else chosen.sum()
             choice = choice._replace(budget=cost, max_sites=sites)
         limits = [(choice.cost, choice.budget), (self.ones, choice.max_sites)]
         limits = [(size, room) for size, room in limits if room < math.inf]
         for size, room in limits:
-            if np.ptp(choice.cost[choice.free]) > 0 or not self.relaxations:
+            if not self.relaxations or (
+                self.choice.is_limited and np.ptp(choice.cost[choice.free])
+            ):
                 self._relax(size, room)
         bounds = [found.most_people(*limit) for found in self.relaxations for limit in limits]
         if self.small and not self.stop:
@@ -228,6 +217,8 @@ class _Planner:
 
     def least(self, size: Floats, plan: Plan) -> float:
         least, reached = self._least(size), size[plan.open & self.choice.free].sum()
+        if self.opens_for_late:
+            least = max(least, self._places().least(size, plan.sheltered))
         if least < reached and self.small and not self.stop:
             programme = exact.Programme(self.choice, [self.reach])
             programme.maximise(programme.in_time, self.target)
@@ -244,11 +235,29 @@ class _Planner:
         order, added = np.array(steps, np.int64).reshape(-1, 2).T
         return before, order, added
 
+    def _places(self) -> Relaxation:
+        """No set shelters more people than it has places."""
+        places = self.problem.capacity.astype(float)
+        return Relaxation(places[self.choice.fixed].sum(), places * self.choice.free)
+
+    def _tight_limits(self, plan: Plan) -> dict[str, Any]:
+        problem, choice = self.problem, self.choice
+        possible = int(max_flow(problem).used.sum())
+        if plan.sheltered == possible or max_flow(problem, plan.open).used.sum() == possible:
+            return {}
+        least = self._places().least(problem.cost, possible) + float(
+            problem.cost[choice.fixed].sum()
+        )
+        figures = {"sheltered": plan.sheltered, "possible": possible, "least_cost": least}
+        return {"limits_too_tight": figures}
+
     def findings(self, plan: Plan, in_time: int, least_cost: float | None) -> dict[str, Any]:
         problem, findings = self.problem, dict[str, Any]()
         if self.settings.score_only:
             possible = int(max_flow(problem).used.sum())
             findings["scored"] = {"sites": int(self.choice.fixed.sum()), "possible": possible}
+        if self.choice.is_limited and self.opens_for_late:
+            findings |= self._tight_limits(plan)
         if self.wanted is None:
             return findings
         figures = {"minutes": self.siren.warning_minutes, "wanted": self.wanted, "reached": in_time}
@@ -264,7 +273,6 @@ class _Planner:
         return findings
 
     def run(self, say: Callable[[str], None]) -> WarningSolution:
-        self.small = False
         if self.choice.free.any():
             say("Choosing the sites that get the most people inside in time")
             self.search()
@@ -282,10 +290,9 @@ class _Planner:
         if self.wanted is not None and in_time >= self.wanted:
             least_sites = math.ceil(self.least(self.ones, plan) - 1e-9)
             least_cost = self.least(self.problem.cost, plan)
-        met = in_time >= (self.wanted or 0)
-        solution = Solution(
-            [plan], 0, bool(self.stop), met, self.findings(plan, in_time, least_cost)
-        )
+        findings = self.findings(plan, in_time, least_cost)
+        met = in_time >= (self.wanted or 0) and "limits_too_tight" not in findings
+        solution = Solution([plan], 0, bool(self.stop), met, findings)
         return WarningSolution(
             solution, in_time, bound, least_sites, least_cost, order, added, before
         )

@@ -12,7 +12,7 @@ from geo_shelter.solve.warning.network import EXACT
 from geo_shelter.solve.warning.selection import Selection
 
 # At an effort of 1, the search ends at the first of: moves for each site, moves, arcs scanned.
-_MOVES_PER_SITE, _MOST_MOVES, _MOST_WORK = 60, 80_000, 8e8
+_MOVES_PER_SITE, _MOST_MOVES, _MOST_WORK = 60, 80_000, 5e8
 # A move looks for paths among the nodes of about this many sites.
 _SITES_SEARCHED = 12
 _CANDIDATES_TRIED = 6

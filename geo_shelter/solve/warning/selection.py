@@ -23,6 +23,10 @@ class Choice(NamedTuple):
         highest = self.cost[self.free].max(initial=0)
         return self.cost / highest + 1e-7 if highest else np.ones(len(self.cost))
 
+    @property
+    def is_limited(self) -> bool:
+        return self.budget < np.inf or self.max_sites < np.inf
+
     def allows(self, is_open: Flags) -> bool:
         chosen = is_open & self.free
         return bool(self.cost[chosen].sum() <= self.budget and chosen.sum() <= self.max_sites)
@@ -31,14 +35,18 @@ class Choice(NamedTuple):
 class Selection:
     """Open sites on one or two networks: of the people in time, and of those with any place.
 
-    `score` counts the people in time, up to their target. Those with a place only break its ties.
+    `score` counts both, each up to its target. Under a limit the targets may be out of reach, so
+    the second only breaks ties.
     """
 
     def __init__(self, choice: Choice, networks: list[Network]) -> None:
         self.choice, self.networks, self.price = choice, networks, choice.price
         self.is_open = np.zeros(len(choice.cost), bool)
         self.targets = [EXACT] * len(networks)
-        self._weights = [1.0, 0.5 / (len(self.price) + networks[0].reach.people.sum())]
+        self._weights = [
+            1.0,
+            0.5 / (1 + networks[0].reach.people.sum()) if choice.is_limited else 1.0,
+        ]
         self._switched: list[int] = []
         self.count, self.cost, self.spent = 0, 0.0, 0.0
         self.reset(choice.fixed)
@@ -117,5 +125,6 @@ class Selection:
         for network in self.networks:
             network.fill(self.is_open)
         chosen = self.chosen
+        self.count = len(chosen)
         self.cost, self.spent = self.choice.cost[chosen].sum(), self.price[chosen].sum()
         self.commit()

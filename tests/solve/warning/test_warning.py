@@ -202,6 +202,27 @@ def test_a_stopped_search_gives_a_valid_plan():
     assert 0 < found.in_time <= found.in_time_bound
 
 
+def test_a_limit_that_leaves_people_out_of_a_list_is_reported():
+    problem, siren = town(2)
+    solution = plan_for_warning(problem, siren, Solver(max_sites=2)).solution
+    figures = solution.findings["limits_too_tight"]
+    assert not solution.request_met
+    assert figures["sheltered"] < figures["possible"]
+    assert 0 < figures["least_cost"] <= plan_for_warning(problem, siren).solution.plan.z3
+
+
+def test_scoring_a_town_with_no_shelter_yet_builds_nothing():
+    found = build(*town(2, listed=0), score_only=True)
+    assert (found.in_time, found.solution.plan.open.sum()) == (0, 0)
+
+
+def test_free_sites_are_counted():
+    problem, siren = town(0, equal_costs=True)
+    priced = build(problem, siren, within_share=0.5)
+    free = build(replace(problem, cost=0 * problem.cost), siren, within_share=0.5)
+    assert free.least_sites == len(free.build_order) == len(priced.build_order) > 0
+
+
 def test_door_rates_must_fit_the_sites():
     with pytest.raises(InputError, match="each of the 6 sites"):
         plan_for_warning(town(0)[0], Siren(2, 0, [60]))
