@@ -20,6 +20,7 @@ from geo_shelter.solve.warning.siren import Reach, sums_before
 # A column must gain this share of the values' range for each person.
 _LEAST_GAIN = 1e-6
 _COLUMNS_PER_POINT = 2
+_PLACES_FIRST = 32
 
 
 def _best_in_groups(group: Ints, score: Floats, count: int) -> Ints:
@@ -35,10 +36,20 @@ def _best_in_groups(group: Ints, score: Floats, count: int) -> Ints:
 
 
 class Assignment:
-    """The programme for the `usable` sites. `start` lists entries of `reach` to begin with."""
+    """The programme for the `usable` sites. `start` lists entries of `reach` to begin with.
+
+    With `places_first`, one more person with a place outweighs many more in time.
+    """
 
     def __init__(
-        self, problem: Problem, reach: Reach, usable: Flags, weight: float, start: Ints
+        self,
+        problem: Problem,
+        reach: Reach,
+        usable: Flags,
+        weight: float,
+        start: Ints,
+        *,
+        places_first: bool = False,
     ) -> None:
         import highspy
 
@@ -56,8 +67,9 @@ class Assignment:
         if len(value):
             value = (value - value.min()) / (np.ptp(value) or 1)
         # A chain of moves passes each point once, and changes those with a place by one at most.
-        self.place_bonus = 2.0 * len(problem.people) + 2
-        self.gain = value + self.place_bonus * np.where(np.arange(len(value)) < len(timely), 3, 1)
+        chain = 2.0 * len(problem.people) + 2
+        self.place_bonus = chain * (_PLACES_FIRST if places_first else 1)
+        self.gain = value + self.place_bonus + 2 * chain * (np.arange(len(value)) < len(timely))
         self.columns, self.row_key = np.zeros(0, np.int64), np.zeros(0, np.int64)
         self.people, self.reduced = np.zeros(0, np.int64), self.gain
         self.highs = highspy.Highs()

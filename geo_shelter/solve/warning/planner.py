@@ -105,6 +105,7 @@ class _Planner:
         self.selection.targets = [self.target, *self.most[1:]]
         self.ones = np.ones(len(problem.cost))
         self.relaxations: list[Relaxation] = []
+        self.places_first = False
         self.open_ended = self.builds and not choice.is_limited and self.wanted is None
         self.small = sum(len(reach.pair) for reach in self.reaches) <= exact.MOST_PAIRS
 
@@ -181,14 +182,21 @@ class _Planner:
             ):
                 selection.reset(before)
 
+    def _in_time(self, plan: Plan) -> int:
+        return int(inside_by(self.problem, plan, self.siren, self.siren.warning_minutes).sum())
+
     def assign(self) -> Plan:
-        selection = self.selection
-        is_open, start = selection.is_open, selection.networks[0].people_on_entries
+        is_open, plan = self.selection.is_open, None
+        start = np.flatnonzero(self.selection.networks[0].people_on_entries)
         offered = self.usable if self.opens_for_late else is_open
-        assignment = Assignment(
-            self.problem, self.reach, offered, self.settings.weight, np.flatnonzero(start)
-        )
-        plan = assignment.solve_with_more_sites(is_open, self.choice, self.stop)
+        given = self.problem, self.reach, offered, self.settings.weight, start
+        # Beyond the share that was asked for, getting more in time must not cost anyone a place.
+        if self.opens_for_late and self.wanted and self.selection.in_time > self.wanted:
+            assignment = Assignment(*given, places_first=True)
+            plan = assignment.solve_with_more_sites(is_open, self.choice, self.stop)
+            self.places_first = self._in_time(plan) >= self.wanted
+        if plan is None or not self.places_first:
+            plan = Assignment(*given).solve_with_more_sites(is_open, self.choice, self.stop)
         # Scored sites stay open, even those that nobody uses.
         is_open = plan.open | self.choice.fixed
         plan = replace(plan, open=is_open, z3=float(self.problem.cost[is_open].sum()))
@@ -277,15 +285,16 @@ class _Planner:
             say("Choosing the sites that get the most people inside in time")
             self.search()
         say("Sending people to their shelters")
-        plan, siren = self.assign(), self.siren
-        in_time = int(inside_by(self.problem, plan, siren, siren.warning_minutes).sum())
+        in_time = self._in_time(plan := self.assign())
         say("Checking how close the plan is to the best possible")
         before, order, added = self.build_order(plan)
-        counted = before + int(added.sum())
+        counted, cut_short = before + int(added.sum()), self.places_first or bool(self.stop)
         require(
-            in_time == counted or (bool(self.stop) and in_time >= self.selection.in_time),
+            in_time <= counted if cut_short else in_time == counted,
             f"{in_time} people are in time, but its sites can take {counted}",
         )
+        curve = np.minimum(np.cumsum([before, *added]), in_time)
+        before, added = int(curve[0]), np.diff(curve)
         bound, least_sites, least_cost = self.in_time_bound(plan, in_time), None, None
         if self.wanted is not None and in_time >= self.wanted:
             least_sites = math.ceil(self.least(self.ones, plan) - 1e-9)

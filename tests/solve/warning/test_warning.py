@@ -186,6 +186,16 @@ def test_a_listed_site_opens_for_someone_whose_only_place_is_taken(method):
     assert (found.in_time, found.solution.plan.sheltered) == (1, 2)
 
 
+def test_beyond_a_share_from_a_list_nobody_loses_a_place_to_someone_in_time():
+    # Point 0 is in time only at site 0, which is also the only site that point 1 reaches.
+    pairs = [0, 0, 1, 2], [0, 1, 0, 1], [1, 5, 5, 1]
+    problem = Problem([1, 1, 2], [1, 3], [1, 1], *pairs, [1] * 4, [1] * 4)
+    for share, expected in ((0.5, (2, 4)), (0.75, (3, 3))):
+        found = plan_for_warning(problem, Siren(2, 0, [np.inf] * 2), Solver(within_share=share))
+        assert (found.in_time, found.solution.plan.sheltered) == expected
+        assert found.in_time_before + found.added.sum() == found.in_time
+
+
 def test_when_nobody_can_be_in_time_the_late_still_get_a_place():
     problem, siren = town(0)
     found = plan_for_warning(problem, replace(siren, warning_minutes=0.21))
