@@ -6,13 +6,14 @@ import shapely
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from geo_shelter.export.wording import texts
+from geo_shelter.export.wording import names, texts
 
 Geometries = NDArray[np.object_]
 Integers = NDArray[np.int64]
 Floats = NDArray[np.float64]
 
 FLOW, SHELTER, UNSERVED = "#0072B2", "#006d2c", "#CC3399"
+PROPOSED, LATE = "#E66100", "#b2182b"
 WATER, GREEN, BOUNDARY = "#d7e8f3", "#e4efdc", "#54278f"
 BLOCKAGE = ("#fee391", "#fec44f", "#fe9929", "#cc4c02", "#662506")  # ColorBrewer YlOrBr
 BLOCKAGE_BREAKS = (0.01, 0.05, 0.15, 0.3)
@@ -23,11 +24,11 @@ CATEGORIES = (
     "#0072B2",
     "#E69F00",
     "#009E73",
-    "#332288",
+    "#6A4FB6",
     "#882255",
     "#D55E00",
     "#999933",
-    "#444444",
+    "#17A5C4",
 )
 
 _MAIN = ("motorway", "trunk", "primary", "secondary")
@@ -67,15 +68,50 @@ def named_streets(roads: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame({"name": unique[owner], "rank": rank[owner], "geometry": straightened})
 
 
+def _entrances(shelters: pd.DataFrame) -> pd.DataFrame:
+    """For each destination, the open site that takes most people, with `row` its position."""
+    sites = shelters.assign(row=np.arange(len(shelters)))[shelters["open"].to_numpy(bool)]
+    busiest = sites.sort_values("assigned", ascending=False, kind="stable")
+    return busiest.drop_duplicates("destination_id").sort_values("row")
+
+
 def shelter_numbers(shelters: pd.DataFrame) -> Integers:
-    """The number that each open site has on every page, in reading order; 0 if it is not open."""
-    rows = np.flatnonzero(shelters["open"].to_numpy(bool))
-    x, y = shapely.get_coordinates(shapes(shelters)[rows]).T
-    numbers = np.zeros(len(shelters), dtype=np.int64)
-    if len(rows):
-        band = max(np.ptp(y), 1.0) / np.ceil(np.sqrt(len(rows)) / 1.5)
-        numbers[rows[np.lexsort((x, (y.max() - y) // band))]] = np.arange(1, len(rows) + 1)
-    return numbers
+    """The number that each open site has on every page, in reading order; 0 if it is not open.
+
+    The sites of one campus share a number.
+    """
+    entrances = _entrances(shelters)
+    x, y = shapely.get_coordinates(shapes(entrances)).T
+    numbers = np.zeros(len(x) + 1, dtype=np.int64)
+    if len(x):
+        band = max(np.ptp(y), 1.0) / np.ceil(np.sqrt(len(x)) / 1.5)
+        numbers[np.lexsort((x, (y.max() - y) // band))] = np.arange(1, len(x) + 1)
+    own = numbers[positions(entrances["destination_id"], shelters["destination_id"])]
+    return np.where(shelters["open"].to_numpy(bool), own, 0)
+
+
+def destinations(shelters: pd.DataFrame) -> pd.DataFrame:
+    """What residents know as one shelter, by `number`: a site, or the sites of one campus."""
+    table = _entrances(shelters.assign(number=shelter_numbers(shelters)))
+    shared = table["destination_id"].map(shelters["destination_id"].value_counts()) > 1
+    table = table.assign(name=table["destination"].where(shared, table["name"]))
+    return table.assign(
+        name=names(table, "site_id"),
+        address=texts(table["address"]),
+        proposed=table["status"] == "proposed",
+    ).sort_values("number", ignore_index=True)
+
+
+def area_colours(layers: dict[str, pd.DataFrame]) -> Integers:
+    """An index into CATEGORIES for each site. A campus has one, and neighbouring areas differ."""
+    sites, demand = layers["shelters"], layers["demand"].dropna(subset="site_id")
+    campus = pd.factorize(sites["destination_id"])[0].astype(np.int64)
+    used, group = np.unique(
+        campus[positions(sites["site_id"], demand["site_id"])], return_inverse=True
+    )
+    colours = np.zeros(len(sites), dtype=np.int64)
+    colours[used] = contrasting_colours(shapely.get_coordinates(shapes(demand)), group, len(used))
+    return colours[campus]
 
 
 def contrasting_colours(xy: Floats, group: Integers, groups: int) -> Integers:

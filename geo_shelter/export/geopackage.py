@@ -12,8 +12,10 @@ import pyogrio
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from geo_shelter.errors import GeoShelterError, InputError
+from geo_shelter.export.completion import completed
 from geo_shelter.export.publish import WORK, locked
 from geo_shelter.export.qgis.qml import style_table
+from geo_shelter.export.wording import words_of
 from geo_shelter.results.result import FORMAT_VERSION, Result
 
 # GDAL now writes 1.4 by default, which the GDAL of QGIS 3.22 opens with a warning.
@@ -23,7 +25,9 @@ REQUIRED = ("shelters", "demand", "routes", "roads", "zones", "plans")
 # Declared, so that a layer has the same type whether or not it has rows.
 GEOMETRY_TYPES = {
     **dict.fromkeys(("shelters", "demand", "rejected", "stress_shelters", "robust_sites"), "Point"),
-    **dict.fromkeys(("routes", "roads", "stress_roads"), "LineString"),
+    **dict.fromkeys(("addresses", "moves"), "Point"),
+    **dict.fromkeys(("units", "coverage_gaps", "data_quality"), "MultiPolygon"),
+    **dict.fromkeys(("routes", "advice_routes", "roads", "stress_roads"), "LineString"),
     **dict.fromkeys(
         ("zones", "catchments", "buildings", "open_land", "stress_zones"), "MultiPolygon"
     ),
@@ -34,9 +38,10 @@ def write_geopackage(result: Result, path: Path) -> None:
     """Write every layer of `result`, with its default QGIS style, to a new file at `path`."""
     path.unlink(missing_ok=True)
     tables = {**result.layers, STYLES: style_table(result)}
+    draft = words_of(result).draft(completed(result).summary)
     try:
         for name, table in tables.items():
-            write_layer(table, name, path)
+            write_layer(table, name, path, draft)
         check_rows(tables, path)
     except (DataSourceError, DataLayerError, sqlite3.Error) as error:
         raise GeoShelterError(f"Could not write {path}: {error}. Is the disk full?") from error
@@ -65,7 +70,7 @@ def geometry_type(name: str, table: pd.DataFrame) -> str | None:
     return max(found, key=len)
 
 
-def write_layer(table: pd.DataFrame, name: str, path: Path) -> None:
+def write_layer(table: pd.DataFrame, name: str, path: Path, description: str = "") -> None:
     kind = geometry_type(name, table)
     # GDAL takes a column named fid as the row id, and fails on or drops its repeats.
     table = table.rename(columns={c: f"{c}_1" for c in table if c.lower() == "fid"})
@@ -79,6 +84,7 @@ def write_layer(table: pd.DataFrame, name: str, path: Path) -> None:
         driver="GPKG",
         geometry_type=kind,
         promote_to_multi=bool(kind and kind.startswith("Multi")),
+        layer_options={"DESCRIPTION": description} if description else None,
         dataset_options={"VERSION": GEOPACKAGE_VERSION},
     )
 

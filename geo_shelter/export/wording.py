@@ -47,6 +47,16 @@ class Words:
         """Sentences run together, with a space between them if the language uses one."""
         return self("common.sentences", first="", second="").join(sentences)
 
+    def time(self, mark: str) -> str:
+        """A mark such as "5" or "90s", with its unit."""
+        unit = "common.seconds" if mark.endswith("s") else "common.minutes"
+        return self(unit, n=mark.removesuffix("s"))
+
+    def draft(self, summary: dict[str, Any]) -> str:
+        """That a result is a draft, and why; empty if it is not."""
+        reasons = self.statements(summary["draft"])
+        return self("common.draft", why=self.paragraph(reasons)) if reasons else ""
+
     def section(self, *names: str) -> dict[str, str]:
         """Whole sections, unfilled, for a page's script."""
         return {key: text for key, text in self.texts.items() if key.split(".")[0] in names}
@@ -78,12 +88,13 @@ class Words:
             if part.get("assumptions")
         ]
 
-    def main_assumptions(self, summary: dict[str, Any]) -> list[str]:
+    def main_assumptions(self) -> list[str]:
         """The few assumptions that a resident must know before following a printed map."""
-        unchecked = any(entry["key"] == "osm_sites" for entry in summary["assumptions"])
-        shelters = "sheet.assumes_unchecked" if unchecked else "sheet.assumes_listed"
         unread = [self("common.model_written")] if self.model_written else []
-        return [self("sheet.assumes_walk"), self(shelters), self("sheet.estimate"), *unread]
+        return [
+            *map(self, ("sheet.assumes_walk", "sheet.assumes_listed", "sheet.estimate")),
+            *unread,
+        ]
 
     def credits(self, summary: dict[str, Any]) -> str:
         return " · ".join(summary.get("credits", []))

@@ -11,7 +11,7 @@ from geo_shelter._utils.arrays import Floats
 from geo_shelter._utils.progress import Progress
 from geo_shelter.city.assemble import City
 from geo_shelter.export.comparison_plots import plot_convergence, plot_fronts
-from geo_shelter.export.web.report_tables import Column, ReportTable
+from geo_shelter.export.web.table import Column, ReportTable
 from geo_shelter.export.wording import Words
 from geo_shelter.solve import Plan, Problem, audit, experiment, solve
 from geo_shelter.solve.experiment import DEFAULT, CommonScale, MethodRun, coverage

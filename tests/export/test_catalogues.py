@@ -18,7 +18,7 @@ ENGLISH = english_texts()
 SECTIONS = {key.split(".")[0] for key in ENGLISH}
 # The code names these only by the part of the key after the dot, or by the prefix shown.
 BY_NAME = {"alias", "timed_alias", "assumption", "finding", "stress_assumption", "column", "layer"}
-BY_NAME |= {"reason", "status", "scenario", "fate", "imputed"}
+BY_NAME |= {"reason", "status", "scenario", "fate", "imputed", "move", "site_status", "draft"}
 PREFIXES = ("sheet.key_", "report.stress_")
 
 
@@ -37,6 +37,16 @@ def test_a_language_translates_every_text_with_the_same_placeholders(language):
     assert {key: english for key, (english, _) in entries.items()} == ENGLISH
     assert [key for key, (_, text) in entries.items() if not text] == []
     assert [key for key, (a, b) in entries.items() if placeholders(a) != placeholders(b)] == []
+
+
+@pytest.mark.parametrize("language", sorted(catalogue_files().keys() - set(COMPLETE)))
+def test_a_language_for_residents_has_all_of_the_sheets_with_the_same_placeholders(language):
+    path = catalogue_files()[language]
+    texts = translations_in(path)
+    assert texts.keys() == read_catalogue(path).keys()
+    assert {key for key in ENGLISH if key.startswith(("sheet.", "draft.", "move."))} <= texts.keys()
+    assert [key for key in texts if placeholders(texts[key]) != placeholders(ENGLISH[key])] == []
+    assert "Model-written" in path.read_text("utf-8").split("\n")[0]
 
 
 def test_every_key_that_the_code_names_exists():

@@ -15,6 +15,8 @@ def remarked(name):
 
 
 def rekeyed(value):
+    if isinstance(value, list):
+        return [OTHER.get(one, one) if isinstance(one, str) else one for one in value]
     if not isinstance(value, dict):
         return value
     return {remarked(key): rekeyed(inner) for key, inner in value.items()}
@@ -31,5 +33,5 @@ def test_the_outputs_use_the_marks_of_the_result(stressed, open_page, tmp_path):
     assert "Within 45 min" in report.inner_text("#stress_scenarios")
     assert "sheltered in 12 min" in open_page(tmp_path / "map.html").inner_text("#layer-list")
     project = zipfile.ZipFile(tmp_path / "plan.qgz").read("plan.qgs").decode()
-    assert "sheltered in 45 minutes" in project
+    assert "sheltered in 45 min" in project
     assert not re.search(r"mean_(15|30)|(15|30) min", project.split("<projectMetadata")[0])

@@ -193,7 +193,7 @@ def test_a_stressed_fictional_result_has_five_marked_pages(qgis, stressed):
     result, figures = read_result(stressed), seen["pages"]["Stress test"]["figures"]
     assert "under 20 samples" in figures
     share = result.summary["stress"]["scenarios"]["plan"]["mean_10"]
-    assert f"{share:.1%} sheltered in 10 minutes" in figures
+    assert f"{share:.1%} sheltered in 10 min;" in figures
     lost = result.layers["stress_shelters"]["loss_unsheltered"].max()
     assert seen["pages"]["Weak points"]["rows"][0][3] == f"{lost:,.0f}"
     assert pixels(stressed / "Weak points.png", UNSERVED) > 100

@@ -1,11 +1,8 @@
-import math
 import os
 import shutil
 import subprocess
 import sys
-from collections import Counter
 
-import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,12 +11,13 @@ from pypdf import PdfReader
 
 from geo_shelter.errors import InputError
 from geo_shelter.export import sheets
-from geo_shelter.export.sheets import fonts, symbols
+from geo_shelter.export.sheets import fonts
 from geo_shelter.export.sheets.atlas import Atlas
 from geo_shelter.export.sheets.frame import Frame
 from geo_shelter.export.sheets.labels import Labels
 from geo_shelter.export.sheets.page import HEIGHT, WIDTH, Page, save
-from geo_shelter.export.sheets.zone_plan import ZonePlan
+from geo_shelter.export.sheets.zone_parts import MOST_SHELTERS, zone_parts
+from geo_shelter.export.sheets.zone_plan import ZonePlan, whole_streets
 from geo_shelter.export.sheets.zone_sheet import zone_sheet
 from geo_shelter.export.wording import Words
 from tests.export.helpers import FORMULA, MARKUP, MONEY, collisions, copy_of
@@ -41,7 +39,11 @@ def no_system_fonts(monkeypatch):
 
 
 def atlas_of(result, language="en"):
-    return Atlas(result, Words(language), fonts.Fonts())
+    return Atlas(result, Words(language), fonts.Fonts(language))
+
+
+def plan_of(atlas, row):
+    return ZonePlan(atlas, row, zone_parts(atlas, row)[0])
 
 
 def words_on(page):
@@ -58,63 +60,89 @@ def text_of(path):
     return "".join("".join(page.extract_text() for page in PdfReader(path).pages).split())
 
 
-def test_each_village_of_zhongzheng_has_one_tidy_and_complete_page(
-    district, chinese_font, monkeypatch
-):
-    chips, draw = [], symbols.chip
-    monkeypatch.setattr(symbols, "chip", lambda *args: (chips.append(args[1]), draw(*args)))
-    drawn = sheets.draw_sheets(district, "zh-TW")
+def test_each_village_of_zhongzheng_has_a_tidy_and_complete_sheet(district, chinese_font):
+    drawn, atlas = sheets.draw_sheets(district, "zh-TW"), atlas_of(district)
     name, (overview,) = next(drawn)
-    zones, sites = district.layers["zones"].sort_values("zone_id"), district.layers["shelters"]
+    zones = district.layers["zones"].sort_values("zone_id")
     assert name == "00-overview.pdf"
     check_tidy(overview)
     assert len(set(zones["name"]) & set(words_on(overview))) >= 29
 
-    streets, routes = set(district.layers["roads"]["name"]), district.layers["routes"]
-    numbers = atlas_of(district).sites.set_index("site_id")["number"]
-    for zone, (name, (page,)) in zip(zones.itertuples(), drawn, strict=True):
-        words = words_on(page)
-        check_tidy(page)
+    streets = set(district.layers["roads"]["name"])
+    for zone, (name, pages) in zip(zones.itertuples(), drawn, strict=True):
+        words = [text for page in pages for text in words_on(page)]
+        for page in pages:
+            check_tidy(page)
         assert name.endswith(f"-{zone.name}.pdf")
         assert {f"{zone.name} 疏散避難圖", "北"} <= set(words)
         assert any("OpenStreetMap" in text for text in words)
-        assert any(district.summary["created"][:10] in text for text in words)
         assert not any("空間不足" in text for text in words)
         assert len(streets.intersection(words)) >= 8
-        for site_id, walks in routes[routes["zone_id"] == zone.zone_id].groupby("site_id"):
-            site = sites[sites["site_id"] == site_id].iloc[0]
-            at = words.index(f"{walks['people'].sum():,} 人")
-            assert site["address"] in words[at:]
-            assert any(text.endswith(f"{math.ceil(walks['minutes'].max())} 分鐘") for text in words)
-            assert str(numbers[site_id]) in "/".join(chips).split("/")
-            # In the table, on a map, and not counting the rings on homes.
-            assert words.count(str(numbers[site_id])) - chips.count(str(numbers[site_id])) >= 2
-        chips.clear()
+        for site in atlas.walks["site"][atlas.walks["zone_id"] == zone.zone_id].unique():
+            assert atlas.sites["address"][site] in words
+            assert words.count(str(site + 1)) >= 2  # in the table, and on a map
 
 
-def test_every_home_lies_on_a_patch_that_is_numbered_with_its_shelters(town, monkeypatch):
-    chips, atlas = [], atlas_of(town)
-    monkeypatch.setattr(symbols, "chip", lambda page, text, *rest: chips.append(text))
-    planned = town.layers["routes"].groupby("demand_id")["site_id"].agg(set)
+def test_every_home_lies_on_its_shelters_patch_or_has_a_ring_of_its_own(town):
+    atlas, seen = atlas_of(town), 0
+    planned = atlas.walks.groupby("demand_id")["site"].agg(set)
     for row in range(len(atlas.zones)):
-        plan = ZonePlan(atlas, row)
-        for home in plan.demand.itertuples():
-            patch = min(plan.patches, key=lambda patch: patch.ground.distance(home.geometry))
-            assert patch.ground.distance(home.geometry) < 0.02
-            assert set(plan.sites["site_id"].iloc[list(patch.sites)]) == planned[home.demand_id]
-        chips.clear()
-        check_tidy(zone_sheet(atlas, row)[0])
-        numbers = plan.sites["number"].astype(str)
-        wanted = Counter("/".join(numbers.iloc[list(patch.sites)]) for patch in plan.patches)
-        assert wanted <= Counter(chips)
+        for part in zone_parts(atlas, row):
+            plan = ZonePlan(atlas, row, part)
+            for home in plan.demand.itertuples():
+                told = [set(s) for at, s in plan.exceptions if at.distance(home.geometry) < 0.01]
+                told = told or [
+                    {patch.site}
+                    for patch in plan.patches
+                    if patch.ground.distance(home.geometry) < 1
+                ]
+                assert planned[home.demand_id] in told
+                seen += home.people
+    assert seen == town.summary["people"]
+
+
+def test_a_large_zone_has_an_index_and_pages_that_share_out_its_homes(town):
+    result = copy_of(town)
+    zones = result.layers["zones"]
+    result.layers["zones"] = zones.head(1).assign(geometry=[zones.union_all()])
+    for name in ("demand", "routes"):
+        result.layers[name]["zone_id"] = zones["zone_id"][0]
+    atlas = atlas_of(result)
+    parts, (index, *pages) = zone_parts(atlas, 0), zone_sheet(atlas, 0)
+    assert len(pages) == len(parts) > 1
+    assert sorted(pd.concat(p.demand for p in parts)["demand_id"]) == list(
+        atlas.demand["demand_id"]
+    )
+    for number, (part, page) in enumerate(zip(parts, pages, strict=True), start=2):
+        assert part.walks["site"].nunique() <= MOST_SHELTERS
+        assert f"Page {number}" in words_on(index)
+        assert words_on(page)[0].endswith(f"Page {number}")
+        check_tidy(page)
+
+
+def test_a_lane_does_not_stand_for_the_boulevard_of_its_name():
+    roads = pd.DataFrame(
+        {"name": ["Long", "Long", "Wide", "Wide", "Bad"], "rank": [2, 2, 0, 2, 2]}
+    ).assign(length_m=[30, 900, 40, 60, 50])
+    assert whole_streets(roads.iloc[[0, 3, 4]], roads) == ["Bad"]
+
+
+def test_a_hebrew_sheet_is_mirrored_and_its_words_keep_their_order(town):
+    page = zone_sheet(atlas_of(town, "he"), 0)[0]
+    check_tidy(page)
+    assert page.written[0][1].bounds[2] > WIDTH - 50
+    assert "מודל שפה" in " ".join(words_on(page))
+    # Only what is set in one run can be put in order by matplotlib.
+    ((_, run),) = page.fonts.runs("ABC 12 אבג, דהו", False, right_to_left=True)
+    assert run == "\u200fABC 12 אבג, דהו"
 
 
 def test_streets_to_avoid_are_closed_or_risky_and_on_no_route(town):
     result = copy_of(town)
     roads, atlas = result.layers["roads"], atlas_of(town)
-    here = roads["zone_id"] == atlas.zones["zone_id"][0]
+    here = roads.index.isin(plan_of(atlas, 0).roads.index)
     closed, risky, safe = roads.index[here & (roads["flow"] == 0)][:3]
-    walked = ZonePlan(atlas, 0).walked.index[0]
+    walked = plan_of(atlas, 0).walked.index[0]
     roads["blockage"] = 0.0
     roads.loc[[closed, risky, safe, walked], "name"] = ["Shut St", "Bad St", "Fair St", "Used St"]
     roads.loc[[risky, safe, walked], "blockage"] = [0.3, 0.29, 0.9]
@@ -128,7 +156,7 @@ def test_streets_to_avoid_are_closed_or_risky_and_on_no_route(town):
 def test_a_zone_without_shelter_says_so(left_out):
     zone, pages = left_out.layers["zones"].iloc[0], dict(sheets.draw_sheets(left_out, "en"))
     told = f"People with no shelter in this plan: {zone['people']:,} (no room within reach)."
-    telling = [words_on(page) for (page,) in pages.values() if told in words_on(page)]
+    telling = [words_on(page) for page, *_ in pages.values() if told in words_on(page)]
     assert len(telling) == 2
     assert f"{zone['name']}: where to shelter" in telling[1]
     assert "Shelter and address" not in telling[1]
@@ -145,23 +173,25 @@ def test_a_zone_with_nobody_or_with_one_home_has_a_sheet(town):
     zones.loc[zones["zone_id"] == empty, "people"] = 0
     atlas = atlas_of(result)
     assert "The plan places no residents here." in words_on(zone_sheet(atlas, 0)[0])
-    assert len(ZonePlan(atlas, 1).patches) == 1
+    assert len(plan_of(atlas, 1).demand) == 1
     check_tidy(zone_sheet(atlas, 1)[0])
 
 
-def test_a_table_too_long_for_the_map_page_goes_overleaf_whole(town):
-    result = copy_of(town)
-    routes = result.layers["routes"].head(130).assign(zone_id=min(town.layers["zones"]["zone_id"]))
-    ids = [f"Cellar {i}" for i in range(130)]
-    ends = shapely.get_point(routes.geometry.to_numpy(), 0)
-    result.layers["routes"] = routes.assign(site_id=ids)
-    result.layers["demand"]["zone_id"] = routes["zone_id"].iloc[0]
-    result.layers["shelters"] = gpd.GeoDataFrame(
-        pd.DataFrame({"site_id": ids, "name": None, "address": "Long Road " * 30, "open": True}),
-        geometry=ends,
+def test_a_table_too_long_for_the_map_page_goes_to_the_end_whole(town):
+    result, ids = copy_of(town), [f"Cellar {i}" for i in range(60)]
+    routes, sites = result.layers["routes"], result.layers["shelters"]
+    home = routes[routes["zone_id"] == min(town.layers["zones"]["zone_id"])].index[0]
+    result.layers["routes"] = routes = routes.loc[[home] * 60].assign(site_id=ids)
+    demand = result.layers["demand"].query("demand_id in @routes.demand_id")
+    result.layers["demand"] = demand.assign(site_id=ids[0], backup_site_id=ids[1])
+    result.layers["catchments"] = result.layers["catchments"].iloc[:0]
+    result.layers["shelters"] = (
+        sites.iloc[np.arange(60) % len(sites)]
+        .reset_index()
+        .assign(site_id=ids, destination_id=ids, name=None, address="Long Road " * 30, open=True)
     )
     pages = zone_sheet(atlas_of(result), 0)
-    assert "The table of shelters is on the next page." in words_on(pages[0])
+    assert "The table of shelters is at the end of this sheet." in words_on(pages[0])
     assert set(ids) <= {*words_on(pages[1]), *words_on(pages[2])}
     for page in pages:
         check_tidy(page)
@@ -176,8 +206,9 @@ def test_a_sheet_with_no_room_for_a_number_says_so(town, monkeypatch):
 
 def test_a_sheet_states_the_assumptions_that_a_resident_needs(town):
     from_osm = copy_of(town)
-    from_osm.summary["assumptions"].append({"key": "osm_sites", "en": ""})
-    for result, said in ((town, "is open and undamaged"), (from_osm, "nobody has checked")):
+    from_osm.summary.pop("draft", None)  # as an earlier version stored it
+    from_osm.summary["assumptions"].append({"key": "osm_sites", "en": "Nobody has checked."})
+    for result, said in ((town, "is open and undamaged"), (from_osm, "DRAFT: Nobody has checked")):
         text = " ".join(words_on(zone_sheet(atlas_of(result), 0)[0]))
         assert "everyone starts from home" in text
         assert said in text
@@ -266,7 +297,7 @@ def test_the_command_replaces_the_sheets_and_nothing_else(town, folder, chinese_
     made = sorted(set((folder / "sheets").glob("*.pdf")) - {mine})
     assert len(made) == len(town.layers["zones"]) + 1
     for path in made:
-        (page,) = PdfReader(path).pages
+        page = PdfReader(path).pages[0]
         assert [round(side * 25.4 / 72) for side in page.mediabox[2:]] == [210, 297]
     assert "疏散避難圖" in text_of(made[1])
 

@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element
 from geo_shelter.export.qgis.elements import fill, tag, text_style, uuid
 from geo_shelter.export.qgis.items import MM_PER_POINT, Box, ems, font, item, label, wrapped
 from geo_shelter.export.qgis.listing import tables
-from geo_shelter.export.qgis.pages import LayoutPage
+from geo_shelter.export.qgis.pages import CHART_SIZE, LayoutPage
 from geo_shelter.export.qgis.scales import INK
 from geo_shelter.export.wording import Words, words_of
 from geo_shelter.results.result import Result
@@ -39,22 +39,24 @@ def print_layout(
         f"geo-shelter, {summary['created'][:10]}",
     ]
     see_also = words("qgis.all_assumptions", layout=words("report.assumptions"))
-    assumed = words.paragraph([*words.main_assumptions(summary), see_also])
+    assumed = words.paragraph([*words.main_assumptions(), see_also])
     metres_per_mm = _scale(bounds)
+    chart_height = PANEL_WIDTH * CHART_SIZE[1] / CHART_SIZE[0]
+    top = 96 + chart_height if page.chart else 111
     items = [
         _map(bounds, metres_per_mm, layer_ids),
         label("subtitle", page.name, _panel(9, 7), 13, colour="#006d2c", bold=True),
         label("title", title, _panel(15, 14), _fitted([title], 26, 9), bold=True),
         label("figures", "\n".join(page.figures), _panel(30, 29), _fitted(page.figures, 10, 7)),
         *(_legend(tree, column) for column, tree in enumerate(legends)),
-        label("table title", page.listing.title, _panel(111, 6), 9.5, bold=True),
-        *tables(page.listing, _panel(117, 139)),
+        label("table title", page.listing.title, _panel(top, 6), 9.5, bold=True),
+        *tables(page.listing, _panel(top + 6, 250 - top)),
         label("assumptions", wrapped(assumed, PANEL_WIDTH, 7), _panel(256, 15), 7),
         label("credits", "\n".join(small_print), _panel(271, 16), 6, colour="#555555", valign=64),
         _scale_bar(words, metres_per_mm),
         item(
             "picture", "north arrow", (MAP[0] + MAP[2] - 13, MAP[1] + 5, 8, 16),
-            file="base64:" + base64.b64encode(NORTH_ARROW.encode()).decode(),
+            file=_embedded(NORTH_ARROW),
             mode=0, resizeMode=0, northMode=1, mapUuid=uuid("map"),
         ),
     ]  # fmt: skip
@@ -62,6 +64,12 @@ def print_layout(
         mark, box = words("common.fictional"), (MAP[0] + 4, MAP[1] + 4, 110, 11)
         items.append(label("fictional", mark, box, 16, colour="#b30000", bold=True, valign=128))
         items[-1].attrib.update(background="true", frame="true", halign="4")
+    if page.chart:
+        room = _panel(92, chart_height)
+        items.append(
+            item("picture", "chart", room, file=_embedded(page.chart), mode=0, resizeMode=0)
+        )
+    items += _draft(result, MAP[0] + 4, MAP[1] + (17 if summary["fictional"] else 4))
     layout = _sheet(page.name, items)
     layout.set("worldFileMap", uuid("map"))
     return layout
@@ -83,7 +91,24 @@ def assumptions_layout(result: Result) -> Element:
             label(f"heading {n + 1}", heading, (left, 34, width - 10, 8), 13, bold=True),
             label(f"assumptions {n + 1}", text, (left, 43, width - 10, 244), 10.5),
         ]
-    return _sheet(name, items)
+    return _sheet(name, [*items, *_draft(result, 180, 3)])
+
+
+def _embedded(svg: str) -> str:
+    return "base64:" + base64.b64encode(svg.encode()).decode()
+
+
+def _draft(result: Result, left: float, top: float) -> list[Element]:
+    if not (text := words_of(result).draft(result.summary)):
+        return []
+    width, points = 230, 11
+    lines = math.ceil(1.15 * ems(text) * points * MM_PER_POINT / width)
+    box = (left, top, width, 3 + 5.8 * lines)
+    banner = label("draft", wrapped(text, width, points), box, points, bold=True, valign=128)
+    banner.attrib.update(background="true", frame="true", halign="4")
+    for colour in banner.iter("BackgroundColor"):
+        colour.attrib.update(green="213", blue="74")
+    return [banner]
 
 
 def _sheet(name: str, items: Sequence[Element]) -> Element:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import shapely
 
-from geo_shelter.export.cartography import shapes, shelter_numbers
+from geo_shelter.export.cartography import destinations, shapes, shelter_numbers
 from geo_shelter.export.qgis.elements import labels, obstacle, quoted, text_style, thinned
 from geo_shelter.export.qgis.scales import INK, LayerStyle
 from geo_shelter.export.wording import words_of
@@ -19,7 +19,7 @@ def listed_shelters(result: Result) -> dict[str, int]:
     shelters = result.layers["shelters"]
     pairs = zip(shelters["site_id"], shelter_numbers(shelters).tolist(), strict=True)
     numbers = {site: number for site, number in pairs if number}
-    return numbers if len(numbers) <= MOST_NUMBERED else {}
+    return numbers if len(set(numbers.values())) <= MOST_NUMBERED else {}
 
 
 def numbered(result: Result, style: LayerStyle, size: str) -> LayerStyle:
@@ -41,6 +41,7 @@ def numbered(result: Result, style: LayerStyle, size: str) -> LayerStyle:
 def _captions(result: Result) -> dict[str, str]:
     """The numbers to print by a site. Buildings that are listed at one spot share a label."""
     numbers, shelters = listed_shelters(result), result.layers["shelters"]
+    shelters = destinations(shelters)
     listed = shelters[shelters["site_id"].isin(numbers)].sort_values("assigned", kind="stable")
     spots: dict[tuple[float, ...], list[str]] = {}
     for site, xy in zip(listed["site_id"], shapely.get_coordinates(shapes(listed)), strict=True):

@@ -7,6 +7,8 @@ from typing import Any
 
 import pandas as pd
 
+from geo_shelter.export.build_curve import build_curve
+from geo_shelter.export.cartography import destinations
 from geo_shelter.export.minute_marks import headline_mark, stress_marks
 from geo_shelter.export.qgis.listing import ONE_BLOCK, Listing
 from geo_shelter.export.qgis.numbering import listed_shelters
@@ -15,9 +17,14 @@ from geo_shelter.results.result import Result
 
 Column = tuple[str, str, Callable[[Any], str]]
 GROUND = ("outside", "boundaries", "plain_streets", "buildings", "open_land")
+CHART_SIZE = (480, 220)
 # The styles of each map, from the top down. Each is also a map theme.
 MAPS = {
     "plan": ("shelters", "unserved", "flows", *GROUND),
+    "areas": ("shelters", "unserved", "catchments", *GROUND),
+    "build": ("new_shelters", "coverage_gaps", *GROUND),
+    "gaps": ("open_shelters", "coverage_gaps", *GROUND),
+    "moves": ("open_shelters", "moves", *GROUND),
     "walks": ("open_shelters", "unserved", "outside", "zones", "plain_streets", "open_land"),
     "risk": ("open_shelters", "outside", "boundaries", "blockage", "buildings", "open_land"),
     "stress": ("open_shelters", "outside", "stress_zones", "plain_streets", "open_land"),
@@ -33,11 +40,16 @@ class LayoutPage:
     name: str
     figures: Sequence[str]
     listing: Listing
+    chart: str = ""  # an SVG, CHART_SIZE large, above the listing
 
 
 def pages(result: Result) -> list[LayoutPage]:
     """The pages that the layers of `result` allow."""
     made = [_plan(result), _walks(result), _risk(result)]
+    if "coverage_gaps" in result.layers:
+        made.append(_gaps(result))
+    if len(result.layers.get("moves", ())):
+        made.append(_moves(result))
     if "stress_zones" in result.layers and "stress" in result.summary:
         made += [_stress(result), _weak_points(result)]
     return made
@@ -51,10 +63,15 @@ def _which_plan(result: Result) -> str:
 
 
 def _ranking(
-    result: Result, title: str, table: pd.DataFrame, id_column: str, columns: Sequence[Column]
+    result: Result,
+    title: str,
+    table: pd.DataFrame,
+    id_column: str,
+    columns: Sequence[Column],
+    most: int = ONE_BLOCK,
 ) -> Listing:
     """The first rows of a sorted table. A column is a heading, a field and its format."""
-    t, shown = words_of(result), table.head(ONE_BLOCK)
+    t, shown = words_of(result), table.head(most)
     if len(shown) < len(table):
         title = t("qgis.first_rows", title=title, shown=len(shown), n=number(len(table)))
     cells = [[show(value) for value in shown[field]] for _, field, show in columns]
@@ -73,22 +90,65 @@ def _addressed(result: Result, sites: pd.DataFrame) -> pd.DataFrame:
 
 def _plan(result: Result) -> LayoutPage:
     t, s = words_of(result), result.summary
-    cost = t("qgis.sites_and_cost", **s)
-    if s["imputed"]["site_cost"]:
-        cost = t("qgis.assumed_prices", text=cost)
+    if s["scored"] or not s["priced"]:
+        cost = t("qgis.existing" if s["scored"] else "qgis.sites_and_places", **s)
+    else:
+        cost = t("qgis.sites_and_cost", **s)
+        cost = t("qgis.assumed_prices", text=cost) if s["imputed"]["site_cost"] else cost
     people = t("qgis.some_sheltered" if s["unserved"] else "qgis.all_sheltered", **s)
     if s["imputed"]["site_capacity"]:
         people = t("qgis.estimated_places", text=people)
-    within = t("common.comma").join(percent(n / max(s["people"], 1)) for n in s["within"].values())
-    limits = t("common.comma").join(s["within"])
+    comma, marks = t("common.comma"), s["time_bands"]
+    within = comma.join(percent(s["within"][mark] / max(s["people"], 1)) for mark in marks)
     figures = [
         _which_plan(result),
         cost,
         people,
-        t("qgis.within", minutes=limits, shares=within),
+        t("qgis.within", times=comma.join(map(t.time, marks)), shares=within),
         t("qgis.circles_note"),
     ]
-    return LayoutPage("plan", t("qgis.shelter_plan"), figures, _shelters(result))
+    return LayoutPage(
+        "areas" if s["areas"] else "plan", t("qgis.shelter_plan"), figures, _shelters(result)
+    )
+
+
+def _gaps(result: Result) -> LayoutPage:
+    """Who is not inside in time and, if shelters are proposed, where to build."""
+    t, s = words_of(result), result.summary
+    mark, everyone = headline_mark(s), max(s["people"], 1)
+    share = percent((s["warning"]["in_time"] if s["warning"] else s["within"][mark]) / everyone)
+    figures = [_which_plan(result), t("map.in_time", time=t.time(mark), share=share)]
+    if not (chart := build_curve(result, t, *CHART_SIZE)):
+        zones = result.layers["zones"].query("people > 0")
+        zones = zones.assign(share=zones[f"within_{mark}"] / zones["people"]).sort_values("share")
+        columns: list[Column] = [
+            (t("column.people"), "people", number),
+            (t("column.share_in_time"), "share", percent),
+        ]
+        listing = _ranking(result, t("qgis.zones_by_service"), zones, "zone_id", columns)
+        return LayoutPage("gaps", t("report.gaps"), figures, listing)
+    steps = result.layers["build_order"].sort_values("order")
+    before, steps = percent(steps["share"].iloc[0]), steps.iloc[1:]
+    figures += [t("qgis.new_sites", new=number(len(steps)), before=before), t("qgis.build_numbers")]
+    columns = [
+        (t("column.order"), "order", number),
+        (t("column.adds"), "adds", number),
+        (t("column.share"), "share", percent),
+    ]
+    listing = _ranking(
+        result, t("qgis.build_order"), _addressed(result, steps), "site_id", columns, 20
+    )
+    return LayoutPage("build", t("report.build"), figures, listing, chart)
+
+
+def _moves(result: Result) -> LayoutPage:
+    t, zones = words_of(result), result.layers["zones"]
+    moved = zones["zone_id"].map(result.layers["moves"].groupby("zone_id")["people"].sum())
+    zones = zones.assign(moved=moved).dropna(subset="moved").sort_values("moved", ascending=False)
+    figures = [_which_plan(result), t("qgis.moved", **result.summary["changes"])]
+    columns: list[Column] = [(t("column.people"), "moved", number)]
+    listing = _ranking(result, t("layer.moves"), zones, "zone_id", columns)
+    return LayoutPage("moves", t("report.changes"), figures, listing)
 
 
 def _shelters(result: Result) -> Listing:
@@ -102,10 +162,12 @@ def _shelters(result: Result) -> Listing:
             (t("column.capacity"), "capacity", number),
         ]
         return _ranking(result, t("qgis.largest_shelters"), largest, "site_id", columns)
-    rows = zip(
-        opened["site_id"].map(numbers), names(opened, "site_id"), opened["assigned"], strict=True
-    )
-    cells = [(str(n), name, number(assigned)) for n, name, assigned in sorted(rows)]
+    people_at = opened["assigned"].groupby(opened["site_id"].map(numbers)).sum()
+    listed = destinations(shelters)
+    cells = [
+        (str(n), name, number(people_at[n]))
+        for n, name in zip(listed["number"], listed["name"], strict=True)
+    ]
     headings = (t("column.number"), t("column.name"), people)
     return Listing(t("layer.shelters"), [headings, *cells], names=1)
 
@@ -156,12 +218,12 @@ def _stress(result: Result) -> LayoutPage:
     target, latest = headline_mark(result.summary), stress_marks(result.summary)[-1]
     for minutes in stress_marks(result.summary):
         mean, worst = percent(row[f"mean_{minutes}"]), percent(row[f"worst_{minutes}"])
-        figures.append(t("qgis.sheltered_in_time", mean=mean, minutes=minutes, worst=worst))
+        figures.append(t("qgis.sheltered_in_time", mean=mean, time=t.time(minutes), worst=worst))
     columns: list[Column] = [
         (t("column.people"), "people", number),
-        (t("qgis.in_minutes", minutes=target), f"mean_{target}", percent),
+        (t("qgis.in_minutes", time=t.time(target)), f"mean_{target}", percent),
         (t("qgis.worst"), f"worst_{target}", percent),
-        (t("qgis.in_minutes", minutes=latest), f"mean_{latest}", percent),
+        (t("qgis.in_minutes", time=t.time(latest)), f"mean_{latest}", percent),
     ]
     zones = result.layers["stress_zones"].query("people > 0")
     zones = zones.sort_values([f"mean_{target}", f"mean_{latest}"])

@@ -8,6 +8,7 @@ from xml.etree.ElementTree import Element, tostring
 import geopandas as gpd
 from pyproj import CRS
 
+from geo_shelter.export.completion import completed
 from geo_shelter.export.qgis.elements import DOCTYPE, QGIS_VERSION, options, tag
 from geo_shelter.export.qgis.items import Box
 from geo_shelter.export.qgis.layout import assumptions_layout, print_layout
@@ -21,8 +22,9 @@ from geo_shelter.results.result import Result
 # Styles by group, from the top of the map down.
 GROUPS = {
     "qgis.group_plan": (
-        *("shelters", "shelters_printed", "open_shelters", "unserved"),
-        *("flows", "routes", "demand", "catchments"),
+        *("shelters", "shelters_printed", "open_shelters", "new_shelters", "unserved"),
+        *("moves", "flows", "routes", "advice_routes", "demand", "addresses"),
+        *("coverage_gaps", "units", "catchments"),
     ),
     "qgis.group_stress": (
         "robust_sites",
@@ -31,9 +33,16 @@ GROUPS = {
         "stress_roads",
         "stress_zones",
     ),
-    "qgis.group_risk": ("outside", "boundaries", "blockage", "zones"),
+    "qgis.group_risk": ("outside", "boundaries", "blockage", "data_quality", "zones"),
     "qgis.group_background": ("plain_streets", "buildings", "open_land"),
-    "qgis.group_tables": ("rejected", "plans", "plan_sites", "stress_scenarios", "provenance"),
+    "qgis.group_tables": (
+        "rejected",
+        "build_order",
+        "plans",
+        "plan_sites",
+        "stress_scenarios",
+        "provenance",
+    ),
 }
 PRINTED = "_printed"
 NOT_IN_LEGEND = ("outside", "plain_streets", "buildings", "open_land")
@@ -41,6 +50,7 @@ NOT_IN_LEGEND = ("outside", "plain_streets", "buildings", "open_land")
 
 def write_project(result: Result, path: Path) -> None:
     """Write a QGIS project that reads the plan.gpkg beside it."""
+    result = completed(result)
     drawn, printed = layer_styles(result), pages(result)
     zones = result.layers["zones"]
     west, south, east, north = bounds = _bounds(result)
@@ -55,11 +65,13 @@ def write_project(result: Result, path: Path) -> None:
     title = str(result.summary.get("name", ""))
     if result.summary["fictional"] and "fictional" not in title:
         title = words_of(result)("qgis.fictional", title=title)
+    if result.summary["draft"]:
+        title = words_of(result)("qgis.draft", title=title)
     project = tag(
         "qgis",
         tag("title", title),
         tag("projectCrs", _crs(zones.crs)),
-        _tree(result, drawn),
+        _tree(result, drawn, MAPS[printed[0].key]),
         tag("projectlayers", *(_layer(result, name, drawn[name]) for name in used)),
         tag(
             "properties",
@@ -85,7 +97,8 @@ def write_project(result: Result, path: Path) -> None:
 def _abstract(result: Result) -> str:
     """The assumptions, for Project > Properties > Metadata."""
     parts = words_of(result).assumptions(result.summary)
-    return "\n\n".join("\n".join([heading, *lines]) for heading, lines in parts)
+    texts = ["\n".join([heading, *lines]) for heading, lines in parts]
+    return "\n\n".join(filter(None, [words_of(result).draft(result.summary), *texts]))
 
 
 def _bounds(result: Result) -> Box:
@@ -143,12 +156,10 @@ def _node(name: str, style: LayerStyle, shown: bool, *children: Element) -> Elem
     )
 
 
-def _tree(result: Result, drawn: dict[str, LayerStyle]) -> Element:
+def _tree(result: Result, drawn: dict[str, LayerStyle], shown: Sequence[str]) -> Element:
     root = tag("layer-tree-group")
     for title, names in GROUPS.items():
-        if nodes := [
-            _node(name, drawn[name], name in MAPS["plan"]) for name in names if name in drawn
-        ]:
+        if nodes := [_node(name, drawn[name], name in shown) for name in names if name in drawn]:
             heading = words_of(result)(title)
             root.append(
                 tag("layer-tree-group", *nodes, name=heading, checked="Qt::Checked", expanded=1)

@@ -6,6 +6,7 @@ from xml.etree.ElementTree import Element, tostring
 import geopandas as gpd
 import pandas as pd
 
+from geo_shelter.export.completion import completed
 from geo_shelter.export.qgis.elements import DOCTYPE, QGIS_VERSION, renderer, tag
 from geo_shelter.export.qgis.scales import LayerStyle
 from geo_shelter.export.qgis.styles import layer_styles
@@ -18,11 +19,17 @@ TEXT_COLUMNS = ("f_table_catalog", "f_table_schema", "styleSLD", "owner", "ui")
 
 def alias(result: Result, column: str) -> str | None:
     """The heading of a column, with its unit, or None if the column is not one of ours."""
-    words, timed = words_of(result), re.fullmatch(r"(\w+)_([\d.]+)", column)
+    words, timed = words_of(result), re.fullmatch(r"(\w+)_([\d.]+s?)", column)
     key = f"timed_alias.{timed[1]}" if timed else f"alias.{column}"
+    if column in ("cost", "z3") and not result.summary.get("priced", True):
+        key = "alias.score"
+    elif key not in words.texts and re.match("(people|risk|heights|would)_", column):
+        key = f"column.{column}"
     if key not in words.texts:
         return None
-    return words(key, minutes=timed and timed[2], currency=result.summary.get("currency", ""))
+    return words(
+        key, time=timed and words.time(timed[2]), currency=result.summary.get("currency", "")
+    )
 
 
 def styled(name: str, result: Result, style: LayerStyle, **attributes: object) -> Element:
@@ -54,7 +61,7 @@ def styled(name: str, result: Result, style: LayerStyle, **attributes: object) -
 
 def style_table(result: Result) -> pd.DataFrame:
     """The layer_styles table, from which QGIS takes a layer's default style."""
-    rows = []
+    result, rows = completed(result), []
     for name, style in layer_styles(result).items():
         spatial = isinstance(result.layers[style.layer], gpd.GeoDataFrame)
         qml = styled("qgis", result, style, version=QGIS_VERSION)

@@ -67,7 +67,7 @@ def stress_styles(result: Result) -> dict[str, LayerStyle]:
     return {
         "stress_zones": LayerStyle(
             "stress_zones",
-            t("layer.stress_zones", minutes=minutes),
+            t("layer.stress_zones", time=t.time(minutes)),
             [*classes(in_time, (0.5, 0.7, 0.85, 0.95), shares, as_percent), nobody],
             zone_labels(),
         ),

@@ -2,16 +2,22 @@
 
 from dataclasses import replace
 
+import pandas as pd
+
 from geo_shelter.export.cartography import (
     BLOCKAGE,
     BLOCKAGE_BREAKS,
     CATEGORIES,
     FLOW,
     GREEN,
+    PROPOSED,
     PURPLES,
     UNSERVED,
     WATER,
+    area_colours,
+    positions,
 )
+from geo_shelter.export.qgis.advice_styles import advice_styles
 from geo_shelter.export.qgis.elements import (
     Rule,
     fill,
@@ -53,6 +59,7 @@ def layer_styles(result: Result) -> dict[str, LayerStyle]:
         **_people(result),
         **_streets(result),
         **_sites(result),
+        **advice_styles(result),
         **stress_styles(result),
         **_tables(result),
     }
@@ -64,10 +71,12 @@ def _ground(result: Result) -> dict[str, LayerStyle]:
     shades = [fill(f"{colour}b0", "#555555", 0.3) for colour in PURPLES]
     walks = classes("mean_minutes", WALKS, shades, as_count)
     nobody = Rule(t("qgis.nobody_sheltered"), fill("#dddddd", "#555555"), '"mean_minutes" IS NULL')
-    # A catchment is often in pieces, and its tint shows which belong together.
     tints = ", ".join(f"'{rgba(colour + '50')}'" for colour in CATEGORIES)
-    tint = f"array_get(array({tints}), $id % {len(CATEGORIES)})"
-    patch = fill(f"{CATEGORIES[0]}50", "#ffffff", 0.3, coloured_by=tint)
+    site_ids = result.layers["catchments"]["site_id"] if "catchments" in result.layers else []
+    rows = positions(result.layers["shelters"]["site_id"], pd.Series(site_ids))
+    digits = "".join(map(str, area_colours(result.layers)[rows]))  # one for each feature
+    tint = f"array_get(array({tints}), to_int(substr('{digits}', $id, 1)))"
+    patch = fill(f"{CATEGORIES[0]}50", "#666666", 0.2, coloured_by=tint)
     return {
         "zones": LayerStyle(
             "zones",
@@ -91,7 +100,7 @@ def _ground(result: Result) -> dict[str, LayerStyle]:
             "catchments",
             t("layer.catchments"),
             [Rule(t("qgis.catchment"), patch)],
-            labels('"name"', "area", text_style(7, "#333333", halo=True), up_to_scale=8_000),
+            labels('"name"', "area", text_style(7, "#333333", halo=True), up_to_scale=4_000),
         ),
         "buildings": LayerStyle(
             "buildings",
@@ -190,8 +199,13 @@ def _sites(result: Result) -> dict[str, LayerStyle]:
     largest = greatest(result, "shelters", "assigned")
     size = by_area("assigned", largest, 2.0, 6.5)
     symbols = [marker(colour, 3.6, sized_by=size, level=1) for colour in OCCUPANCY]
-    opened = classes("occupancy", (0.5, 0.8, 1), symbols, as_percent, '"open"')
-    opened[0] = replace(opened[0], where='"open" AND coalesce("occupancy", 0) < 0.5')
+    # Only a result with proposed shelters is sure to have the column status.
+    proposing = (result.layers["shelters"]["status"] == "proposed").any()
+    built = '"open" AND "status" <> \'proposed\'' if proposing else '"open"'
+    square = marker(PROPOSED, 2.6, shape="square", outline="#222222", level=2)
+    unbuilt = [Rule(t("common.proposed"), square, "\"status\" = 'proposed'")] if proposing else []
+    opened = classes("occupancy", (0.5, 0.8, 1), symbols, as_percent, built)
+    opened[0] = replace(opened[0], where=f'{built} AND coalesce("occupancy", 0) < 0.5')
     opened[-1] = replace(opened[-1], label=t("qgis.full"))
     shut = Rule(t("qgis.not_opened"), marker("#ffffff", 1.4, outline="#555555"), 'NOT "open"')
     names = labels(
@@ -215,12 +229,27 @@ def _sites(result: Result) -> dict[str, LayerStyle]:
         )
     ]
     title = t("qgis.occupancy")
-    shelters = LayerStyle("shelters", title, [*opened, shut], names, largest_first='"assigned"')
-    dots = [Rule(t("map.site_open"), marker(OCCUPANCY[-1], 2.4), '"open"')]
+    shelters = LayerStyle(
+        "shelters", title, [*opened, *unbuilt, shut], names, largest_first='"assigned"'
+    )
+    dots = [Rule(t("map.site_open"), marker(OCCUPANCY[-1], 2.4), built), *unbuilt]
+    order = labels(
+        '"build_order"',
+        "point",
+        text_style(7, "#000000", bold=True, halo=True),
+        up_to_scale=10_000_000,
+        priority="10",
+        distance="1.3",
+    )
     return {
         "shelters": shelters,
         "shelters_printed": numbered(result, shelters, size),
         "open_shelters": LayerStyle("shelters", t("layer.shelters"), dots, obstacle()),
+        **(
+            {"new_shelters": LayerStyle("shelters", t("qgis.build_order"), dots, order)}
+            if proposing
+            else {}
+        ),
         "rejected": LayerStyle("rejected", t("qgis.rejected_rows"), faults, name_labels()),
     }
 
@@ -231,6 +260,7 @@ def _tables(result: Result) -> dict[str, LayerStyle]:
         "plans": t("qgis.plans"),
         "plan_sites": t("qgis.plan_sites"),
         "stress_scenarios": t("qgis.stress_scenarios"),
+        "build_order": t("qgis.build_order"),
         "provenance": t("qgis.provenance"),
     }
     return {name: LayerStyle(name, title) for name, title in titles.items()}

@@ -9,7 +9,9 @@ import shapely
 
 from geo_shelter.export import cartography
 from geo_shelter.export.cartography import Floats, Integers, positions, shapes
+from geo_shelter.export.completion import completed, walks_of
 from geo_shelter.export.sheets.fonts import Fonts
+from geo_shelter.export.sheets.page import Page
 from geo_shelter.export.wording import Words, names, texts
 from geo_shelter.results.result import Result
 
@@ -17,34 +19,48 @@ RISKY = cartography.BLOCKAGE_BREAKS[-1]
 
 
 class Atlas:
-    """The layers, with `zone` and `site` as row numbers, and an index of each on the ground."""
+    """The layers, each with a spatial index, and `zone`, `site` and `backup` as row numbers."""
 
     def __init__(self, result: Result, words: Words, fonts: Fonts) -> None:
+        result = completed(result)
         layers = result.layers
         self.summary, self.words, self.fonts = result.summary, words, fonts
         zones = layers["zones"].sort_values("zone_id", ignore_index=True)
         self.zones = zones.assign(name=names(zones, "zone_id"))
-        sites = layers["shelters"].assign(number=cartography.shelter_numbers(layers["shelters"]))
-        sites = sites[sites["number"] > 0].sort_values("number", ignore_index=True)
-        self.sites = sites.assign(name=names(sites, "site_id"), address=texts(sites["address"]))
-        demand, routes, roads = layers["demand"], layers["routes"], layers["roads"]
-        self.demand = demand.assign(zone=positions(zones["zone_id"], demand["zone_id"]))
-        self.routes = routes.assign(
-            zone=positions(zones["zone_id"], routes["zone_id"]),
-            site=positions(sites["site_id"], routes["site_id"]),
+        shelters, demand, roads = layers["shelters"], layers["demand"], layers["roads"]
+        self.sites = cartography.destinations(shelters)
+        rows = np.append(cartography.shelter_numbers(shelters) - 1, -1)
+
+        def destination(site_ids: Any) -> Integers:
+            return rows[positions(shelters["site_id"], site_ids)]
+
+        self.demand = demand.assign(
+            zone=positions(zones["zone_id"], demand["zone_id"]),
+            backup=destination(demand["backup_site_id"]),
         )
-        risky = roads["blockage"] >= RISKY
+        walks, areas = walks_of(result), layers["catchments"]
+        self.walks = walks.assign(site=destination(walks["site_id"]))
+        self.catchments = areas.assign(site=destination(areas["site_id"]))
+        self.sites["shade"] = cartography.area_colours(layers)[self.sites["row"]]
+        self.gaps = layers.get("coverage_gaps", areas.iloc[:0])
+        risky, walked = roads["blockage"] >= RISKY, roads["flow"].to_numpy() > 0
+        middles = shapely.line_interpolate_point(shapes(roads)[risky], 0.5, normalized=True)
+        advised = shapely.STRtree(shapes(walks)[~walks["held"]]).query(middles, "dwithin", 0.05)[0]
+        walked[np.flatnonzero(risky)[advised]] = True  # the flows count only those with a place
         self.roads = roads.assign(
             name=texts(roads["name"]),
             rank=cartography.street_ranks(roads),
             risky=risky,
-            avoid=roads["closed"].astype(bool) | (risky & (roads["flow"] == 0)),
+            avoid=roads["closed"].astype(bool) | (risky & ~walked),
         )
         self.streets = cartography.named_streets(roads)
         self.open_land, self.buildings = layers["open_land"], layers["buildings"]
         self._crs = zones.crs
         self._to_degrees = pyproj.Transformer.from_crs(self._crs, 4326, always_xy=True)
         self._trees: dict[str, shapely.STRtree] = {}
+
+    def page(self) -> Page:
+        return Page(self.fonts, self.words.right_to_left)
 
     def near(self, layer: str, ground: Any, metres: float | None = None) -> Any:
         """The rows of a layer that touch `ground`, or come within `metres` of it."""
@@ -63,7 +79,7 @@ class Atlas:
 
     def texts(self) -> Iterator[str]:
         """All that the data may put on a sheet."""
-        yield from (self.summary["name"], *self.summary["credits"])
+        yield from (self.summary["name"], *self.summary["credits"], self.words.draft(self.summary))
         yield from self.sites["address"]
         for table in (self.zones, self.sites, self.streets):
             yield from table["name"].unique()

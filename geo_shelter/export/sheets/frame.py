@@ -45,7 +45,7 @@ class Frame:
         self._corner = shapely.box(box[0], box[3] - 26, box[0] + corner, box[3])
         self.labels.reserve(self._corner)
         self.crowded = False  # whether a number had to be left out
-        self._badges: list[tuple[str, float, float, str, float]] = []
+        self._badges: list[tuple[str, float, float, str, float, bool]] = []
 
     def xy(self, metres: Floats) -> Floats:
         return (metres - self._centre) * (self.scale, -self.scale) + self._middle
@@ -86,24 +86,29 @@ class Frame:
             for group, width in zip(lines, widths, strict=False):
                 page.lines(group, colour, width + edge)
 
-    def name_streets(self, column: str, values: Collection[object], reach: float = 0) -> None:
-        """Name the streets with those values, or with `reach` only those that near a route."""
+    def late_ground(self, within: Any) -> None:
+        gaps = shapely.make_valid(shapes(self.atlas.near("gaps", self.ground)))
+        ground = shapely.union_all(gaps) & within & self.ground
+        symbols.hatch(self.page, shapely.transform(ground, self.xy))
+
+    def name_streets(self, column: str, values: Collection[object], loosely: bool = False) -> None:
+        """Name the streets with those values, or `loosely` the winding ones that are left."""
         streets = self.atlas.near("streets", self.ground)
         streets = streets[streets[column].isin(values)]
-        lines = shapely.simplify(self.place(shapes(streets)), 2.5, preserve_topology=False)
+        lines = shapely.simplify(
+            self.place(shapes(streets)), 7 if loosely else 2.5, preserve_topology=False
+        )
         parts, row = shapely.get_parts(shapely.clip_by_rect(lines, *self.box), return_index=True)
         xy, part = shapely.get_coordinates(parts, return_index=True)
         joined = part[1:] == part[:-1]
         runs, row = np.stack([xy[:-1], xy[1:]], axis=1)[joined], row[part[1:][joined]]
         lengths = np.hypot(*(runs[:, 1] - runs[:, 0]).T)
         name, rank = streets["name"].to_numpy()[row], streets["rank"].to_numpy()[row]
-        wanted = lengths > 14
-        if reach:
-            wanted &= ~self.labels.clear(runs.mean(axis=1), reach)
         for i in np.lexsort((-lengths, rank > 1)):
-            if wanted[i]:
+            if lengths[i] > 14:
+                size = 5.8 if loosely else 7.8 if rank[i] < 2 else 6.4
                 self.labels.along(
-                    name[i], TextStyle(6.8 if rank[i] < 2 else 5.8, "#333333"), runs[i]
+                    name[i], TextStyle(size, "#222222"), runs[i], 1.6 if loosely else 1.2
                 )
 
     def shelters(
@@ -114,9 +119,10 @@ class Frame:
         xy, numbers = self.points(sites), sites["number"].tolist()
         inside = np.flatnonzero(shapely.contains_xy(shapely.box(*self.box), *xy.T)).tolist()
         widths = [symbols.width_of(page, str(number), height) for number in numbers]
+        tall = 1.25 * height  # with its roof
         for i in inside:
             crowded = (np.abs(xy - xy[i]) < (widths[i] / 2 + 1, height / 2 + 1)).all(axis=1)
-            if crowded.sum() == 1 and (spot := self.labels.claim([xy[i]], widths[i], height)):
+            if crowded.sum() == 1 and (spot := self.labels.claim([xy[i]], widths[i], tall)):
                 spots[i] = spot
             else:
                 moved.append(i)
@@ -126,13 +132,16 @@ class Frame:
             rings = np.array(list(around(xy[i, 0], xy[i, 1], height * np.arange(1, 7, 0.5))))
             nearest = rings[:49]
             off_route = nearest[self.labels.clear(nearest, 0.7 * height)]
-            if spot := self.labels.claim([*off_route, *rings], widths[i], height):
+            if spot := self.labels.claim([*off_route, *rings], widths[i], tall):
                 spots[i] = spot
                 page.rule((xy[i, 0], xy[i, 1], *spot), INK, 0.7)
                 self.labels.reserve(shapely.linestrings([xy[i], spot]))
         self.crowded |= len(spots) < len(inside)
         symbols.dots(page, xy[moved], 1.9, INK)
-        self._badges = [(str(numbers[i]), *at, colours[i], height) for i, at in spots.items()]
+        proposed = sites["proposed"].tolist()
+        self._badges += [
+            (str(numbers[i]), *at, colours[i], height, proposed[i]) for i, at in spots.items()
+        ]
         return spots
 
     def finish(self) -> None:

@@ -97,11 +97,11 @@ class Labels:
         steps = ((side, 0), (-side, 0), (0, -rise), (0, rise))
         self.write(text, style, [(x + dx, y + dy, 0) for dx, dy in steps], may_hide=14)
 
-    def along(self, text: str, style: TextStyle, run: Floats) -> None:
+    def along(self, text: str, style: TextStyle, run: Floats, overhang: float) -> None:
         """Name a street along the straight `run`, or just beside it."""
         (x0, y0), (x1, y1) = sorted(run.tolist())
         length, angle = math.hypot(x1 - x0, y1 - y0), math.atan2(y1 - y0, x1 - x0)
-        if self.page.width(text, style) > 1.2 * length + 4:
+        if self.page.width(text, style) > overhang * length + 4:
             return
         earlier, aside = self._named.setdefault(text, []), style.size / 2 + 2.6
         centres = [(x0 + t * (x1 - x0), y0 + t * (y1 - y0)) for t in (0.5, 0.35, 0.65, 0.2, 0.8)]

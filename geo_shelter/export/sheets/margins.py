@@ -13,15 +13,15 @@ from geo_shelter.export.wording import number
 
 LEFT, RIGHT = MARGIN, WIDTH - MARGIN
 ROOM = RIGHT - LEFT
-LEGEND_HEIGHT = 20
+_LEGEND_ROW = 15
 ALERT = TextStyle(9, "#a3196f", bold=True)
 _DARK, _LEADING = "#00441b", 1.35
 
 
-def paragraph(page: Page, text: str, style: TextStyle, top: float) -> float:
+def paragraph(page: Page, text: str, style: TextStyle, top: float, inset: float = 0) -> float:
     """Write downwards from `top`, and return where the text ends."""
-    for line in page.wrapped(text, style, ROOM):
-        page.text(line, LEFT, top + style.size * _LEADING / 2, style)
+    for line in page.wrapped(text, style, ROOM - 2 * inset):
+        page.typeset(line, LEFT + inset, top + style.size * _LEADING / 2, style)
         top += style.size * _LEADING
     return top
 
@@ -38,17 +38,23 @@ def heading(page: Page, atlas: Atlas, title: str, corner: str) -> float:
     summary, words, top = atlas.summary, atlas.words, MARGIN + 40
     page.areas(shapely.box(LEFT, MARGIN, RIGHT, top), _DARK)
     text, style = page.fitted(title, TextStyle(22, "#ffffff", True), ROOM - 160, 10)
-    page.text(text, LEFT + 10, MARGIN + 20, style)
+    page.typeset(text, LEFT + 10, MARGIN + 20, style)
     dated = words("common.dated", plan=summary["plan_id"], date=summary["created"][:10])
     for line, y in ((corner, 14), (dated, 27)):
         text, style = page.fitted(line, TextStyle(8, "#ffffff"), 135, 6)
-        page.text(text, RIGHT - 8, MARGIN + y, style, 1)
+        page.typeset(text, RIGHT - 8, MARGIN + y, style, 1)
     if summary["fictional"]:
         page.areas(shapely.box(LEFT, top, RIGHT, top + 15), symbols.DANGER)
         page.text(
             words("common.fictional"), WIDTH / 2, top + 7.5, TextStyle(10, "#ffffff", True), 0.5
         )
         top += 15
+    if draft := words.draft(summary):
+        style = TextStyle(9, bold=True)
+        end = top + 6 + len(page.wrapped(draft, style, ROOM - 12)) * style.size * _LEADING
+        page.areas(shapely.box(LEFT, top, RIGHT, end), "#ffd54a")
+        paragraph(page, draft, style, top + 3, 6)
+        top = end
     top += 4
     if not summary["recommended"]:
         top = paragraph(page, words("common.not_recommended"), ALERT, top)
@@ -69,7 +75,7 @@ def footer(page: Page, atlas: Atlas) -> float:
     """The credits and the main assumptions. Returns where they start."""
     credits = atlas.words.credits(atlas.summary)
     top = paragraph_above(page, credits, TextStyle(6, GREY), HEIGHT - MARGIN + 4)
-    assumed = atlas.words.paragraph(atlas.words.main_assumptions(atlas.summary))
+    assumed = atlas.words.paragraph(atlas.words.main_assumptions())
     top = paragraph_above(page, assumed, TextStyle(7.5), top - 1) - 3
     page.rule((LEFT, top, RIGHT, top), "#999999", 0.4)
     return top - 3
@@ -79,37 +85,48 @@ def legend(
     page: Page,
     atlas: Atlas,
     keys: Sequence[str],
-    top: float,
+    bottom: float,
     sample: str = "1",
     colour: str = cartography.FLOW,
-) -> None:
-    """One row of marks with their meanings; `sample` is the shelter that the marks show."""
-    texts = [atlas.words(f"sheet.key_{key}") for key in keys]
-    mark = max(16, symbols.width_of(page, sample, symbols.BADGE) + 2)
-    wanted = sum(page.width(text, TextStyle(1)) for text in texts)
-    style = TextStyle(min(7.5, (ROOM - len(keys) * (mark + 13)) / wanted))
-    x, y = LEFT + mark / 2, top + LEGEND_HEIGHT / 2
-    for key, text in zip(keys, texts, strict=True):
-        _mark(page, key, x, y, sample, colour)
-        page.text(text, x + mark / 2 + 3, y, style)
-        x += mark + 13 + page.width(text, style)
+) -> float:
+    """Marks with their meanings, ending at `bottom`. Returns where they start."""
+    mark, style = max(16, symbols.width_of(page, sample, 12) + 2), TextStyle(7.5)
+    x, row, placed = LEFT, 0, []
+    for key in keys:
+        text, small = page.fitted(atlas.words(f"sheet.key_{key}"), style, ROOM - mark - 3, 6)
+        width = mark + 3 + page.width(text, small)
+        if x + width > RIGHT + 0.01:
+            x, row = LEFT, row + 1
+        placed.append((key, text, small, x, row))
+        x += width + 9
+    top = bottom - (row + 1) * _LEGEND_ROW - 5
+    for key, text, small, x, row in placed:
+        y = top + 4 + (row + 0.5) * _LEGEND_ROW
+        _mark(page, key, page.across(x + mark / 2), y, sample, colour)
+        page.typeset(text, x + mark + 3, y, small)
+    return top
 
 
 def _mark(page: Page, key: str, x: float, y: float, sample: str, colour: str) -> None:
-    at = np.array([[x, y]])
+    at, swatch = np.array([[x, y]]), shapely.box(x - 8, y - 6.5, x + 8, y + 6.5)
     line = shapely.linestrings([(x - 7, y), (x + 7, y)])
     match key:
-        case "shelter":
-            symbols.badge(page, sample, x, y, colour)
-        case "open":
-            symbols.badge(page, sample, x, y, cartography.SHELTER)
+        case "shelter" | "proposed":
+            symbols.badge(page, sample, x, y + 1, colour, 11, key == "proposed")
         case "dot":
             symbols.dots(page, at, 2.5, cartography.SHELTER)
+        case "proposed_dot":
+            symbols.squares(page, at, 2.5)
         case "homes":
-            page.areas(shapely.box(x - 8, y - 6.5, x + 8, y + 6.5), symbols.tint(colour, 0.25))
-            symbols.chip(page, sample, x, y, colour)
-        case "route" | "flow":
-            page.lines(line, colour, 1.6)
+            page.areas(swatch, symbols.tint(colour, 0.36))
+            symbols.chip(page, sample, x, y, colour, 10)
+        case "no_place":
+            page.areas(swatch, symbols.NO_PLACE, cartography.UNSERVED, 0.6)
+        case "late":
+            symbols.hatch(page, swatch)
+        case "route":
+            page.lines(line, colour, 2)
+            symbols.dots(page, at - (6, 0), 2.6, colour)
         case "boundary":
             page.lines(line, cartography.BOUNDARY, 1.2, (4, 2))
         case "avoid":

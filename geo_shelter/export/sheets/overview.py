@@ -13,7 +13,7 @@ from geo_shelter.export.sheets.atlas import Atlas
 from geo_shelter.export.sheets.frame import Frame
 from geo_shelter.export.sheets.labels import around
 from geo_shelter.export.sheets.margins import LEFT, RIGHT, ROOM, paragraph, paragraph_above
-from geo_shelter.export.sheets.page import GREY, Page, TextStyle
+from geo_shelter.export.sheets.page import GREY, INK, Page, TextStyle
 from geo_shelter.export.wording import number
 
 _MOST_NUMBERED = 160
@@ -21,7 +21,7 @@ _MOST_ADDRESSES = 40
 
 
 def overview(atlas: Atlas) -> list[Page]:
-    page, words, summary = Page(atlas.fonts), atlas.words, atlas.summary
+    page, words, summary = atlas.page(), atlas.words, atlas.summary
     title = words("sheet.overview", name=summary["name"])
     top = margins.heading(page, atlas, title, words("sheet.zones", n=number(len(atlas.zones))))
     if summary["sheltered"]:
@@ -42,9 +42,14 @@ def overview(atlas: Atlas) -> list[Page]:
     else:
         note = words("sheet.overview_list", n=number(len(atlas.sites)))
         bottom = paragraph_above(page, note, TextStyle(8.5), bottom)
-    bottom -= margins.LEGEND_HEIGHT
-    keys = ["open" if numbered else "dot", "flow", "boundary"]
-    margins.legend(page, atlas, keys + (["unserved"] if summary["unserved"] else []), bottom)
+    keys = {
+        "shelter" if numbered else "dot": True,
+        "proposed" if numbered else "proposed_dot": atlas.sites["proposed"].any(),
+        "boundary": True,
+        "late": summary["warning"] and len(atlas.gaps),
+        "unserved": summary["unserved"],
+    }
+    bottom = margins.legend(page, atlas, [key for key in keys if keys[key]], bottom)
     extent = shapely.total_bounds([*shapes(atlas.zones), *shapes(atlas.sites)])
     _map(Frame(page, atlas, (LEFT, top + 4, RIGHT, bottom), extent), numbered)
     return [page]
@@ -58,13 +63,14 @@ def _index(page: Page, sites: Any, bottom: float) -> float:
     top = bottom - rows * height
     for i, site in enumerate(sites.itertuples()):
         x, y = LEFT + i // rows * width + 1.8 * size, top + (i % rows + 0.5) * height
-        page.text(str(site.number), x, y, TextStyle(size, cartography.SHELTER, True), 1)
+        colour = cartography.PROPOSED if site.proposed else INK
+        page.typeset(str(site.number), x, y, TextStyle(size, colour, True), 1)
         room = (width - 1.8 * size - 4) / (2 if addresses else 1)
-        text, style = page.fitted(site.name, TextStyle(size), room - 2, 5)
-        page.text(text, x + 3, y, style)
+        text, style = page.fitted(site.name, TextStyle(size, colour), room - 2, 5)
+        page.typeset(text, x + 3, y, style)
         if addresses:
             text, style = page.fitted(site.address, TextStyle(size, GREY), room - 2, 5)
-            page.text(text, x + 3 + room, y, style)
+            page.typeset(text, x + 3 + room, y, style)
     return top
 
 
@@ -73,11 +79,13 @@ def _map(frame: Frame, numbered: bool) -> None:
     zones, fine = frame.place(shapes(atlas.zones)), min(1.5, math.sqrt(frame.scale / 0.1))
     with page.clipped(frame.box):
         frame.land(lighter=zones)
+        shades = atlas.sites["shade"].to_numpy()[atlas.catchments["site"]]
+        for shade, colour in enumerate(cartography.CATEGORIES):
+            areas = frame.place(shapes(atlas.catchments)[shades == shade])
+            page.areas(areas, symbols.tint(colour, 0.3))
         frame.streets()
-        classes = np.searchsorted(cartography.FLOW_BREAKS, atlas.roads["flow"], side="right")
-        for k, width in enumerate((0.3, 0.7, 1.3, 2.1), start=1):
-            flows = frame.place(shapes(atlas.roads)[classes == k])
-            page.lines(flows, symbols.tint(cartography.FLOW, 0.7), width * fine)
+        if atlas.summary["warning"]:
+            frame.late_ground(frame.ground)
         # Neighbours share a boundary, and dashes drawn twice would fill each other's gaps.
         borders = shapely.line_merge(shapely.union_all(shapely.boundary(shapes(atlas.zones))))
         page.lines(frame.place(borders), cartography.BOUNDARY, 0.6 * fine, (3 * fine, 1.5 * fine))
@@ -86,10 +94,14 @@ def _map(frame: Frame, numbered: bool) -> None:
         )
         if not numbered:
             radius = float(np.clip(45 / math.sqrt(len(atlas.sites)), 0.5, 2.5))
-            symbols.dots(page, frame.points(atlas.sites), radius, cartography.SHELTER, radius / 5)
+            xy, proposed = frame.points(atlas.sites), atlas.sites["proposed"].to_numpy()
+            symbols.dots(page, xy[~proposed], radius, cartography.SHELTER, radius / 5)
+            symbols.squares(page, xy[proposed], radius)
     if numbered:
-        height = symbols.BADGE if len(atlas.sites) <= _MOST_ADDRESSES else 7.5
-        frame.shelters(atlas.sites, [cartography.SHELTER] * len(atlas.sites), height)
+        height = 11 if len(atlas.sites) <= _MOST_ADDRESSES else 7.5
+        frame.shelters(
+            atlas.sites, [cartography.CATEGORIES[k] for k in atlas.sites["shade"]], height
+        )
     for row in np.argsort(shapely.area(zones)):
         zone = zones[row]
         if zone.area < 150:

@@ -1,8 +1,7 @@
-"""Who in one zone goes where, and by which streets: the content of its sheet."""
+"""Who on one page goes where, and by which streets."""
 
-from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,94 +11,82 @@ import shapely
 from geo_shelter.export import cartography
 from geo_shelter.export.cartography import Floats, Geometries, shapes
 from geo_shelter.export.sheets.atlas import Atlas
+from geo_shelter.export.sheets.zone_parts import Part
 
-_HOME_REACH_M = 120  # ground further than this from every starting point is left blank
 _ROADSIDE_M = 25
-
-
-@dataclass(frozen=True)
-class Patch:
-    """Neighbouring homes that use the same shelters, given as rows of `ZonePlan.sites`."""
-
-    sites: tuple[int, ...]
-    ground: Any
+_MOST_ROUTES = 3  # from one patch
+_ROUTE_SPACING = 1 / 7  # of the page's ground: a home nearer to a drawn route needs none itself
 
 
 class ZonePlan:
-    """The part of the plan that concerns the people of one zone."""
+    """The plan for one part of a zone. `site` stays a row of `Atlas.sites`."""
 
-    def __init__(self, atlas: Atlas, row: int) -> None:
-        self.zone = atlas.zones.iloc[row]
+    def __init__(self, atlas: Atlas, row: int, part: Part) -> None:
         self.outline = shapes(atlas.zones)[row]
-        self.demand = atlas.demand[(atlas.demand["zone"] == row) & (atlas.demand["people"] > 0)]
-        routes = atlas.routes[atlas.routes["zone"] == row]
-        used, site = np.unique(routes["site"], return_inverse=True)
-        self.routes = routes.assign(site=site)
-        walks = self.routes.groupby("site")
-        self.sites = atlas.sites.iloc[used].assign(
-            people=walks["people"].sum().to_numpy(),
-            shortest=walks["minutes"].min().to_numpy(),
-            longest=walks["minutes"].max().to_numpy(),
-        )
-        lines = shapes(routes)
-        starts = shapely.get_coordinates(shapely.get_point(lines, 0))
-        self._steps = _steps(lines, site)
-        # Neighbouring homes should differ in colour, and so should routes along one street.
-        xy, group = np.vstack([starts, self._steps[::3, :2]]), np.append(site, self._steps[::3, 4])
-        shades = cartography.contrasting_colours(xy, group.astype(np.int64), len(used))
-        self.colours = [cartography.CATEGORIES[shade] for shade in shades]
-        self.patches = self._patches()
-        homes = [patch.ground for patch in self.patches] or [self.outline]
-        self.home_extent = shapely.total_bounds([*homes, *shapes(self.demand)])
-        self.full_extent = shapely.total_bounds([shapely.box(*self.home_extent), *lines])
-        walked = shapely.multilinestrings(shapely.linestrings(self._steps[:, :4].reshape(-1, 2, 2)))
-        walked = shapely.get_parts(shapely.line_merge(walked))
-        roads = atlas.near("roads", np.array([self.outline, *walked]), _ROADSIDE_M)
-        self.avoid = roads[roads["avoid"]]
-        middles = shapely.line_interpolate_point(shapes(roads), 0.5, normalized=True)
-        self.walked = roads.iloc[
-            np.unique(shapely.STRtree(walked).query(middles, "dwithin", 0.05)[0])
-        ]
+        self.demand, self.walks, self.patches = part.demand, part.walks, [*part.patches.values()]
+        self.sites = self._sites(atlas)
+        self.colours = self._colours()
+        self.home_extent = part.extent
+        self.routes = self._few_routes()
+        lines = shapes(self.routes)
+        self._steps = _steps(lines, self.routes["site"].to_numpy())
+        ends = [shapely.box(*self.home_extent), *lines, *shapes(self.sites)]
+        self.full_extent = shapely.total_bounds(ends)
+        near = np.array([*part.grounds, *shapes(self.demand), *lines])
+        self.roads = atlas.near("roads", near, _ROADSIDE_M)
+        self.avoid = self.roads[self.roads["avoid"]]
+        middles = shapely.line_interpolate_point(shapes(self.roads), 0.5, normalized=True)
+        on_route = shapely.STRtree(lines).query(middles, "dwithin", 0.05)[0]
+        self.walked = self.roads.iloc[np.unique(on_route)]
 
-    def _patches(self) -> list[Patch]:
-        if self.demand.empty:
-            return []
-        choices = defaultdict(list)
-        routes = self.routes.sort_values("people", ascending=False, kind="stable")
-        for point, site in zip(routes["demand_id"], routes["site"], strict=True):
-            choices[point].append(site)
-        xy, spot = np.unique(
-            shapely.get_coordinates(shapes(self.demand)).round(2), axis=0, return_inverse=True
+    def _sites(self, atlas: Atlas) -> pd.DataFrame:
+        """The page's shelters, each with its walks and the second shelter of most of its homes."""
+        walks = self.walks.merge(self.demand[["demand_id", "backup"]])
+        by_site = walks.groupby("site")["minutes"]
+        seconds = walks[(walks["backup"] >= 0) & (walks["backup"] != walks["site"])]
+        votes = seconds.groupby(["site", "backup"], as_index=False)["people"].sum()
+        backup = votes.sort_values("people", kind="stable").groupby("site")["backup"].last()
+        sites = atlas.sites.iloc[np.unique(walks["site"])]
+        return sites.assign(
+            people=(walks["people"] * walks["held"]).groupby(walks["site"]).sum(),
+            shortest=by_site.min(),
+            longest=by_site.max(),
+            backup=backup.reindex(sites.index, fill_value=-1),
         )
-        sites: list[dict[int, None]] = [{} for _ in xy]
-        for index, point in zip(spot.ravel(), self.demand["demand_id"], strict=True):
-            sites[index].update(dict.fromkeys(choices[point]))
-        points = shapely.points(xy)
-        cells = shapely.get_parts(
-            shapely.voronoi_polygons(
-                shapely.multipoints(points), extend_to=self.outline, ordered=True
-            )
-        )
-        # Where people were merged into a few points, each point stands for more ground.
-        reach = max(_HOME_REACH_M, 1.5 * np.sqrt(self.outline.area / len(xy)))
-        cells = shapely.intersection(
-            shapely.make_valid(cells) if len(xy) > 1 else self.outline,
-            shapely.buffer(points, reach, quad_segs=4),
-        )
-        # A starting point on a street just over the boundary still needs ground to show.
-        strays = points[~shapely.intersects(self.outline, points)]
-        limit = shapely.union_all([self.outline, *shapely.buffer(strays, 8, quad_segs=3)])
-        groups = defaultdict(list)
-        for key, cell in zip(sites, cells, strict=True):
-            groups[tuple(key)].append(cell)
+
+    def _colours(self) -> dict[int, str]:
+        starts = shapely.get_coordinates(shapely.get_point(shapes(self.walks), 0))
+        group = self.sites.index.get_indexer(self.walks["site"]).astype(np.int64)
+        shades = cartography.contrasting_colours(starts, group, len(self.sites))
+        pairs = zip(self.sites.index, shades, strict=True)
+        return {site: cartography.CATEGORIES[shade] for site, shade in pairs}
+
+    def _few_routes(self) -> Any:
+        """From each patch the longest walk, and then those of the homes furthest from a route."""
+        spacing = _ROUTE_SPACING * max(self.home_extent[2:] - self.home_extent[:2])
+        walks, chosen = self.walks.sort_values("minutes", ascending=False, kind="stable"), []
+        for rows in walks.groupby(["site", "held", "patch"]).indices.values():
+            lines = shapes(walks)[rows]
+            starts, apart = shapely.get_point(lines, 0), np.full(len(rows), np.inf)
+            for _ in range(_MOST_ROUTES):
+                if apart[k := int(apart.argmax())] > spacing:
+                    chosen.append(rows[k])
+                    apart = np.minimum(apart, shapely.distance(starts, lines[k]))
+        return walks.iloc[chosen]
+
+    @cached_property
+    def exceptions(self) -> list[tuple[Any, list[int]]]:
+        """The homes whose patch does not tell the whole story, each with its shelters."""
+        walks = self.walks.sort_values("people", ascending=False, kind="stable")
+        placed = walks.groupby("demand_id")["held"].transform("any")
+        walks = walks[walks["held"] | ~placed]
+        several = walks.groupby("demand_id")["site"].transform("nunique") > 1
         return [
-            Patch(key, part)
-            for key, group in groups.items()
-            for part in shapely.get_parts(shapely.union_all(group, grid_size=0.01) & limit)
-            if part.area > 1
+            (shapely.get_point(shapes(rows)[0], 0), rows["site"].unique().tolist())
+            for _, rows in walks[several | (walks["patch"] < 0)].groupby("demand_id")
         ]
 
-    def strands(self, gap: float, widest: float) -> Iterator[Geometries]:
+    def strands(self, gap: float, widest: float) -> Iterator[tuple[int, Geometries]]:
         """Each site's routes as lines, `gap` metres from others along the same street."""
         steps = pd.DataFrame(self._steps, columns=["x0", "y0", "x1", "y1", "site"])
         shared = steps.groupby(["x0", "y0", "x1", "y1"])["site"]
@@ -107,7 +94,7 @@ class ZonePlan:
         aside = (shared.cumcount().to_numpy() - (count - 1) / 2) * np.minimum(gap, widest / count)
         along = self._steps[:, 2:4] - self._steps[:, :2]
         shift = along[:, ::-1] * (1, -1) * (aside / np.hypot(*along.T))[:, None]
-        for site in range(len(self.sites)):
+        for site in np.unique(self._steps[:, 4]).astype(int).tolist():
             mine = self._steps[:, 4] == site
             ends = self._steps[mine, :4].reshape(-1, 2)
             # A vertex moves by the mean of its steps' shifts, so that lines stay joined.
@@ -116,7 +103,7 @@ class ZonePlan:
             np.add.at(moves, vertex.ravel(), np.repeat(shift[mine], 2, axis=0))
             moved = ends + (moves / uses[:, None])[vertex.ravel()]
             lines = shapely.multilinestrings(shapely.linestrings(moved.reshape(-1, 2, 2)))
-            yield shapely.get_parts(shapely.line_merge(lines))
+            yield site, shapely.get_parts(shapely.line_merge(lines))
 
 
 def _steps(lines: Geometries, site: Any) -> Floats:
@@ -124,6 +111,14 @@ def _steps(lines: Geometries, site: Any) -> Floats:
     xy, route = shapely.get_coordinates(lines, return_index=True)
     real = (route[1:] == route[:-1]) & (xy[1:] != xy[:-1]).any(axis=1)
     return np.unique(np.column_stack([xy[:-1], xy[1:], site[route[1:]]])[real], axis=0)
+
+
+def whole_streets(stretches: pd.DataFrame, among: pd.DataFrame) -> list[str]:
+    """The streets that the stretches are most of. A lane never stands for a road of its name."""
+    part, whole = stretches.groupby("name"), among.groupby("name")
+    most = part["length_m"].sum() / whole["length_m"].sum() > 0.5
+    same_class = part["rank"].min() - whole["rank"].min() == 0
+    return [name for name in street_names(stretches) if most[name] and same_class[name]]
 
 
 def street_names(roads: pd.DataFrame) -> list[str]:

@@ -6,20 +6,28 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from markupsafe import Markup
 
 from geo_shelter.export import cartography
+from geo_shelter.export.build_curve import build_curve
 from geo_shelter.export.cartography import positions, shapes
-from geo_shelter.export.minute_marks import headline_mark, plan_marks, stress_marks
+from geo_shelter.export.completion import completed
+from geo_shelter.export.minute_marks import headline_mark, mark_minutes, stress_marks
 from geo_shelter.export.web.pages import ShapePacker, pack, templates
-from geo_shelter.export.web.report_tables import ReportTable, Tables
-from geo_shelter.export.wording import Words, gap_percent, names, percent, texts, words_of
+from geo_shelter.export.web.report_tables import Tables
+from geo_shelter.export.web.table import ReportTable
+from geo_shelter.export.wording import Words, gap_percent, names, number, percent, texts, words_of
 from geo_shelter.results.result import Result
 
 
 def write_report(result: Result, folder: Path, language: str) -> None:
     """Write report.html and tables/*.csv into `folder`, in `language`."""
+    result = completed(result)
     words = words_of(result, language)
-    tables = Tables(result, words).all()
+    # A language with only the residents' texts leaves the report in English, and left to right.
+    words = words if words.translates("report.title") else Words("en")
+    builder = Tables(result, words)
+    tables, changes = builder.all(), result.summary["changes"] or {}
     (folder / "tables").mkdir(parents=True, exist_ok=True)
     for name, table in tables.items():
         table.write_csv(folder / "tables" / f"{name}.csv")
@@ -33,14 +41,52 @@ def write_report(result: Result, folder: Path, language: str) -> None:
         tables=tables,
         certificate=certificate(result.summary, words),
         full_sites=int((opened["assigned"] >= opened["capacity"]).sum()),
-        cost_assumed=opened["cost_estimated"].mean() if len(opened) else 0,
+        cost_assumed=opened["cost_estimated"].mean() if len(opened) and builder.money else 0,
+        money=builder.money,
+        lead=lead(result, words),
+        curve=Markup(build_curve(result, words, 480, 330)),
+        changed={
+            key: list(builder.site_names(pd.Series(changes.get(key, []))))
+            for key in ("opened", "closed")
+        },
         scenarios=scenarios.to_dict("records"),
-        plan_minutes=plan_marks(result.summary),
         stress_minutes=stress_marks(result.summary),
         headline=headline_mark(result.summary),
         data=_page_data(result, tables, words),
     )
     (folder / "report.html").write_text(html, encoding="utf-8")
+
+
+def lead(result: Result, words: Words) -> list[str]:
+    """The plan in a sentence or two. Only a purchase at real prices has a cost."""
+    summary, sites = result.summary, result.layers["shelters"]
+    new, everyone = sites[sites["status"] == "proposed"], max(summary["people"], 1)
+    figures = {
+        "sites": number(summary["sites_open"]),
+        "total": number(summary["sites_total"]),
+        "new": number(len(new)),
+        "places": number(new["capacity"].sum() if len(new) else summary["capacity_open"]),
+        "cost": f"{summary['currency']}\u00a0{number(summary['z3'])}",
+        "sheltered": number(summary["sheltered"]),
+        "people": number(summary["people"]),
+        "share": percent(summary["sheltered"] / everyone),
+    }
+    if len(new):
+        keys = ["report.lead_build", *(["report.build_cost"] if summary["priced"] else [])]
+    elif summary["scored"]:
+        keys = ["report.lead_scored"]
+    elif not summary["priced"]:
+        keys = ["report.lead_unpriced"]
+    else:
+        keys = ["report.lead" if summary["unserved"] else "report.lead_all"]
+    sentences = [words(key, **figures) for key in keys]
+    if warning := summary["warning"]:
+        time, inside = words.time(headline_mark(summary)), warning["in_time"]
+        share = percent(inside / everyone)
+        sentences.append(
+            words("report.lead_warning", in_time=number(inside), share=share, time=time)
+        )
+    return sentences
 
 
 def certificate(summary: dict[str, Any], words: Words) -> list[str]:
@@ -70,18 +116,30 @@ def _page_data(result: Result, tables: dict[str, ReportTable], words: Words) -> 
     sites, bits = shelters[ever], np.packbits(is_open[:, ever], axis=1, bitorder="little")
     packed, roads, table = ShapePacker(layers["zones"]), layers["roads"], tables["plans"]
     main_roads = roads[(cartography.street_ranks(roads) == 0) & roads["zone_id"].notna()]
-    marks, people = plan_marks(summary), max(summary["people"], 1)
-    figures = plans[["z3", "weight", "mean_minutes", "mean_passability", "sheltered"]].assign(
-        **{f"within_{t}": plans[f"within_{t}"] / people for t in marks}
-    )
+    marks, people = summary["time_bands"], max(summary["people"], 1)
+    figures = plans[
+        ["z3", "sites", "weight", "mean_minutes", "mean_passability", "sheltered"]
+    ].assign(**{f"within_{t}": plans[f"within_{t}"] / people for t in marks})
+    curve = zip(*(tables["coverage"].columns[k].values for k in (0, 2)), strict=True)
+    latest = 2 * mark_minutes(marks[-1]) if summary["warning"] else np.inf
     return {
-        "words": words.section("common", "report", "column"),
-        "currency": summary["currency"],
+        "words": words.section("common", "report", "column", "layer"),
+        "currency": summary["currency"] if summary["priced"] and not summary["scored"] else None,
+        "proposedColour": cartography.PROPOSED,
+        "lateColour": cartography.LATE,
         "colours": cartography.CATEGORIES,
         "shown": plans["plan_id"].tolist().index(summary["plan_id"]),
         "keptPairs": summary.get("bound_covers") == "kept pairs",
-        "coverage": [float(share) for share in tables["coverage"].columns[2].values],
-        "marks": [[t, summary["within"][t] / people] for t in marks],
+        "coverage": [[float(at), float(share)] for at, share in curve if at <= latest],
+        "marks": [
+            {
+                "key": t,
+                "time": words.time(t),
+                "minutes": mark_minutes(t),
+                "share": summary["within"][t] / people,
+            }
+            for t in marks
+        ],
         "figureLabels": [column.label for column in table.shown[1:]],
         "plans": {
             "id": plans["plan_id"].tolist(),
@@ -100,7 +158,13 @@ def _page_data(result: Result, tables: dict[str, ReportTable], words: Words) -> 
             "addresses": texts(sites["address"]),
             "capacity": pack(sites["capacity"]),
             "cost": pack(sites["cost"]),
+            "proposed": pack(sites["status"] == "proposed"),
         },
         "zones": packed(shapes(layers["zones"]), 5),
         "roads": packed(shapes(main_roads), 5),
+        **{
+            key: packed(shapes(layers[key]), 3)
+            for key in ("coverage_gaps", "moves")
+            if len(layers.get(key, ()))
+        },
     }

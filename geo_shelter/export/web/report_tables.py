@@ -1,96 +1,27 @@
 """The report's tables, each defined once for the page and for its CSV file."""
 
-import csv
-from collections.abc import Iterable
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import shapely
 
-from geo_shelter.export.cartography import shapes, shelter_numbers
-from geo_shelter.export.minute_marks import headline_mark, plan_marks, stress_marks
+from geo_shelter.export.cartography import destinations, positions, shapes, shelter_numbers
+from geo_shelter.export.minute_marks import headline_mark, mark_minutes, stress_marks
+from geo_shelter.export.web.table import Column, Kind, ReportTable
 from geo_shelter.export.wording import (
-    NOTHING,
     Words,
-    gap_percent,
     names,
-    number,
-    percent,
     texts,
     zone_names,
 )
 from geo_shelter.results.result import Result
 
-Kind = Literal["text", "id", "count", "decimal", "exact", "share", "gap", "flag"]
 NEAR_M = 300
-
-
-@dataclass(frozen=True)
-class Column:
-    label: str
-    kind: Kind
-    values: list[Any]
-    on_page: bool = True
-
-
-@dataclass(frozen=True)
-class ReportTable:
-    columns: list[Column]
-    words: Words
-
-    def __len__(self) -> int:
-        return len(self.columns[0].values)
-
-    @property
-    def shown(self) -> list[Column]:
-        return [column for column in self.columns if column.on_page]
-
-    def cell(self, column: Column, row: int) -> str:
-        """A value as the page shows it."""
-        value = column.values[row]
-        if pd.isna(value):
-            return "" if column.kind == "text" else NOTHING
-        match column.kind:
-            case "count" | "decimal":
-                return number(value, 1 if column.kind == "decimal" else 0)
-            case "id":
-                return str(int(value))
-            case "exact":
-                return f"{value:,.6f}".rstrip("0").rstrip(".")
-            case "share":
-                return percent(value)
-            case "gap":
-                return gap_percent(value)
-            case "flag":
-                return self.words("common.yes" if value else "common.no")
-        return str(value)
-
-    def write_csv(self, path: Path) -> None:
-        # Excel takes a file without the byte-order mark for the local code page.
-        with path.open("w", encoding="utf-8-sig", newline="") as file:
-            writer = csv.writer(file)
-            writer.writerow(_inert(column.label) for column in self.columns)
-            writer.writerows(zip(*map(self._csv_cells, self.columns), strict=True))
-
-    def _csv_cells(self, column: Column) -> Iterable[str]:
-        for row, value in enumerate(column.values):
-            if pd.isna(value):
-                yield ""
-            elif column.kind == "text":
-                yield _inert(str(value))
-            elif column.kind in ("flag", "gap"):
-                yield self.cell(column, row)
-            else:
-                yield f"{value:.6f}".rstrip("0").rstrip(".")
-
-
-def _inert(text: str) -> str:
-    """Text that a spreadsheet will not run as a formula."""
-    risky = text.startswith(("\t", "\r")) or text.lstrip().startswith(tuple("=+-@＝＋－＠"))
-    return f"'{text}" if risky else text
+_SOURCES = (
+    *("people_addresses", "people_points", "people_buildings", "people_imputed"),
+    *("risk_footprints", "risk_addresses", "risk_given", "risk_imputed", "heights_typical"),
+)
 
 
 class Tables:
@@ -98,6 +29,7 @@ class Tables:
 
     def __init__(self, result: Result, words: Words) -> None:
         self.layers, self.summary, self.words = result.layers, result.summary, words
+        self.money = self.summary["priced"] and not self.summary["scored"]
         zones = self.layers["zones"]
         self.zones = zones.assign(name=zone_names(zones))
         self.zone_names = dict(zip(zones["zone_id"], self.zones["name"], strict=True))
@@ -112,13 +44,29 @@ class Tables:
             "plans": self.plans,
             "rejected": self.rejected,
         }
-        added = (self.stress_scenarios, self.stress_zones, self.stress_roads, self.stress_shelters)
+        added = (
+            self.stress_scenarios,
+            self.stress_zones,
+            self.stress_roads,
+            self.stress_shelters,
+            self.robust_sites,
+            self.addresses,
+            self.build_order,
+            self.coverage_gaps,
+            self.moves,
+            self.data_quality,
+        )
         builders |= {build.__name__: build for build in added if build.__name__ in self.layers}
-        if "robust_sites" in self.layers:
-            builders["robust_sites"] = self.robust_sites
         if self.summary.get("sweep", {}).get("cases"):
             builders["sweep_cases"] = self.sweep_cases
-        return {name: ReportTable(build(), self.words) for name, build in builders.items()}
+        # A spreadsheet has no banner, so the heading of an empty last column says it.
+        tables, draft = (
+            {name: build() for name, build in builders.items()},
+            self.words.draft(self.summary),
+        )
+        for columns in tables.values() if draft else ():
+            columns.append(Column(draft, "text", [None] * len(columns[0].values), on_page=False))
+        return {name: ReportTable(columns, self.words) for name, columns in tables.items()}
 
     def column(self, key: str, kind: Kind, values: Any, page: bool = True, **fields: str) -> Column:
         label = self.words(f"column.{key}", currency=self.summary["currency"], **fields)
@@ -126,6 +74,10 @@ class Tables:
 
     def columns(self, rows: pd.DataFrame, page: bool = True, **kinds: Kind) -> list[Column]:
         return [self.column(key, kind, rows[key], page) for key, kind in kinds.items()]
+
+    def cost(self, values: Any, key: str = "cost") -> list[Column]:
+        """No column where there are no real prices, or nothing is bought."""
+        return [self.column(key, "count", values)] if self.money else []
 
     def named_sites(self, rows: pd.DataFrame) -> list[Column]:
         return [
@@ -146,13 +98,18 @@ class Tables:
             number=shelter_numbers(sites), zone=sites["zone_id"].map(self.zone_names)
         )
         rows = rows[rows["number"] > 0].sort_values("number")
+        assumed = self.columns(rows, bool(rows["cost_estimated"].any()), cost_estimated="flag")
+        status = [self.words.label("site_status", value) for value in rows["status"]]
         return [
             *self.columns(rows, number="id"),
             *self.named_sites(rows),
             *self.columns(rows, address="text", zone="text", capacity="count", assigned="count"),
-            *self.columns(rows, occupancy="share", cost="count"),
+            *self.columns(rows, occupancy="share"),
+            *self.cost(rows["cost"]),
             *self.columns(rows, bool(rows["capacity_estimated"].any()), capacity_estimated="flag"),
-            *self.columns(rows, bool(rows["cost_estimated"].any()), cost_estimated="flag"),
+            *(assumed if self.money else []),
+            *self.columns(rows, bool(rows["reserve_used"].any()), reserve_used="count"),
+            self.column("status", "text", status, bool((rows["status"] != "listed").any())),
         ]
 
     def ranked_zones(self) -> list[Column]:
@@ -167,8 +124,8 @@ class Tables:
 
     def within(self, rows: pd.DataFrame, people: Any) -> list[Column]:
         return [
-            self.column("within", "share", rows[f"within_{minutes}"] / people, minutes=minutes)
-            for minutes in plan_marks(self.summary)
+            self.column("within", "share", rows[f"within_{t}"] / people, time=self.words.time(t))
+            for t in self.summary["time_bands"]
         ]
 
     def short_zones(self) -> list[Column]:
@@ -185,11 +142,13 @@ class Tables:
     def coverage(self) -> list[Column]:
         routes = self.layers["routes"]
         walks, people = routes["minutes"].to_numpy(float), routes["people"].to_numpy(np.int64)
-        longest = walks.max(initial=float(headline_mark(self.summary)))
-        minutes = range(int(np.ceil(longest)) + 1)
+        warning, headline = self.summary["warning"], mark_minutes(headline_mark(self.summary))
+        walks = walks + (warning["start_minutes"] if warning else 0)
+        step = 1 if headline >= 5 else 0.25
+        minutes = step * np.arange(np.ceil(walks.max(initial=headline) / step) + 1)
         arrived = np.array([people[walks <= limit].sum() for limit in minutes])
         return [
-            self.column("minutes", "count", minutes),
+            self.column("minutes", "exact", minutes),
             self.column("sheltered", "count", arrived),
             self.column("share", "share", arrived / max(self.summary["people"], 1)),
         ]
@@ -198,12 +157,100 @@ class Tables:
         rows = self.layers["plans"]
         return [
             *self.columns(rows, plan_id="id", sites="count"),
-            self.column("cost", "count", rows["z3"]),
+            *self.cost(rows["z3"]),
             *self.columns(rows, sheltered="count", mean_minutes="decimal"),
             *self.columns(rows, mean_passability="share"),
             *self.within(rows, max(self.summary["people"], 1)),
+            *self.columns(rows, bool(self.summary["areas"]), whole_areas="flag"),
             *self.columns(rows, weight="exact", gap="gap"),
             *self.columns(rows, False, z1="exact", z2="exact", bound="exact", recommended="flag"),
+        ]
+
+    def known_as(self, site_ids: Any) -> pd.DataFrame:
+        """The number, name and address that residents know each site by; null for none."""
+        sites = self.layers["shelters"]
+        rows = np.append(shelter_numbers(sites) - 1, -1)[positions(sites["site_id"], site_ids)]
+        return destinations(sites)[["number", "name", "address"]].reindex(rows)
+
+    def addresses(self) -> list[Column]:
+        """An address with no place is given its nearest shelter."""
+        rows, demand = self.layers["addresses"], self.layers["demand"].set_index("demand_id")
+        held = rows["site_id"].notna()
+        first = self.known_as(rows["site_id"].where(held, rows["nearest_site_id"]))
+        second = self.known_as(rows["backup_site_id"])
+        minutes = rows["minutes"].fillna(rows["demand_id"].map(demand["nearest_minutes"]))
+        return [
+            *self.columns(rows, address="text"),
+            self.column("zone", "text", rows["zone_id"].map(self.zone_names)),
+            *self.columns(first, number="id"),
+            self.column("shelter", "text", first["name"]),
+            self.column("shelter_address", "text", first["address"]),
+            self.column("minutes", "decimal", minutes.round(1)),
+            self.column("held", "flag", held),
+            self.column("second_number", "id", second["number"]),
+            self.column("second", "text", second["name"]),
+            self.column("second_minutes", "decimal", rows["backup_minutes"].round(1)),
+        ]
+
+    def located(self, geometries: Any, page: bool = False) -> list[Column]:
+        """Longitude and latitude, to find a place that has no address."""
+        points = geometries.representative_point().to_crs(4326)
+        return [
+            self.column("longitude", "exact", points.x.round(5), page),
+            self.column("latitude", "exact", points.y.round(5), page),
+        ]
+
+    def build_order(self) -> list[Column]:
+        rows = self.layers["build_order"].sort_values("order")
+        sites = self.layers["shelters"].set_index("site_id").reindex(rows["site_id"])
+        return [
+            *self.columns(rows, order="id"),
+            *self.columns(self.known_as(rows["site_id"]), number="id"),
+            *self.named_sites(rows),
+            *self.columns(sites, address="text"),
+            *self.columns(rows, adds="count", in_time="count"),
+            self.column("share_in_time", "share", rows["share"]),
+            *self.cost(rows["cost"], "total_cost"),
+            *self.located(sites["geometry"]),
+        ]
+
+    def coverage_gaps(self) -> list[Column]:
+        rows = self.layers["coverage_gaps"].sort_values("people", ascending=False, kind="stable")
+        centres = rows.assign(name="", geometry=rows["geometry"].representative_point())
+        return [
+            self.column("street", "text", self.street_names(centres, "report.near")),
+            *self.columns(rows, people="count", late="count", unserved="count"),
+            *self.located(rows["geometry"], page=True),
+        ]
+
+    def site_names(self, site_ids: pd.Series) -> pd.Series:
+        """A site that the inputs no longer have is known by its id."""
+        sites = self.layers["shelters"]
+        known = dict(zip(sites["site_id"], names(sites, "site_id"), strict=True))
+        return site_ids.map(lambda site: known.get(site, site))
+
+    def moves(self) -> list[Column]:
+        rows = self.layers["moves"].sort_values("people", ascending=False, kind="stable")
+        return [
+            *self.columns(rows, False, demand_id="id"),
+            *self.named_zones(rows),
+            self.column("moved_from", "text", self.site_names(rows["from_site_id"])),
+            self.column("moved_to", "text", self.site_names(rows["to_site_id"])),
+            *self.columns(rows, from_minutes="decimal", to_minutes="decimal"),
+            self.column("reason", "text", [self.words.label("move", r) for r in rows["reason"]]),
+            *self.located(rows["geometry"]),
+        ]
+
+    def data_quality(self) -> list[Column]:
+        rows = self.layers["data_quality"]
+        rows = rows.iloc[
+            np.argsort([not file for file in texts(rows["would_help"])], kind="stable")
+        ]
+        return [
+            self.column("zone_id", "text", rows["zone_id"], page=False),
+            self.column("zone", "text", rows["zone_id"].map(self.zone_names)),
+            *(self.column(key, "share", rows[key], bool(rows[key].any())) for key in _SOURCES),
+            *self.columns(rows, would_help="text"),
         ]
 
     def rejected(self) -> list[Column]:
@@ -216,9 +263,15 @@ class Tables:
         ]
 
     def spreads(self, rows: pd.DataFrame) -> list[Column]:
-        shown = plan_marks(self.summary)[-2:]
+        shown = self.summary["time_bands"][-2:]
         return [
-            self.column(key, "share", rows[f"{key}_{t}"], key != "sd" and t in shown, minutes=t)
+            self.column(
+                key,
+                "share",
+                rows[f"{key}_{t}"],
+                key != "sd" and t in shown,
+                time=self.words.time(t),
+            )
             for t in stress_marks(self.summary)
             for key in ("mean", "sd", "worst")
         ]
@@ -248,10 +301,10 @@ class Tables:
             *self.columns(rows, people_lost="decimal"),
         ]
 
-    def street_names(self, links: pd.DataFrame) -> list[str]:
+    def street_names(self, links: pd.DataFrame, key: str = "report.unnamed_near") -> list[str]:
         """A link without a name is known by the nearest named street or site."""
         places = pd.concat(
-            [self.layers[key][["name", "geometry"]] for key in ("roads", "shelters")]
+            [self.layers[layer][["name", "geometry"]] for layer in ("roads", "shelters")]
         )
         places = places[[bool(name) for name in texts(places["name"])]]
         streets = np.array(texts(links["name"]), dtype=object)
@@ -261,7 +314,7 @@ class Tables:
             shapes(links)[unnamed], NEAR_M, all_matches=False
         )
         near = places["name"].iloc[place]
-        streets[unnamed[link]] = [self.words("report.unnamed_near", place=name) for name in near]
+        streets[unnamed[link]] = [self.words(key, place=name) for name in near]
         return list(streets)
 
     def stress_shelters(self) -> list[Column]:
@@ -295,7 +348,9 @@ class Tables:
         return [
             *self.columns(rows, collapse_probability="exact", population_share="share"),
             *self.columns(rows, sensitivity="exact", people="count", sheltered="count"),
-            *self.columns(rows, sites="count", cost="count", mean_minutes="decimal"),
+            *self.columns(rows, sites="count"),
+            *self.cost(rows["cost"]),
+            *self.columns(rows, mean_minutes="decimal"),
             *self.columns(rows, mean_passability="share", gap="gap"),
             *self.columns(rows, bool(rows["stopped_early"].any()), stopped_early="flag"),
             *self.columns(rows, not rows["request_met"].all(), request_met="flag"),

@@ -7,6 +7,9 @@ import folium
 from markupsafe import Markup
 from xstatic.pkg import leaflet
 
+from geo_shelter.export.build_curve import build_curve
+from geo_shelter.export.completion import completed
+from geo_shelter.export.minute_marks import headline_mark
 from geo_shelter.export.web.pages import templates
 from geo_shelter.export.web.web_map_data import map_data
 from geo_shelter.export.wording import words_of
@@ -15,11 +18,14 @@ from geo_shelter.results.result import Result
 
 def write_map(result: Result, path: Path, language: str) -> None:
     """Write the web map of a result, in `language`."""
+    result = completed(result)
     words = words_of(result, language)
     page = templates().get_template("map.html.jinja")
     html = page.render(
         t=words,
         summary=result.summary,
+        headline=words.time(headline_mark(result.summary)),
+        curve=Markup(build_curve(result, words, 310, 190)),
         data=map_data(result, words),
         leaflet_js=_leaflet("leaflet.js", r"//# sourceMappingURL=.*"),
         leaflet_css=_leaflet("leaflet.css", r"[\w-]+: url\(.*?\);"),

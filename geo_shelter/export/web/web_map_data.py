@@ -1,5 +1,7 @@
 """A result as the packed columns that the web map's script reads."""
 
+import base64
+import zlib
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,7 @@ from scipy.spatial import KDTree
 
 from geo_shelter.export import cartography
 from geo_shelter.export.cartography import positions, shapes
+from geo_shelter.export.completion import walks_of
 from geo_shelter.export.minute_marks import headline_mark
 from geo_shelter.export.web.pages import GRID_M, ShapePacker, pack
 from geo_shelter.export.wording import Words, names, texts, zone_names
@@ -21,17 +24,20 @@ CLICK_REACH_M = 150
 def map_data(result: Result, words: Words) -> Data:
     layers = result.layers
     zones, shelters, demand = layers["zones"], layers["shelters"], layers["demand"]
-    routes, land = layers["routes"], layers["open_land"]
+    routes, land = walks_of(result), layers["open_land"]
     packed, minutes = ShapePacker(zones), headline_mark(result.summary)
     streets = cartography.named_streets(layers["roads"])
     street_codes, street_names = pd.factorize(streets["name"])
     reason_codes, reasons = pd.factorize(pd.Series(texts(demand["reason"]), dtype=object))
     return {
-        "words": words.section("common", "map", "layer"),
+        "words": words.section("common", "map", "layer")
+        | {"column.address": words("column.address")},
         "style": {
             "flow": cartography.FLOW,
             "shelter": cartography.SHELTER,
             "unserved": cartography.UNSERVED,
+            "proposed": cartography.PROPOSED,
+            "late": cartography.LATE,
             "water": cartography.WATER,
             "green": cartography.GREEN,
             "boundary": cartography.BOUNDARY,
@@ -55,20 +61,17 @@ def map_data(result: Result, words: Words) -> Data:
         },
         "zones": {**packed(shapes(zones), 1), "names": zone_names(zones)},
         "zoneCentres": packed(shapely.point_on_surface(shapes(zones))),
-        "catchments": _catchments(layers, packed),
-        "sites": {
-            **packed(shapes(shelters)),
-            "ids": texts(shelters["site_id"]),
-            "names": names(shelters, "site_id"),
-            "addresses": texts(shelters["address"]),
-            "number": pack(cartography.shelter_numbers(shelters)),
-            **{key: pack(shelters[key]) for key in ("capacity", "assigned", "capacity_estimated")},
-        },
+        **_areas(layers, packed),
+        "sites": _sites(shelters, packed),
         "demand": {
             **packed(shapes(demand)),
             "zone": pack(positions(zones["zone_id"], demand["zone_id"])),
             "people": pack(demand["people"]),
             "unserved": pack(demand["unserved"]),
+            "late": pack(demand["late"]),
+            "site": pack(positions(shelters["site_id"], demand["site_id"])),
+            "backup": pack(positions(shelters["site_id"], demand["backup_site_id"])),
+            "backupTenths": pack(demand["backup_minutes"], 10),
             "reason": pack(reason_codes),
             "reasons": [words.label("reason", reason) for reason in reasons],
         },
@@ -77,10 +80,15 @@ def map_data(result: Result, words: Words) -> Data:
             "demand": pack(positions(demand["demand_id"], routes["demand_id"])),
             "site": pack(positions(shelters["site_id"], routes["site_id"])),
             "people": pack(routes["people"]),
+            "held": pack(routes["held"]),
             "tenths": pack(routes["minutes"], 10),
+            "seconds": pack(np.ceil(routes["minutes"] * 60) if minutes.endswith("s") else []),
             "permille": pack(np.floor(routes["passability"] * 1000)),
         },
-        "headlineMinutes": minutes,
+        "headline": words.time(minutes),
+        "serviceAreas": bool(result.summary["areas"]),
+        **_gaps_and_moves(layers, packed, words),
+        **_addresses(layers, packed),
         **_stress(layers, packed, minutes),
     }
 
@@ -101,13 +109,82 @@ def _roads(roads: pd.DataFrame, packed: ShapePacker) -> Data:
     }
 
 
-def _catchments(layers: dict[str, pd.DataFrame], packed: ShapePacker) -> Data:
-    catchments, demand = layers["catchments"], layers["demand"]
-    group = positions(catchments["site_id"], demand["site_id"])
-    xy = shapely.get_coordinates(shapes(demand))[group >= 0]
+def _sites(shelters: pd.DataFrame, packed: ShapePacker) -> Data:
+    numbers, known_as = cartography.shelter_numbers(shelters), cartography.destinations(shelters)
+    own = names(shelters, "site_id")
+    campuses = zip(known_as["row"].tolist(), known_as["name"], strict=True)
+    building = shelters.reindex(columns=["build_order", "adds_in_time"]).astype(float)
     return {
-        **packed(shapes(catchments)),
-        "colour": pack(cartography.contrasting_colours(xy, group[group >= 0], len(catchments))),
+        **packed(shapes(shelters)),
+        "ids": texts(shelters["site_id"]),
+        "names": own,
+        "campuses": {row: name for row, name in campuses if name != own[row]},
+        "addresses": texts(shelters["address"]),
+        "number": pack(numbers),
+        # The site that stands for its campus on the map.
+        "entrance": pack(np.append(known_as["row"], -1)[numbers - 1]),
+        "proposed": pack(shelters["status"] == "proposed"),
+        **{str(key): pack(column) for key, column in building.items()},
+        **{key: pack(shelters[key]) for key in ("capacity", "assigned", "capacity_estimated")},
+    }
+
+
+def _areas(layers: dict[str, pd.DataFrame], packed: ShapePacker) -> Data:
+    """The service areas, with those of one campus merged, and a spot in each piece to number."""
+    shelters, catchments = layers["shelters"], layers["catchments"]
+    site, grounds = positions(shelters["site_id"], catchments["site_id"]), shapes(catchments).copy()
+    campus = pd.Series(cartography.shelter_numbers(shelters)[site])
+    for rows in campus.groupby(campus).indices.values():
+        if len(rows) > 1:
+            grounds[rows[0]] = shapely.union_all(shapely.buffer(grounds[rows], 0))
+    first = ~campus.duplicated().to_numpy()
+    pieces, owner = shapely.get_parts(grounds[first], return_index=True)
+    site, area = site[first][owner], shapely.area(pieces)
+    pieces, site, area = pieces[area > 1], site[area > 1], area[area > 1]
+    return {
+        "catchments": {
+            **packed(pieces, 1),
+            "site": pack(site),
+            "colour": pack(cartography.area_colours(layers)[site]),
+            "metres": pack(np.sqrt(area)),
+        },
+        "areaCentres": packed(shapely.point_on_surface(pieces)),
+    }
+
+
+def _gaps_and_moves(layers: dict[str, pd.DataFrame], packed: ShapePacker, words: Words) -> Data:
+    data: Data = {}
+    if len(gaps := layers.get("coverage_gaps", pd.DataFrame())):
+        data["gaps"] = packed(shapes(gaps), 1)
+    if len(moves := layers.get("moves", pd.DataFrame())):
+        codes, reasons = pd.factorize(moves["reason"])
+        data["moves"] = {
+            **packed(shapes(moves)),
+            "demand": pack(positions(layers["demand"]["demand_id"], moves["demand_id"])),
+            "from": pack(positions(layers["shelters"]["site_id"], moves["from_site_id"])),
+            "fromIds": texts(moves["from_site_id"]),
+            "people": pack(moves["people"]),
+            "reason": pack(codes),
+            "reasons": [words.label("move", reason) for reason in reasons],
+        }
+    return data
+
+
+def _addresses(layers: dict[str, pd.DataFrame], packed: ShapePacker) -> Data:
+    """Sorted, so that both the text and the steps between neighbours compress well."""
+    if "addresses" not in layers:
+        return {}
+    table = layers["addresses"].assign(address=texts(layers["addresses"]["address"]))
+    table = table[table["address"] != ""].sort_values("address", kind="stable")
+    if table.empty:
+        return {}
+    text = "\x1f".join(address.replace("\x1f", " ") for address in table["address"])
+    return {
+        "addresses": {
+            **packed(shapes(table)),
+            "demand": pack(positions(layers["demand"]["demand_id"], table["demand_id"])),
+            "text": base64.b64encode(zlib.compress(text.encode(), 5)).decode(),
+        }
     }
 
 

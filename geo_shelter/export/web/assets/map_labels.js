@@ -34,8 +34,8 @@ function drawLabels(pen, view) {
   }
 
   function nameSite(i, radius) {
-    const [x, y] = pen.at(sites, i), letters = [...sites.names[i]];
-    const name = letters.length > 24 ? letters.slice(0, 23).join("") + "…" : sites.names[i];
+    const [x, y] = pen.at(sites, i), letters = [...siteName(i)];
+    const name = letters.length > 24 ? letters.slice(0, 23).join("") + "…" : siteName(i);
     const text = sites.number[i] < 1000 ? name : `${sites.number[i]} ${name}`; // too long for its marker
     const side = c.measureText(text).width / 2 + radius + 10, rise = radius + 15;
     [[side, 0], [-side, 0], [0, -rise], [0, rise]].some(([dx, dy]) => write(text, x + dx, y + dy, 12, "#00441b"));
@@ -75,7 +75,7 @@ function drawLabels(pen, view) {
   }
 
   Object.assign(c, { textAlign: "center", textBaseline: "middle" });
-  const open = isOn("shelters") ? view.rows(sites).filter((i) => sites.number[i]) : [];
+  const open = view.rows(sites).filter((i) => isEntrance(i) && isOn(sites.proposed[i] ? "proposed" : "shelters"));
   const claim = (table, i, radius) => cells(...pen.at(table, i), 2 * radius, 2 * radius, 0).forEach((key) => taken.add(key));
   for (const i of selection.sites) claim(sites, i, 11);
   for (const i of selection.demand) claim(demand, i, 8);
@@ -98,6 +98,16 @@ function drawLabels(pen, view) {
     const covered = stack.slice(k + 1).some((j) => Math.hypot(sites.x(i) - sites.x(j), sites.y(i) - sites.y(j)) * view.scale < 16);
     if (sites.number[i] < 1000 && !covered) c.fillText(sites.number[i], x, y + 0.5, 15);
   });
+
+  // An area shows its shelter's number, unless the shelter's own marker stands close by.
+  c.font = `bold 15px ${family}`;
+  const { catchments, areaCentres } = PLAN;
+  for (const i of isOn("catchments") ? view.rows(areaCentres) : []) {
+    const site = sites.entrance[catchments.site[i]], [x, y] = pen.at(areaCentres, i), [u, v] = pen.at(sites, site);
+    const marked = numbered.length > 0 && Math.hypot(x - u, y - v) < 30;
+    if (marked || (catchments.metres[i] / DATA.grid) * view.scale < 30) continue;
+    write(String(sites.number[site]), x, y, 15, "#111");
+  }
 
   c.font = `bold 12px ${family}`;
   if (isOn("zones")) {

@@ -2,12 +2,14 @@
 
 const STYLE = DATA.style;
 const PLAN = {};
-for (const name of ["land", "buildings", "roads", "streets", "zones", "zoneCentres", "catchments", "sites",
+for (const name of ["land", "buildings", "roads", "streets", "zones", "zoneCentres", "catchments", "areaCentres", "sites", "gaps", "moves",
   "demand", "routes", "stressZones", "stressRoads", "stressSites", "robustSites"]) {
   if (DATA[name]) PLAN[name] = new Table(DATA[name]);
 }
 const { roads, sites, demand, routes, zones, streets } = PLAN;
-const selection = { routes: [], sites: [], demand: [], streets: [], zones: [] };
+const selection = { routes: [], sites: [], demand: [], streets: [], zones: [], areas: [], address: [] };
+const siteName = (i) => sites.campuses[sites.entrance[i]] || sites.names[i];
+const isEntrance = (i) => sites.entrance[i] === i;
 
 const MERCATOR = L.Projection.SphericalMercator;
 const toLatLng = (x, y) => MERCATOR.unproject(L.point(DATA.origin[0] + x * DATA.grid, DATA.origin[1] - y * DATA.grid));
@@ -33,7 +35,7 @@ function eachClass(rows, classify, draw) {
 
 // Shelters shrink where so many are in view that they would hide the streets.
 function siteRadius(view) {
-  const shown = view.rows(sites).filter((i) => sites.number[i]).length;
+  const shown = view.rows(sites).filter(isEntrance).length;
   return clamp(0.11 * Math.sqrt((view.width * view.height) / (shown + 1)), 1.2, clamp(2.5 * (view.zoom - 12), 3, 9));
 }
 
@@ -54,11 +56,21 @@ const LAYERS = [
     key: "catchments", on: true, icon: ["area", STYLE.categories[1] + "55"],
     draw(pen, view) {
       const table = PLAN.catchments, rows = view.rows(table);
-      eachClass(rows, (i) => table.colour[i], (group, k) => pen.areas(table, group, STYLE.categories[k] + "26"));
+      eachClass(rows, (i) => table.colour[i], (group, k) => pen.areas(table, group, STYLE.categories[k] + (isOn("gaps") && view.zoom < 16.5 ? "1c" : "4d")));
+      pen.areas(table, selection.areas, "#f0e44280");
     },
   },
   {
-    key: "stress_zones", needs: "stressZones", hides: ["catchments"],
+    key: "gaps", needs: "gaps", on: true, icon: ["dot", STYLE.late],
+    draw(pen, view) {
+      pen.areas(PLAN.gaps, view.rows(PLAN.gaps), STYLE.late + (view.zoom < 16.5 ? "24" : "10"));
+      // A gap may hold a few late people or many, and the dots show which.
+      pen.marks(demand, view.rows(demand).filter((i) => demand.late[i]),
+        { fill: STYLE.late + "b0", radius: (i) => clamp(view.weight * Math.sqrt(demand.late[i]) * 0.7, 0.6, 7) });
+    },
+  },
+  {
+    key: "stress_zones", needs: "stressZones", hides: ["catchments", "gaps"],
     legend: legendOf("area", STRESS_COLOURS, classNames(STRESS_BREAKS, "%")),
     draw(pen, view) {
       const mean = PLAN.stressZones.mean;
@@ -72,7 +84,10 @@ const LAYERS = [
       const finest = view.zoom < 13 ? 1 : view.zoom < 15 ? 2 : 3;
       const rows = view.rows(roads).filter((i) => roads.rank[i] <= finest);
       eachClass(rows, (i) => 3 - roads.rank[i], (group, k) =>
-        pen.lines(roads, group, k ? "#cdcac4" : "#dedbd5", [0.6, 1, 2, 2.8][k] * view.weight));
+        pen.lines(roads, group, k ? "#b9b6b0" : "#cdcac4", [0.6, 1.4, 2.4, 3.2][k] * view.weight));
+      eachClass(view.zoom >= 15 ? rows.filter((i) => roads.rank[i] < 3) : [], (i) => 2 - roads.rank[i], (group, k) =>
+        pen.lines(roads, group, "#fff", [1.4, 2.4, 3.2][k] * view.weight - 0.7));
+      if (isOn("catchments") && view.zoom >= 14) pen.lines(PLAN.catchments, view.rows(PLAN.catchments), "#00000059", clamp(view.weight * 0.7, 0.4, 1.3));
     },
   },
   {
@@ -96,7 +111,7 @@ const LAYERS = [
       view.zoom >= 14 ? [5, 4] : []),
   },
   {
-    key: "flows", on: true,
+    key: "flows", on: !DATA.serviceAreas,
     legend: classNames(FLOW_BREAKS).map((label, k) => ["line", STYLE.flow, label, FLOW_WIDTHS[k]]),
     draw(pen, view) {
       const colour = selection.routes.length ? "#94c1db" : STYLE.flow;
@@ -122,7 +137,7 @@ const LAYERS = [
       pen.lines(streets, selection.streets, "#f0e442", 10);
       pen.lines(streets, selection.streets, "#222", 2);
       pen.lines(routes, selection.routes, "#fff", wide + 4);
-      pen.lines(routes, selection.routes, "#002b49", wide);
+      eachClass(selection.routes, (i) => routes.held[i], (rows, held) => pen.lines(routes, rows, "#002b49", wide, held ? [] : [wide, 2 * wide]));
     },
   },
   {
@@ -139,6 +154,14 @@ const LAYERS = [
     }),
   },
   {
+    key: "moves", needs: "moves", on: true,
+    legend: PLAN.moves && legendOf("dot", STYLE.categories, PLAN.moves.reasons),
+    draw(pen, view) {
+      const { moves } = PLAN, radius = (i) => clamp(view.weight * (2.5 + Math.sqrt(moves.people[i]) / 4), 2, 9);
+      eachClass(view.rows(moves), (i) => moves.reason[i], (rows, k) => pen.marks(moves, rows, { radius, fill: STYLE.categories[k], stroke: "#000" }));
+    },
+  },
+  {
     key: "robust_sites", needs: "robustSites", icon: ["square", "#000"],
     draw(pen, view) {
       const { chosen, cases } = PLAN.robustSites;
@@ -148,8 +171,13 @@ const LAYERS = [
   },
   {
     key: "shelters", on: true, icon: ["dot", STYLE.shelter],
-    draw: (pen, view) => pen.marks(sites, view.rows(sites).filter((i) => sites.number[i]),
-      { radius: view.radius, fill: STYLE.shelter, stroke: view.radius > 2 && "#fff", width: view.radius / 4 }),
+    draw: (pen, view) => pen.marks(sites, view.rows(sites).filter((i) => sites.number[i] && !sites.proposed[i]),
+      { radius: (i) => view.radius / (isEntrance(i) ? 1 : 2.2), fill: STYLE.shelter, stroke: view.radius > 2 && "#fff", width: view.radius / 5 }),
+  },
+  {
+    key: "proposed", on: true, absent: !sites.proposed.some(Boolean), icon: ["area", STYLE.proposed],
+    draw: (pen, view) => pen.marks(sites, view.rows(sites).filter((i) => sites.number[i] && sites.proposed[i]),
+      { shape: "square", radius: 0.9 * view.radius, fill: STYLE.proposed, stroke: view.radius > 2 && "#fff", width: view.radius / 5 }),
   },
   {
     key: "stress_shelters", needs: "stressSites",
@@ -164,12 +192,15 @@ const LAYERS = [
   {
     draw(pen, view) {
       pen.marks(demand, selection.demand, { radius: 6, fill: "#fff", stroke: "#002b49", width: 3.5 });
-      eachClass(selection.sites, (i) => +(sites.number[i] > 0), (rows, open) =>
-        pen.marks(sites, rows, { radius: 11, fill: open ? STYLE.shelter : "#fff", stroke: "#002b49", width: 3 }));
+      if (selection.address.length) pen.marks(...selection.address, { radius: 6, fill: "#f0e442", stroke: "#002b49", width: 2.5 });
+      for (const i of selection.sites) {
+        const fill = !sites.number[i] ? "#fff" : sites.proposed[i] ? STYLE.proposed : STYLE.shelter;
+        pen.marks(sites, [i], { shape: sites.proposed[i] ? "square" : "circle", radius: 11, fill, stroke: "#002b49", width: 3 });
+      }
       drawLabels(pen, view);
     },
   },
-].filter((layer) => !layer.needs || PLAN[layer.needs]);
+].filter((layer) => !layer.absent && (!layer.needs || PLAN[layer.needs]));
 
 const isOn = (key) => LAYERS.some((layer) => layer.key === key && layer.on);
 

@@ -1,4 +1,4 @@
-// What the user does with the map: clicks, search and the choice of layers.
+// What the user does with the map: clicks, and the choice of layers.
 
 const map = map_plan;
 const canvas = new PlanCanvas({ padding: 0.1 });
@@ -31,18 +31,23 @@ function reveal(box, always) {
   map.fitBounds(bounds, { paddingTopLeft: low, paddingBottomRight: high, maxZoom, animate: false });
 }
 
-function siteHeading(i) {
-  return element("span", "site", sites.number[i] ? element("span", "badge", String(sites.number[i])) : null,
-    element("span", "name", sites.names[i]));
+function siteHeading(i, name = siteName(i)) {
+  return element("span", "site", sites.number[i] ? element("span", sites.proposed[i] ? "badge proposed" : "badge", String(sites.number[i])) : null,
+    element("bdi", "name", name));
 }
+
+const whereabouts = (i) => element("p", "", sites.proposed[i] ? element("span", "alert", say("common.proposed"), " ") : null, element("bdi", "", sites.addresses[i]));
+const minutesText = (tenths) => say("common.minutes", { n: number(tenths / 10, 1) });
+const areasOf = (list) => PLAN.catchments.where((k) => list.some((i) => sites.number[i] === sites.number[PLAN.catchments.site[k]]));
 
 function showSite(i) {
   const rows = routes.where((r) => routes.site[r] === i), { stressSites: loss, robustSites: sweep } = PLAN;
   const figures = { assigned: number(sites.assigned[i]), capacity: number(sites.capacity[i]) };
   // One campus often lists several shelters at one point, and only the top one can be clicked.
-  const beneath = sites.where((j) => j !== i && sites.number[j] && Math.hypot(sites.x(i) - sites.x(j), sites.y(i) - sites.y(j)) < 10);
-  showCard(siteHeading(i),
-    element("p", "", sites.addresses[i]),
+  const beneath = sites.where((j) => j !== i && sites.number[j] &&
+    (sites.number[j] === sites.number[i] || Math.hypot(sites.x(i) - sites.x(j), sites.y(i) - sites.y(j)) < 10));
+  showCard(siteHeading(i, sites.names[i]), whereabouts(i),
+    sites.build_order[i] > 0 && element("p", "", say("map.build_order", { order: sites.build_order[i], people: number(sites.adds_in_time[i]) })),
     sites.number[i] ? null : element("p", "alert", say("map.site_closed")),
     element("p", "", say(sites.number[i] ? "map.use" : "map.capacity", figures)),
     sites.capacity_estimated[i] && note("map.capacity_estimated"),
@@ -53,35 +58,58 @@ function showSite(i) {
     beneath.length && note("map.also_here"),
     ...beneath.slice(0, 30).map((j) =>
       Object.assign(element("button", "link", `${sites.number[j]} ${sites.names[j]}`), { type: "button", onclick: () => showSite(j) })));
-  select({ sites: [i], routes: rows });
+  select({ sites: [i], routes: rows, areas: areasOf([i]) });
   return rows.length ? routes.extent(rows) : sites.extent([i]);
 }
 
 function zoneStress(zone) {
   const stress = PLAN.stressZones;
   return stress && stress.mean[zone] >= 0 &&
-    note("map.zone_stress", { minutes: DATA.headlineMinutes, mean: permille(stress.mean[zone]), worst: permille(stress.worst[zone]) });
+    note("map.zone_stress", { time: DATA.headline, mean: permille(stress.mean[zone]), worst: permille(stress.worst[zone]) });
 }
 
-function showPlace(i, metres, outside) {
-  const rows = routes.where((r) => routes.demand[r] === i).sort((a, b) => routes.people[b] - routes.people[a]);
-  showCard(say("map.place"),
+function routeItem(r) {
+  const site = routes.site[r], seconds = routes.seconds[r];
+  const time = seconds <= 180 ? say("common.seconds", { n: seconds }) : minutesText(routes.tenths[r]);
+  const item = element("div", "route", siteHeading(site), whereabouts(site), element("p", "walk", say("map.walk", { time })),
+    routes.held[r] ? note("map.walkers", { people: number(routes.people[r]), passability: permille(routes.permille[r]) }) : element("p", "alert", say("map.nearest")));
+  item.dataset.site = sites.ids[site];
+  return item;
+}
+
+function changesAt(i) {
+  const { moves } = PLAN;
+  return !moves ? [] : moves.where((m) => moves.demand[m] === i).map((m) =>
+    note("map.moved", { site: sites.names[moves.from[m]] || moves.fromIds[m] || say("map.no_shelter"), reason: moves.reasons[moves.reason[m]] }));
+}
+
+// What the people of demand point i are told. Returns the box that holds their routes.
+function showPlace(i, metres, outside, title = say("map.place"), address = []) {
+  const rows = routes.where((r) => routes.demand[r] === i).sort((a, b) => routes.held[b] - routes.held[a] || routes.people[b] - routes.people[a]);
+  const shared = new Set(rows.filter((r) => routes.held[r]).map((r) => sites.number[routes.site[r]])).size, second = demand.backup[i];
+  showCard(title,
     outside && element("p", "alert", say("map.outside")),
     demand.unserved[i] && element("p", "alert",
       say("map.unserved_here", { people: number(demand.unserved[i]), reason: demand.reasons[demand.reason[i]] })),
-    rows.length > 1 && element("p", "", say("map.split", { n: rows.length })),
-    ...rows.map((r) => {
-      const walk = { minutes: number(routes.tenths[r] / 10, 1), people: number(routes.people[r]), passability: permille(routes.permille[r]) };
-      const item = element("div", "route", siteHeading(routes.site[r]),
-        element("p", "", sites.addresses[routes.site[r]]), element("p", "walk", say("map.walk", walk)), note("map.walkers", walk));
-      item.dataset.site = sites.ids[routes.site[r]];
-      return item;
-    }),
+    shared > 1 && element("p", "", say("map.split", { n: shared })),
+    ...rows.map(routeItem),
+    demand.late[i] && element("p", "alert", say("map.late", { time: DATA.headline })),
+    second >= 0 && element("div", "second", note("map.second"), siteHeading(second), whereabouts(second),
+      element("p", "walk", say("map.walk", { time: minutesText(demand.backupTenths[i]) }))),
+    ...changesAt(i),
     element("p", "note", demand.zone[i] >= 0 ? `${zones.names[demand.zone[i]]} · ` : "",
       say("map.place_note", { people: number(demand.people[i]), metres: number(metres) })),
     zoneStress(demand.zone[i]));
-  select({ demand: [i], routes: rows, sites: rows.map((r) => routes.site[r]) });
-  if (rows.length) reveal(routes.extent(rows), false);
+  select({ demand: [i], routes: rows, sites: rows.map((r) => routes.site[r]), address });
+  return rows.length ? routes.extent(rows) : demand.extent([i]);
+}
+
+const metresTo = (i, x, y) => toLatLng(x, y).distanceTo(toLatLng(demand.x(i), demand.y(i)));
+
+function showAddress(table, i, name) {
+  const [x, y] = [table.x(i), table.y(i)], point = table.demand[i];
+  const box = point < 0 ? showSpot(x, y) : showPlace(point, metresTo(point, x, y), false, name, [table, [i]]);
+  return (box || [x, y, x, y]).map((edge, k) => (k < 2 ? Math.min : Math.max)(edge, k % 2 ? y : x));
 }
 
 function nearest(table, x, y, allowed) {
@@ -93,68 +121,36 @@ function nearest(table, x, y, allowed) {
   return [best, least];
 }
 
-function inAnyZone(x, y) {
+function polygonAt(table, x, y) {
   const context = element("canvas").getContext("2d");
-  return zones.inside([x, y, x, y]).some((i) => {
+  return table.inside([x, y, x, y]).find((i) => {
     context.beginPath();
-    zones.trace(context, i, { left: x, top: y, scale: 1 });
+    table.trace(context, i, { left: x, top: y, scale: 1 });
     return context.isPointInPath(0, 0, "evenodd");
-  });
+  }) ?? -1;
+}
+
+// The nearest demand point may be across the street, so the coloured area decides which counts.
+function showSpot(x, y) {
+  const area = polygonAt(PLAN.catchments, x, y), outside = polygonAt(zones, x, y) < 0;
+  const wanted = sites.number[PLAN.catchments.site[area]];
+  const [closest] = nearest(demand, x, y, () => true), [alike] = nearest(demand, x, y, (i) => sites.number[demand.site[i]] === wanted);
+  const within = (i, metres) => i >= 0 && metresTo(i, x, y) <= metres;
+  const inOwnArea = area >= 0 ? DATA.serviceAreas || within(alike, DATA.reach) : !outside && within(alike, DATA.reach);
+  const point = within(closest, 3) ? closest : inOwnArea && alike >= 0 ? alike : within(closest, DATA.reach) ? closest : -1;
+  if (point >= 0) return showPlace(point, metresTo(point, x, y), outside);
+  showCard(say("map.far"), outside && note("map.outside"), note("map.far_note", { metres: number(DATA.reach) }));
+  select({});
+  return null;
 }
 
 function answerClick({ latlng }) {
   byId("matches").replaceChildren();
   const [x, y] = toGrid(latlng), open = isOn("shelters") || isOn("stress_shelters"), shut = isOn("candidates");
-  const [site, steps] = nearest(sites, x, y, (i) => (sites.number[i] ? open : shut));
+  const [site, steps] = nearest(sites, x, y, (i) => (sites.proposed[i] ? isOn("proposed") : sites.number[i] ? open : shut));
   if (steps * canvas.view.scale <= canvas.view.radius + 1) return void showSite(site);
-  const [point] = nearest(demand, x, y, () => true), outside = !inAnyZone(x, y);
-  const metres = point < 0 ? Infinity : latlng.distanceTo(toLatLng(demand.x(point), demand.y(point)));
-  if (metres <= DATA.reach) return showPlace(point, metres, outside);
-  showCard(say("map.far"), outside && note("map.outside"), note("map.far_note", { metres: number(DATA.reach) }));
-  select({});
-}
-
-const fold = (text) => text.normalize("NFKD").toLowerCase().replace(/臺/g, "台").replace(/[\s\u0300-\u036f]/g, "");
-let searchIndex = null;
-
-function buildSearchIndex() {
-  const entry = (order, name, kind, go, detail = "") => ({ order, name, kind, go, detail, key: fold(name), other: fold(detail) });
-  const highlight = (key, table, rows, title, extra) => {
-    showCard(title, extra, note("map.hint"));
-    select({ [key]: rows });
-    return table.extent(rows);
-  };
-  return [
-    ...zones.names.map((name, i) => entry(0, name, "map.zone", () => highlight("zones", zones, [i], name, zoneStress(i)))),
-    ...streets.names.map((name, k) =>
-      entry(0, name, "map.street", () => highlight("streets", streets, streets.where((i) => streets.name[i] === k), name))),
-    ...sites.names.map((name, i) =>
-      (sites.number[i]
-        ? { ...entry(0, name, "map.site_open", () => showSite(i), sites.addresses[i]), number: String(sites.number[i]) }
-        : entry(1, name, "map.site_closed", () => showSite(i), sites.addresses[i]))),
-  ];
-}
-
-function search() {
-  const query = fold(byId("search").value), MOST = 30;
-  if (!query) return byId("matches").replaceChildren();
-  searchIndex ||= buildSearchIndex();
-  const fit = ({ key, order, number }) => (key === query || number === query ? order : 2 + 3 * order + (key.startsWith(query) ? 0 : key.includes(query) ? 1 : 2));
-  const found = searchIndex.filter(({ key, other, number }) => number === query || key.includes(query) || other.includes(query))
-    .sort((a, b) => fit(a) - fit(b) || a.key.length - b.key.length);
-  const buttons = found.slice(0, MOST).map(({ name, kind, detail, go }) => {
-    const button = element("button", "", element("span", "name", name), element("small", "", say(kind), detail && ` · ${detail}`));
-    button.type = "button";
-    button.onclick = () => {
-      byId("matches").replaceChildren();
-      byId("search").blur();
-      reveal(go(), true);
-    };
-    return button;
-  });
-  byId("matches").replaceChildren(...buttons);
-  if (!found.length) byId("matches").append(note("map.no_match"));
-  if (found.length > MOST) byId("matches").append(note("common.more", { n: number(found.length - MOST) }));
+  const box = showSpot(x, y);
+  if (box && selection.routes.length) reveal(box, false);
 }
 
 function swatch([kind, colour, label, width]) {
@@ -175,18 +171,13 @@ function listLayers() {
       canvas.redraw();
     };
     byId("layer-list").append(element("div", "layer", box,
-      Object.assign(element("label", "", say(`layer.${layer.label || layer.key}`, { minutes: DATA.headlineMinutes }), layer.icon ? swatch(layer.icon) : null), { htmlFor: box.id }),
+      Object.assign(element("label", "", say(`layer.${layer.label || layer.key}`, { time: DATA.headline }), layer.icon ? swatch(layer.icon) : null), { htmlFor: box.id }),
       layer.legend ? element("div", "legend", ...layer.legend.map(swatch)) : null));
   }
 }
 
 listLayers();
 byId("layers").open = !narrow();
-byId("search").oninput = search;
-byId("finder").onsubmit = (event) => {
-  event.preventDefault();
-  byId("matches").querySelector("button")?.click();
-};
 byId("close").onclick = () => {
   byId("card").hidden = true;
   select({});
@@ -196,4 +187,3 @@ map.setMinZoom(map.getZoom() - 2);
 L.control.zoom({ position: "topright", zoomInTitle: say("map.zoom_in"), zoomOutTitle: say("map.zoom_out") }).addTo(map);
 L.control.scale({ imperial: false, position: "bottomright" }).addTo(map);
 map.addLayer(canvas).on("click", answerClick);
-document.body.dataset.ready = "true";

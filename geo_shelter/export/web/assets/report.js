@@ -1,16 +1,18 @@
-// The report's two charts, and the plan that the reader chooses on the first.
+// The report's charts and small maps, and the plan that the reader chooses on the chart of the front.
 
 const { plans } = DATA;
 const sites = new Table(DATA.sites), zones = new Table(DATA.zones), roads = new Table(DATA.roads);
 const MEASURES = {
   mean_minutes: say("column.mean_minutes"),
   mean_passability: say("column.mean_passability"),
-  ...Object.fromEntries(DATA.marks.map(([minutes]) => [`within_${minutes}`, say("column.within", { minutes })])),
+  ...Object.fromEntries(DATA.marks.map((mark) => [`within_${mark.key}`, say("column.within", mark)])),
   sheltered: say("column.sheltered"),
 };
 const WEIGHTS = [...new Set(plans.weight)].sort((a, b) => a - b);
 // Shape as well as colour tells the weights apart.
 const SHAPES = [["●", "M-3.5 0a3.5 3.5 0 1 0 7 0a3.5 3.5 0 1 0-7 0"], ["■", "M-3-3h6v6h-6z"], ["▲", "M0-4.5l4 7h-8z"]];
+// Without real prices, a plan is measured by its number of sites.
+const priced = DATA.currency !== null, spent = priced ? plans.z3 : plans.sites;
 const FIRST_ROWS = 300;
 let chosen = DATA.shown;
 
@@ -63,13 +65,13 @@ function key(symbol, colour, label) {
 function drawFront() {
   const svg = byId("front"), measure = byId("measure").value, values = plans[measure];
   const rows = range(plans.id.length).filter((i) => values[i] !== null);
-  const [x, y] = axes(svg, 380, rows.map((i) => plans.z3[i]), rows.map((i) => values[i]),
-    say("column.cost", DATA), MEASURES[measure], /passability|within/.test(measure) ? "percent" : "decimal");
-  const at = (i) => `translate(${x(plans.z3[i])} ${y(values[i])})`;
+  const [x, y] = axes(svg, 380, rows.map((i) => spent[i]), rows.map((i) => values[i]),
+    say(priced ? "column.cost" : "column.sites", DATA), MEASURES[measure], /passability|within/.test(measure) ? "percent" : "decimal");
+  const at = (i) => `translate(${x(spent[i])} ${y(values[i])})`;
   const symbol = (k) => [SHAPES[k % SHAPES.length], DATA.colours[k % DATA.colours.length]];
   WEIGHTS.forEach((weight, k) => {
-    const series = rows.filter((i) => plans.weight[i] === weight).sort((a, b) => plans.z3[a] - plans.z3[b]);
-    const points = series.map((i) => `${x(plans.z3[i])},${y(values[i])}`).join(" ");
+    const series = rows.filter((i) => plans.weight[i] === weight).sort((a, b) => spent[a] - spent[b]);
+    const points = series.map((i) => `${x(spent[i])},${y(values[i])}`).join(" ");
     draw(svg, "polyline", { points, fill: "none", stroke: symbol(k)[1], opacity: 0.35 });
   });
   for (const i of rows) {
@@ -84,18 +86,18 @@ function drawFront() {
     ...WEIGHTS.map((weight, k) => key(symbol(k)[0][0], symbol(k)[1], `${say("column.weight")} ${number(weight, 2)}`)));
   svg.onclick = (event) => {
     const click = new DOMPoint(event.clientX, event.clientY).matrixTransform(svg.getScreenCTM().inverse());
-    const distance = (i) => Math.hypot(x(plans.z3[i]) - click.x, y(values[i]) - click.y);
+    const distance = (i) => Math.hypot(x(spent[i]) - click.x, y(values[i]) - click.y);
     if (rows.length) choose(rows.reduce((best, i) => (distance(i) < distance(best) ? i : best)));
   };
 }
 
 function drawCoverage() {
-  const svg = byId("coverage"), shares = DATA.coverage;
-  const [x, y] = axes(svg, 260, [0, shares.length - 1], [0, 1], say("column.minutes"), say("column.share"), "percent");
-  const line = shares.map((share, minute) => `${x(minute)},${y(share)}`).join(" ");
-  draw(svg, "polygon", { points: `${x(0)},${y(0)} ${line} ${x(shares.length - 1)},${y(0)}`, fill: "#0072B222" });
+  const svg = byId("coverage"), last = Math.max(DATA.coverage.at(-1)[0], DATA.marks.at(-1).minutes);
+  const [x, y] = axes(svg, 260, [0, last], [0, 1], say("column.minutes"), say("column.share"), "percent");
+  const line = DATA.coverage.map(([minute, share]) => `${x(minute)},${y(share)}`).join(" ");
+  draw(svg, "polygon", { points: `${x(0)},${y(0)} ${line} ${x(DATA.coverage.at(-1)[0])},${y(0)}`, fill: "#0072B222" });
   draw(svg, "polyline", { points: line, fill: "none", stroke: "#0072B2", "stroke-width": 2.5 });
-  DATA.marks.forEach(([minute, share], k) => {
+  DATA.marks.forEach(({ minutes: minute, share }, k) => {
     draw(svg, "circle", { cx: x(minute), cy: y(share), r: 4.5, fill: "#0072B2" });
     draw(svg, "text", { x: x(minute) - 4, y: y(share) - 9, "text-anchor": "end", class: "title" },
       document.querySelectorAll(".tiles b")[k].textContent);
@@ -107,8 +109,11 @@ function opens(plan) {
   return (site) => (bits.charCodeAt(site >> 3) >> (site & 7)) & 1;
 }
 
-function drawSites(isOpen, wasOpen) {
-  const canvas = byId("plan-map"), context = canvas.getContext("2d");
+const radius = Math.max(1.3, Math.min(8, 110 / Math.sqrt(sites.count)));
+
+// Draws the zones and main roads on a canvas, and gives the pen for the rest.
+function baseMap(id) {
+  const canvas = byId(id), context = canvas.getContext("2d");
   const [a, b] = [zones.extent(), sites.extent()];
   const [left, top, right, bottom] = a.map((value, k) => (k < 2 ? Math.min : Math.max)(value, b[k]));
   const scale = 0.95 * Math.min(canvas.width / (right - left), canvas.height / (bottom - top));
@@ -117,13 +122,32 @@ function drawSites(isOpen, wasOpen) {
   pen.areas(zones, range(zones.count), "#f4f3ef");
   pen.lines(roads, range(roads.count), "#d5d2cb", 2);
   pen.lines(zones, range(zones.count), "#a99cc4", 1);
-  const radius = Math.max(1.3, Math.min(8, 110 / Math.sqrt(sites.count))), plan = plans.id[DATA.shown];
+  return pen;
+}
+
+// The shelters among `rows`, with their keys for the legend.
+function drawShelters(pen, rows, label) {
+  const unbuilt = rows.filter((i) => sites.proposed[i]);
+  pen.marks(sites, rows.filter((i) => !sites.proposed[i]), { radius, fill: "#006d2c" });
+  pen.marks(sites, unbuilt, { shape: "square", radius, fill: DATA.proposedColour, stroke: "#000" });
+  return [key("●", "#006d2c", say(label)), ...(unbuilt.length ? [key("■", DATA.proposedColour, say("layer.proposed"))] : [])];
+}
+
+function drawOverlay(id, packed, label, paint) {
+  if (!byId(`${id}-map`)) return;
+  const pen = baseMap(`${id}-map`), table = packed && new Table(packed);
+  if (table) paint(pen, table, range(table.count));
+  const keys = drawShelters(pen, sites.where(opens(DATA.shown)), "layer.shelters");
+  byId(`${id}-legend`).replaceChildren(...keys, table ? key("■", DATA.lateColour + "88", say(label)) : "");
+}
+
+function drawSites(isOpen, wasOpen) {
+  const pen = baseMap("plan-map"), plan = plans.id[DATA.shown], same = chosen === DATA.shown;
   pen.marks(sites, sites.where((i) => wasOpen(i) && !isOpen(i)), { radius: 0.8 * radius, fill: "#fff", stroke: "#555", width: radius / 4 });
-  pen.marks(sites, sites.where((i) => wasOpen(i) && isOpen(i)), { radius, fill: "#006d2c" });
-  pen.marks(sites, sites.where((i) => !wasOpen(i) && isOpen(i)), { shape: "square", radius, fill: "#E69F00" });
-  byId("plan-legend").replaceChildren(...(chosen === DATA.shown ? [key("●", "#006d2c", say("report.shelters"))] : [
-    key("●", "#006d2c", say("report.both")), key("■", "#E69F00", say("report.added", { plan })), key("○", "#555", say("report.dropped", { plan })),
-  ]));
+  const keys = drawShelters(pen, sites.where((i) => wasOpen(i) && isOpen(i)), same ? "report.shelters" : "report.both");
+  pen.marks(sites, sites.where((i) => !wasOpen(i) && isOpen(i)), { shape: "triangle", radius, fill: "#0072B2" });
+  byId("plan-legend").replaceChildren(...keys,
+    ...(same ? [] : [key("▲", "#0072B2", say("report.added", { plan })), key("○", "#555", say("report.dropped", { plan }))]));
 }
 
 function listSites(isOpen, wasOpen, most) {
@@ -133,7 +157,7 @@ function listSites(isOpen, wasOpen, most) {
   for (const i of rows.slice(0, most)) {
     byId("plan-sites").append(element("tr", "",
       element("td", "text", sites.names[i]), element("td", "text", sites.addresses[i]),
-      element("td", "", number(sites.capacity[i])), element("td", "", number(sites.cost[i])), element("td", "", wasOpen(i) ? "" : added)));
+      element("td", "", number(sites.capacity[i])), priced ? element("td", "", number(sites.cost[i])) : null, element("td", "", wasOpen(i) ? "" : added)));
   }
   Object.assign(byId("all-sites"), {
     hidden: rows.length <= most,
@@ -157,14 +181,17 @@ function choose(i) {
   listSites(opens(i), opens(DATA.shown), FIRST_ROWS);
 }
 
-byId("measure").append(...Object.entries(MEASURES).map(([value, label]) => new Option(label, value)));
-byId("plan").append(...plans.id.map((id, i) => new Option(`${planName(i)} · ${DATA.currency} ${number(plans.z3[i])}`, id)));
-byId("measure").onchange = drawFront;
-byId("plan").onchange = () => choose(byId("plan").selectedIndex);
-window.addEventListener("resize", () => {
-  drawFront();
-  drawCoverage();
-});
-choose(chosen);
+if (byId("front")) {
+  const size = (i) => (priced ? `${DATA.currency} ${number(spent[i])}` : `${say("column.sites")}: ${number(spent[i])}`);
+  byId("measure").append(...Object.entries(MEASURES).map(([value, label]) => new Option(label, value)));
+  byId("plan").append(...plans.id.map((id, i) => new Option(`${planName(i)} · ${size(i)}`, id)));
+  byId("measure").onchange = drawFront;
+  byId("plan").onchange = () => choose(byId("plan").selectedIndex);
+  window.addEventListener("resize", drawFront);
+  choose(chosen);
+}
+window.addEventListener("resize", drawCoverage);
 drawCoverage();
+drawOverlay("gaps", DATA.coverage_gaps, "layer.gaps", (pen, table, rows) => pen.areas(table, rows, DATA.lateColour + "66"));
+drawOverlay("moves", DATA.moves, "layer.moves", (pen, table, rows) => pen.marks(table, rows, { shape: "square", radius: 4, fill: DATA.lateColour + "88" }));
 document.body.dataset.ready = "true";

@@ -1,0 +1,53 @@
+"""How units, addresses, gaps in coverage, moves and the quality of the data are drawn."""
+
+from geo_shelter.export.cartography import CATEGORIES, LATE, UNSERVED
+from geo_shelter.export.qgis.elements import Rule, fill, labels, line, marker, quoted, text_style
+from geo_shelter.export.qgis.scales import GREY, INK, LayerStyle, zone_labels
+from geo_shelter.export.wording import words_of
+from geo_shelter.results.result import Result
+
+HELPFUL_FILES = {
+    "population.addresses": "#d55e00a0",
+    "damage.footprints": "#e69f00a0",
+    "damage.heights": "#f0e442a0",
+}
+
+
+def advice_styles(result: Result) -> dict[str, LayerStyle]:
+    t = words_of(result)
+    units = [
+        Rule(t("sheet.no_place"), fill(f"{UNSERVED}50", GREY), '"site_id" IS NULL'),
+        Rule(
+            t("qgis.divided_unit"), fill("#e69f0060", GREY), '"divided" AND "site_id" IS NOT NULL'
+        ),
+        Rule(t("qgis.whole_unit"), fill(None, GREY), "ELSE"),
+    ]
+    reasons = result.layers["moves"]["reason"].unique() if "moves" in result.layers else []
+    moves = [
+        Rule(t.label("move", why), marker(colour, 2.2, outline=INK), f'"reason" = {quoted(why)}')
+        for why, colour in zip(reasons, CATEGORIES, strict=False)
+    ]
+    needs = [
+        Rule(key, fill(colour, GREY), f'"would_help" = {quoted(key)}')
+        for key, colour in HELPFUL_FILES.items()
+    ]
+    plates = labels('"address"', "point", text_style(6, INK, halo=True), up_to_scale=800)
+    return {
+        "units": LayerStyle("units", t("qgis.units"), units),
+        "addresses": LayerStyle(
+            "addresses", t("qgis.addresses"), [Rule("", marker(INK, 1))], plates, up_to_scale=8_000
+        ),
+        "advice_routes": LayerStyle(
+            "advice_routes", t("qgis.advice_routes"), [Rule("", line(UNSERVED, 0.3, dashes="dash"))]
+        ),
+        "coverage_gaps": LayerStyle(
+            "coverage_gaps", t("layer.gaps"), [Rule(t("layer.gaps"), fill(f"{LATE}55"))]
+        ),
+        "moves": LayerStyle("moves", t("layer.moves"), moves),
+        "data_quality": LayerStyle(
+            "data_quality",
+            t("qgis.data_quality"),
+            [*needs, Rule(t("qgis.enough_data"), fill("#009e7350", GREY), "ELSE")],
+            zone_labels(),
+        ),
+    }
