@@ -6,8 +6,12 @@ LOWEST ?= $(VENV)/lowest
 PY313 ?= $(VENV)/py313
 PYTHON313 ?= python3.13
 TESTS ?= --numprocesses 2 --dist loadgroup
+# Only from the command line, since a shell may have an EMAIL that is not meant for the public.
+given = $(if $(filter command line,$(origin $2)),--$1='$(subst ','\'',$($2))')
+PUBLISHER = $(call given,author,AUTHOR) $(call given,email,EMAIL) $(call given,tracker,TRACKER) \
+	$(call given,repository,REPOSITORY) $(call given,homepage,HOMEPAGE)
 
-.PHONY: run test test-lowest test-py313 quick compile lint bench
+.PHONY: run test test-lowest test-py313 quick compile lint bench plugin
 
 run: $(VENV)/.run
 	$(BIN)/geo-shelter run sample
@@ -48,6 +52,10 @@ bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.peers
 	$(BIN)/python -m benchmarks.matrices
 	$(BIN)/python -m benchmarks.stress
+
+# To publish it, give EMAIL, REPOSITORY and TRACKER. AUTHOR and HOMEPAGE are optional.
+plugin: $(VENV)/.run
+	$(BIN)/geo-shelter qgis-plugin --out dist/geo_shelter_qgis.zip $(PUBLISHER)
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)

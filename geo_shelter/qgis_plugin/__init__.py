@@ -1,10 +1,10 @@
-"""The QGIS Processing plugin. It imports only QGIS and the standard library, of Python 3.9 on."""
+"""The QGIS plugin. It imports only QGIS and the standard library, of Python 3.9 on."""
 
 from typing import Any
 
 
 def classFactory(iface: Any) -> Any:
     """QGIS calls this to load the plugin."""
-    from .provider import Plugin
+    from .plugin import Plugin
 
-    return Plugin()
+    return Plugin(iface)

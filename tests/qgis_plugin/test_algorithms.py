@@ -17,7 +17,8 @@ from geo_shelter.export.qgis.plugin_zip import PACKAGE
 
 pytestmark = pytest.mark.slow
 
-QUICK = "solver.effort=0.2"
+QUICK = "solver.effort=0.05\npopulation.demand_points=100"
+AS_THE_LAYERS = ("format_version=1", "population.addresses=")
 
 
 @pytest.fixture(scope="module")
@@ -95,7 +96,8 @@ def test_zhongzheng_gets_the_same_plan_as_on_the_command_line(
     qgis, zhongzheng_layers, real_data, tmp_path
 ):
     outputs = qgis.run("plan", **zhongzheng_layers, SETTINGS=QUICK, OUTPUT=tmp_path / "qgis")
-    command = ["run", "zhongzheng", "--data", real_data / "taipei", "--set", QUICK]
+    command = ["run", "zhongzheng", "--data", real_data / "taipei"]
+    command += [f"--set={line}" for line in (*QUICK.split(), *AS_THE_LAYERS)]
     subprocess.run(
         [sys.executable, "-m", "geo_shelter", *command, "--out", tmp_path / "cli"], check=True
     )
@@ -131,6 +133,16 @@ def test_another_plan_of_the_front_is_loaded(qgis, result, tmp_path):
     assert (outputs["PLAN_ID"], outputs["COST"]) == (plan["plan_id"], plan["z3"])
     assert read_result(tmp_path / "other").layers["shelters"]["open"].sum() == plan["sites"]
     assert read_result(result).summary["recommended"]
+
+
+def test_adjust_closes_a_shelter_and_changes_a_capacity(qgis, result, tmp_path):
+    first, second = read_result(result).layers["shelters"].nlargest(2, "assigned")["site_id"]
+    out = tmp_path / "changed"
+    outputs = qgis.run("adjust", RESULT=result, CLOSE=first, CAPACITIES=f"{second}=77", OUTPUT=out)
+    changed = read_result(out)
+    shelters = changed.layers["shelters"].set_index("site_id")
+    assert (shelters["open"][first], shelters["capacity"][second]) == (False, 77)
+    assert outputs["MOVED"] == changed.layers["moves"]["people"].sum() > 0
 
 
 def test_a_stress_test_adds_its_layers(qgis, result):

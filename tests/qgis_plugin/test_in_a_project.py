@@ -191,7 +191,8 @@ def test_cancelling_ends_the_engine_and_keeps_the_earlier_result(qgis, sample_re
     real = qgis.environment["GEO_SHELTER_ENGINE"]
     engine = shell_script(
         tmp_path / "engine",
-        f'cd "{tmp_path}"; sleep 600 & echo $$ $! > pids; env > env; exec "{real}" "$@"',
+        f'[ "$1" = run ] || exit; cd "{tmp_path}"; sleep 600 & echo $$ $! > pids; env > env\n'
+        f'exec "{real}" "$@"',
     )
     script = """
         feedback.progressChanged.connect(feedback.cancel)
@@ -243,6 +244,67 @@ def test_a_result_that_is_open_is_replaced_whole_on_the_map(qgis, sample_result,
     assert "shelters" not in seen["rows"]
 
 
+def test_layers_let_go_of_the_file_during_a_run_and_return_if_it_fails(
+    qgis, sample_result, tmp_path
+):
+    script = """
+        from pathlib import Path
+        from qgis.PyQt.QtCore import QEventLoop
+        from geo_shelter_qgis.results.loading import load_result
+        project, out = QgsProject.instance(), arguments[0]
+        load_result(Path(out), "Old", project)
+        mine = project.addMapLayer(QgsVectorLayer(out + "/plan.gpkg|layername=zones", "mine"))
+        mine.setSubsetString("people > 0")
+        def state():
+            return {
+                key: [
+                    layer.source(), len(list(layer.getFeatures())), layer.crs().authid(),
+                    layer.renderer() and layer.renderer().dump(), layer.attributeAliases(),
+                ]
+                for key, layer in project.mapLayers().items()
+            }
+        before, feedback = state(), QgsProcessingFeedback()
+        feedback.progressChanged.connect(lambda: project.write(out + "/meanwhile.qgs"))
+        context, loop = QgsProcessingContext(), QEventLoop()
+        context.setProject(project)
+        algorithm = plugin.provider.algorithm("stress")
+        task = QgsProcessingAlgRunnerTask(algorithm, {"RESULT": out}, context, feedback)
+        task.executed.connect(lambda *_: loop.quit())
+        QgsApplication.taskManager().addTask(task)
+        loop.exec()
+        after = state()
+        project.read(out + "/meanwhile.qgs")
+        answer([before, after, state()])
+    """
+    out, files = shutil.copytree(sample_result, tmp_path / "out"), tmp_path / "files"
+    engine = shell_script(
+        tmp_path / "engine",
+        f"""ls -l /proc/$PPID/fd > "{files}"; echo '{{"progress": 50}}'; exit 1""",
+    )
+    before, after, saved = qgis.script(script, out, plugin=True, GEO_SHELTER_ENGINE=engine)
+    assert "pipe:" in files.read_text()
+    assert "plan.gpkg" not in files.read_text()
+    assert len(before) > 10
+    assert before == after == saved
+
+
+def test_using_a_result_warns_of_a_newer_one_beside_it(qgis, sample_result, tmp_path):
+    script = """
+        feedback = QgsProcessingFeedback()
+        try:
+            processing.run("geoshelter:stress", {"RESULT": arguments[0]}, feedback=feedback)
+        except QgsProcessingException:
+            answer(feedback.textLog())
+    """
+    out = shutil.copytree(sample_result, tmp_path / "out")
+    newer = out / "result-20990101-120000"
+    newer.mkdir()
+    (newer / "summary.json").write_text('{"created": "2099-01-01"}')
+    engine = shell_script(tmp_path / "engine", "exit 1")
+    log = qgis.script(script, out, plugin=True, GEO_SHELTER_ENGINE=engine)
+    assert f"{newer} has a newer one" in log
+
+
 def test_faults_are_explained_and_every_algorithm_has_help(qgis, tmp_path):
     script = """
         here = arguments[0]
@@ -260,6 +322,8 @@ def test_faults_are_explained_and_every_algorithm_has_help(qgis, tmp_path):
     assert "has no summary.json" in no_result
     assert "Traceback" not in no_result + no_engine
     assert "is not at /no/engine" in no_engine
-    assert "pip install ." in no_engine
-    assert helps.keys() == {"fetch", "plan", "score", "loadplan", "stress", "sheets"}
+    assert "Correct the path in Settings" in no_engine
+    assert helps.keys() == {
+        *("setup", "fetch", "planarea", "plan", "score", "loadplan", "adjust", "stress", "sheets")
+    }
     assert min(helps.values()) > 100

@@ -5,25 +5,19 @@ from __future__ import annotations
 from typing import Any
 
 from qgis.core import (
-    QgsProcessing,
     QgsProcessingException,
     QgsProcessingFeedback,
-    QgsProcessingParameterEnum,
     QgsProcessingParameterExpression,
     QgsProcessingParameterFeatureSource,
-    QgsProcessingParameterField,
-    QgsProcessingParameterFile,
     QgsProcessingParameterFolderDestination,
-    QgsProcessingParameterString,
 )
 
+from . import options
 from .algorithm import Algorithm, Given
 from .inputs import InputLayers
+from .options import LINE, POINT, POLYGON, column_keys
+from .study_text import merged
 
-POINT = QgsProcessing.SourceType.TypeVectorPoint
-LINE = QgsProcessing.SourceType.TypeVectorLine
-POLYGON = QgsProcessing.SourceType.TypeVectorPolygon
-LANGUAGES = {"en": "English", "zh-TW": "繁體中文"}
 # Column of the saved layer to the parameter that names its field.
 ZONE_FIELDS = {
     "population": "POPULATION",
@@ -38,7 +32,6 @@ SITE_FIELDS = {
     "name": "SITE_NAME",
     "address": "ADDRESS",
 }
-ROW_NUMBERS = ("fid", "ogc_fid", "objectid", "id", "gid")
 SHARED_HELP = """
 Selections, memory layers and unsaved edits are honoured. The layers and the study are saved in \
 the result's inputs folder, with only the fields that you name.
@@ -64,14 +57,8 @@ class PlanShelters(Algorithm):
         self.add_field("CAPACITY", "Capacity field (people)", "SITES", default="capacity")
         self.add_field("COST_FIELD", "Cost field (empty: estimated from capacity)", "SITES")
         self.add_field("SITE_NAME", "Site name field", "SITES")
-        self.add(
-            QgsProcessingParameterFile(
-                "OSM",
-                "OpenStreetMap file (empty: download)",
-                optional=True,
-                fileFilter="Streets (*.pbf *.osm *.graphml *.bz2 *.gz);;All files (*)",
-            )
-        )
+        self.add(options.map_file())
+        options.add_warning(self)
         self.add_question()
         self.add_number("MAX_MINUTES", "Walking limit (minutes)", 30, low=0.1, high=600)
         self.add(
@@ -90,20 +77,6 @@ class PlanShelters(Algorithm):
         self.add(QgsProcessingParameterFolderDestination("OUTPUT", "Result folder"))
         self.add_result_outputs()
 
-    def add_field(
-        self,
-        name: str,
-        label: str,
-        layer: str,
-        *,
-        default: str | None = None,
-        advanced: bool = False,
-    ) -> None:
-        """Add a choice of field, which is optional if it has no default."""
-        # Any type, since numbers in CSV layers are text, and the engine reads "2,054人".
-        field = QgsProcessingParameterField(name, label, default, layer, optional=not default)
-        self.add(field, advanced=advanced)
-
     def add_question(self) -> None:
         self.add_number("BUDGET", "Budget (in the unit of the costs)")
         self.add_number("MAX_SITES", "Most sites to open", low=1, whole=True, advanced=True)
@@ -116,6 +89,7 @@ class PlanShelters(Algorithm):
                 "An expression, such as \"status\" = 'existing'",
                 advanced=True,
             )
+        options.add_new_sites(self)
 
     def add_rare_options(self) -> None:
         self.add(
@@ -131,57 +105,46 @@ class PlanShelters(Algorithm):
         self.add_number(
             "COLLAPSE", "Chance of collapse outside damage zones", 0.1, high=1, advanced=True
         )
-        self.add(QgsProcessingParameterString("NAME", "Title", optional=True), advanced=True)
-        self.add(QgsProcessingParameterString("CURRENCY", "Currency", "NT$"), advanced=True)
-        self.add(
-            QgsProcessingParameterEnum(
-                "LANGUAGE", "Language of the result", list(LANGUAGES.values()), defaultValue=0
-            ),
-            advanced=True,
-        )
+        options.add_homes(self)
+        options.add_walking(self)
+        options.add_areas(self, unit="none")
+        options.add_wording(self)
         self.add_number("SEED", "Random seed", 0, whole=True, advanced=True)
         self.add_settings("walking.speed=1.2")
 
     def work(self, given: Given, feedback: QgsProcessingFeedback) -> dict[str, Any]:
-        for name in ("POPULATION", "CAPACITY"):
-            # The dialog starts on a layer's first field, whose numbers would pass for people.
-            if (field := given.text(name) or "").lower() in ROW_NUMBERS:
-                raise QgsProcessingException(
-                    f'The {name.lower()} field is "{field}", which numbers the rows. '
-                    "Choose the field that counts people."
-                )
+        options.refuse_row_numbers(given)
         out = given.destination("OUTPUT")
         inputs = InputLayers(out, given.context, feedback)
         zones = given.source("ZONES")
-        fields = _fields(given, ZONE_FIELDS)
+        fields = given.fields(ZONE_FIELDS)
         study = {
-            "name": given.text("NAME") or zones.sourceName(),
-            "language": given.choice("LANGUAGE", list(LANGUAGES)),
+            "name": zones.sourceName(),
             "damage": _damage(given, inputs),
             "area": {
                 "zones": inputs.layer("zones", zones, fields),
-                **_column_keys(fields, "id", "name"),
+                **column_keys(fields, "id", "name"),
             },
-            "population": {"column": "population", **_column_keys(fields, "elderly")},
+            "population": {"column": "population", **column_keys(fields, "elderly")},
             "sites": self.sites(given, inputs),
             "streets": _streets(given, inputs),
             "walking": {"max_minutes": given.number("MAX_MINUTES")},
             "solver": {"seed": given.number("SEED"), **self.question(given)},
         }
-        arguments = ["run", inputs.study(study), "--data", out, "--out", out, *given.settings()]
-        return self.outputs(self.run_engine(arguments, feedback), given, feedback)
+        path = inputs.study(merged(study, options.settings(given, inputs)))
+        arguments = [*options.run_arguments(given, path, out), *given.settings()]
+        return self.outputs(self.run_engine(arguments, feedback, out), given, feedback)
 
     def sites(self, given: Given, inputs: InputLayers) -> dict[str, Any]:
-        fields, marks = _fields(given, SITE_FIELDS), self.marks(given)
+        fields, marks = given.fields(SITE_FIELDS), self.marks(given)
         return {
             "file": inputs.layer("sites", given.source("SITES"), fields, marks),
-            "currency": given.text("CURRENCY"),
-            **_column_keys(fields, *SITE_FIELDS),
+            **column_keys(fields, *SITE_FIELDS),
             **{mark: {mark: "yes"} for mark in marks},
         }
 
     def marks(self, given: Given) -> dict[str, str]:
-        return _fields(given, {"must_open": "MUST_OPEN", "barred": "BARRED"})
+        return given.fields({"must_open": "MUST_OPEN", "barred": "BARRED"})
 
     def question(self, given: Given) -> dict[str, Any]:
         return {"budget": given.number("BUDGET"), "max_sites": given.number("MAX_SITES")}
@@ -207,20 +170,12 @@ class ScoreShelters(PlanShelters):
         return {"score_only": True}
 
 
-def _fields(given: Given, parameters: dict[str, str]) -> dict[str, str]:
-    return {column: text for column, name in parameters.items() if (text := given.text(name))}
-
-
-def _column_keys(fields: dict[str, str], *columns: str) -> dict[str, str]:
-    return {f"{column}_column": column for column in columns if column in fields}
-
-
 def _streets(given: Given, inputs: InputLayers) -> dict[str, Any]:
     streets: dict[str, Any] = {}
     if given.has("STREETS"):
-        fields = _fields(given, {"name": "STREET_NAME"})
+        fields = given.fields({"name": "STREET_NAME"})
         streets["lines"] = inputs.layer("streets", given.source("STREETS"), fields)
-        streets.update(_column_keys(fields, "name"))
+        streets.update(column_keys(fields, "name"))
     if given.has("OSM"):
         streets["osm"] = inputs.file(given.path("OSM"))
     return streets or {"osm": "streets.osm.pbf"}
@@ -228,7 +183,7 @@ def _streets(given: Given, inputs: InputLayers) -> dict[str, Any]:
 
 def _damage(given: Given, inputs: InputLayers) -> dict[str, Any]:
     damage: dict[str, Any] = {"collapse_probability": given.number("COLLAPSE")}
-    fields, value = _fields(given, {"collapse": "DAMAGE_FIELD"}), given.number("DAMAGE_VALUE")
+    fields, value = given.fields({"collapse": "DAMAGE_FIELD"}), given.number("DAMAGE_VALUE")
     if given.has("DAMAGE"):
         if bool(fields) == (value is not None):
             raise QgsProcessingException(

@@ -1,18 +1,32 @@
 """Puts the algorithms, and the setting for the engine's place, in the Processing toolbox."""
 
+from __future__ import annotations
+
+from collections.abc import Callable
 from pathlib import Path
 
 from processing.core.ProcessingConfig import ProcessingConfig, Setting
-from qgis.core import QgsApplication, QgsProcessingProvider
+from qgis.core import QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
-from .algorithm import ENGINE_SETTING
+from ..host import ENGINE_SETTING
 from .fetch import FetchArea
 from .plan import PlanShelters, ScoreShelters
-from .revisit import LoadPlan, PrintSheets, StressTest
+from .plan_area import PlanArea
+from .revisit import AdjustPlan, LoadPlan, PrintSheets, StressTest
+from .set_up import SetUpEngine
+
+ICON = Path(__file__).parent.with_name("icon.svg")
+ALGORITHMS = (
+    *(SetUpEngine, FetchArea, PlanArea, PlanShelters, ScoreShelters),
+    *(LoadPlan, AdjustPlan, StressTest, PrintSheets),
+)
 
 
 class Provider(QgsProcessingProvider):
+    # Set where there is a window in which to ask.
+    offer_set_up: Callable[[], bool] | None = None
+
     def id(self) -> str:
         return "geoshelter"
 
@@ -20,11 +34,11 @@ class Provider(QgsProcessingProvider):
         return "geo-shelter"
 
     def icon(self) -> QIcon:
-        return QIcon(str(Path(__file__).with_name("icon.svg")))
+        return QIcon(str(ICON))
 
     def load(self) -> bool:
         ProcessingConfig.settingIcons[self.name()] = self.icon()
-        label = "Path of the geo-shelter command (empty: look for it)"
+        label = "Path of the geo-shelter command (empty: the plugin's own)"
         ProcessingConfig.addSetting(
             Setting(self.name(), ENGINE_SETTING, label, "", valuetype=Setting.FILE)
         )
@@ -36,19 +50,5 @@ class Provider(QgsProcessingProvider):
         ProcessingConfig.removeSetting(ENGINE_SETTING)
 
     def loadAlgorithms(self) -> None:
-        for kind in (FetchArea, PlanShelters, ScoreShelters, LoadPlan, StressTest, PrintSheets):
+        for kind in ALGORITHMS:
             self.addAlgorithm(kind())
-
-
-class Plugin:
-    def __init__(self) -> None:
-        self.provider = Provider()
-
-    def initProcessing(self) -> None:
-        QgsApplication.processingRegistry().addProvider(self.provider)
-
-    def initGui(self) -> None:
-        self.initProcessing()
-
-    def unload(self) -> None:
-        QgsApplication.processingRegistry().removeProvider(self.provider)

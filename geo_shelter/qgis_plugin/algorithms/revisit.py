@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import json
 from typing import Any
 
 from qgis.core import (
+    QgsProcessingException,
     QgsProcessingFeedback,
     QgsProcessingOutputFolder,
     QgsProcessingOutputNumber,
@@ -14,10 +14,12 @@ from qgis.core import (
     QgsProcessingParameterFile,
     QgsProcessingParameterFolderDestination,
     QgsProcessingParameterNumber,
+    QgsProcessingParameterString,
 )
 
+from ..results.summary import read_summary
 from .algorithm import Algorithm, Given
-from .plan import LANGUAGES
+from .options import LANGUAGES
 
 # Processing needs the names of the outputs before there is a result to take them from.
 MINUTES = (5, 10, 15, 30)
@@ -43,8 +45,49 @@ front". This writes and loads the one with the id that you give, with no new sea
 
     def work(self, given: Given, feedback: QgsProcessingFeedback) -> dict[str, Any]:
         arguments = ["export", given.path("RESULT"), "--plan", given.number("PLAN")]
-        folder = self.run_engine([*arguments, "--out", given.destination("OUTPUT")], feedback)
+        out = given.destination("OUTPUT")
+        folder = self.run_engine([*arguments, "--out", out], feedback, out)
         return self.outputs(folder, given, feedback)
+
+
+class AdjustPlan(Algorithm):
+    ID = "adjust"
+    TITLE = "Adjust a plan (what if)"
+    HELP = """\
+Opens or closes shelters, changes capacities or closes streets, and allocates people again with no \
+new search. It moves as few people as it can, and says who gains and who loses. A shelter is named \
+by its site_id. The results panel does this for the shelters that you select on the map."""
+    CHANGES = (
+        ("OPEN", "--open", "Shelters to open (one id a line)"),
+        ("CLOSE", "--close", "Shelters to close (one id a line)"),
+        ("CAPACITIES", "--capacity", "New capacities (one ID=PLACES a line)"),
+        ("CLOSE_STREETS", "--close-street", "Streets to close (one name a line)"),
+    )
+    COUNTS = (
+        ("MOVED", "People who change shelter"),
+        ("GAINERS", "People who gain"),
+        ("LOSERS", "People who lose"),
+    )
+
+    def initAlgorithm(self, config: Any = None) -> None:
+        self.add(_result_folder())
+        for name, _, label in self.CHANGES:
+            self.add(QgsProcessingParameterString(name, label, multiLine=True, optional=True))
+        self.add(QgsProcessingParameterFolderDestination("OUTPUT", "Folder for this plan"))
+        self.add_result_outputs()
+        for name, label in self.COUNTS:
+            self.addOutput(QgsProcessingOutputNumber(name, label))
+
+    def work(self, given: Given, feedback: QgsProcessingFeedback) -> dict[str, Any]:
+        changes = [f"{flag}={line}" for name, flag, _ in self.CHANGES for line in given.lines(name)]
+        if not changes:
+            raise QgsProcessingException("Give at least one change, such as a shelter to close.")
+        out = given.destination("OUTPUT")
+        arguments = ["adjust", given.path("RESULT"), *changes, "--out", out]
+        folder = self.run_engine(arguments, feedback, out)
+        counts = read_summary(folder)["changes"]
+        outputs = self.outputs(folder, given, feedback)
+        return {**outputs, **{name: counts[name.lower()] for name, _ in self.COUNTS}}
 
 
 class StressTest(Algorithm):
@@ -77,8 +120,8 @@ takes several times as long as a run."""
             arguments.append(f"--set=stress.clustering={given.number('CLUSTERING')}")
         if given.flag("SWEEP"):
             arguments.append("--sweep")
-        folder = self.run_engine(arguments, feedback)
-        row = json.loads((folder / "summary.json").read_bytes())["stress"]["scenarios"]["plan"]
+        folder = self.run_engine(arguments, feedback, given.path("RESULT"))
+        row = read_summary(folder)["stress"]["scenarios"]["plan"]
         shares = {f"WITHIN_{minutes}": row.get(f"mean_{minutes}") for minutes in MINUTES}
         return {**self.outputs(folder, given, feedback), **shares}
 

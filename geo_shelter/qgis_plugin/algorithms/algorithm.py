@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Sequence
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
-from processing.core.ProcessingConfig import ProcessingConfig
 from qgis.core import (
+    QgsCoordinateReferenceSystem,
     QgsProcessingAlgorithm,
     QgsProcessingContext,
     QgsProcessingException,
@@ -19,14 +19,17 @@ from qgis.core import (
     QgsProcessingOutputNumber,
     QgsProcessingParameterBoolean,
     QgsProcessingParameterDefinition,
+    QgsProcessingParameterField,
     QgsProcessingParameterNumber,
     QgsProcessingParameterString,
 )
 
-from . import engine
-from .loading import load_result, newest
+from .. import host
+from ..engine import finding, process
+from ..results.loading import forget, load_result, newest
+from ..results.release import ReleasedLayers
+from ..results.summary import headline, newer_result, read_summary, title_of
 
-ENGINE_SETTING = "GEO_SHELTER_ENGINE"
 FILES = {
     "GEOPACKAGE": ("plan.gpkg", "GeoPackage", QgsProcessingOutputFile),
     "PROJECT": ("plan.qgz", "QGIS project with a print layout", QgsProcessingOutputFile),
@@ -53,7 +56,8 @@ class Given:
         self.algorithm, self.parameters, self.context = algorithm, parameters, context
 
     def has(self, name: str) -> bool:
-        value = self.parameters.get(name, self.algorithm.parameterDefinition(name).defaultValue())
+        definition = self.algorithm.parameterDefinition(name)
+        value = definition and self.parameters.get(name, definition.defaultValue())
         # An unset value can also arrive as a null QVariant.
         return not (value is None or value == "" or getattr(value, "isNull", bool)())
 
@@ -89,10 +93,22 @@ class Given:
             raise QgsProcessingException(self.algorithm.invalidSourceError(self.parameters, name))
         return source
 
+    def box(self, name: str) -> list[float]:
+        """An extent as west, south, east and north, in degrees."""
+        degrees = QgsCoordinateReferenceSystem("EPSG:4326")
+        box = self.algorithm.parameterAsExtent(self.parameters, name, self.context, degrees)
+        return [box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()]
+
+    def lines(self, name: str) -> list[str]:
+        return [line.strip() for line in (self.text(name) or "").splitlines() if line.strip()]
+
+    def fields(self, parameters: dict[str, str]) -> dict[str, str]:
+        """Of the columns to save, those whose parameter names a field, with that field."""
+        return {column: text for column, name in parameters.items() if (text := self.text(name))}
+
     def settings(self) -> list[str]:
         """The lines of "Other settings" as arguments for the engine."""
-        lines = [line.strip() for line in (self.text("SETTINGS") or "").splitlines()]
-        return [f"--set={line}" for line in lines if line and not line.startswith("#")]
+        return [f"--set={line}" for line in self.lines("SETTINGS") if not line.startswith("#")]
 
 
 class Algorithm(QgsProcessingAlgorithm):
@@ -100,11 +116,14 @@ class Algorithm(QgsProcessingAlgorithm):
 
     ID = TITLE = HELP = ""
     SHOWS_STRESS = False
+    NEEDS_ENGINE = True
 
     def __init__(self) -> None:
         super().__init__()
         self.command: list[str] = []
         self.to_load: tuple[Path, str] | None = None
+        self.written: Path | None = None
+        self.released: ReleasedLayers | None = None
 
     def name(self) -> str:
         return self.ID
@@ -121,16 +140,40 @@ class Algorithm(QgsProcessingAlgorithm):
     def work(self, given: Given, feedback: QgsProcessingFeedback) -> dict[str, Any]:
         raise NotImplementedError
 
+    def prepareAlgorithm(
+        self,
+        parameters: dict[str, Any],
+        context: QgsProcessingContext,
+        feedback: QgsProcessingFeedback,
+    ) -> bool:
+        # Inside a model this may be another thread, which must touch no window and no layer.
+        if not host.on_main_thread():
+            return True
+        offer = getattr(self.provider(), "offer_set_up", None)
+        if self.NEEDS_ENGINE and offer:
+            offer()
+        if context.project():
+            self.released = ReleasedLayers(context.project())
+        return True
+
     def processAlgorithm(
         self,
         parameters: dict[str, Any],
         context: QgsProcessingContext,
         feedback: QgsProcessingFeedback,
     ) -> dict[str, Any]:
+        given, feedback = Given(self, parameters, context), feedback or QgsProcessingFeedback()
         try:
-            self.command = engine.find(ProcessingConfig.getSetting(ENGINE_SETTING) or "")
-            return self.work(Given(self, parameters, context), feedback or QgsProcessingFeedback())
-        except engine.EngineError as error:
+            if self.NEEDS_ENGINE:
+                self.command = host.find_engine()
+                if warning := finding.other_version(self.command):
+                    feedback.pushWarning(warning)
+            if self.parameterDefinition("RESULT") and (newer := newer_result(given.path("RESULT"))):
+                feedback.pushWarning(
+                    f"This uses the result in {given.path('RESULT')}, but {newer} has a newer one."
+                )
+            return self.work(given, feedback)
+        except process.EngineError as error:
             raise QgsProcessingException(str(error)) from None
 
     def postProcessAlgorithm(
@@ -138,6 +181,8 @@ class Algorithm(QgsProcessingAlgorithm):
     ) -> dict[str, Any]:
         if self.to_load and context.project():
             load_result(*self.to_load, context.project(), stress=self.SHOWS_STRESS)
+        elif self.written and self.released:
+            forget(self.written, context.project())
         return {}
 
     def add(self, parameter: Any, help_text: str = "", *, advanced: bool = False) -> None:
@@ -156,6 +201,7 @@ class Algorithm(QgsProcessingAlgorithm):
         low: float = 0,
         high: float | None = None,
         whole: bool = False,
+        decimals: int | None = None,
         advanced: bool = False,
     ) -> None:
         """Add a number, which is optional if it has no default."""
@@ -165,7 +211,23 @@ class Algorithm(QgsProcessingAlgorithm):
         )
         if high is not None:
             parameter.setMaximum(high)
+        if decimals is not None:
+            parameter.setMetadata({"widget_wrapper": {"decimals": decimals}})
         self.add(parameter, advanced=advanced)
+
+    def add_field(
+        self,
+        name: str,
+        label: str,
+        layer: str,
+        *,
+        default: str | None = None,
+        advanced: bool = False,
+    ) -> None:
+        """Add a choice of field, which is optional if it has no default."""
+        # Any type, since numbers in CSV layers are text, and the engine reads "2,054人".
+        field = QgsProcessingParameterField(name, label, default, layer, optional=not default)
+        self.add(field, advanced=advanced)
 
     def add_settings(self, example: str) -> None:
         self.add(
@@ -188,32 +250,31 @@ class Algorithm(QgsProcessingAlgorithm):
     def call(self, arguments: Sequence[object], feedback: QgsProcessingFeedback) -> Path | None:
         command = [*self.command, *map(str, arguments)]
         feedback.pushCommandInfo(" ".join(f'"{a}"' if " " in a else a for a in command))
-        return engine.run(command, feedback)
+        return process.run(command, feedback, host.proxy_variables())
 
-    def run_engine(self, arguments: Sequence[object], feedback: QgsProcessingFeedback) -> Path:
+    def run_engine(
+        self,
+        arguments: Sequence[object],
+        feedback: QgsProcessingFeedback,
+        replacing: Path | None = None,
+    ) -> Path:
         """Run a command that writes a result, and return the folder that holds it."""
-        folder = self.call(arguments, feedback)
+        held = self.released.of(replacing) if self.released and replacing else nullcontext()
+        with held:
+            folder = self.call(arguments, feedback)
         if folder is None:
-            raise engine.EngineError(f"{self.command[0]} named no result. Is it geo-shelter?")
+            raise process.EngineError(f"{self.command[0]} named no result. Is it geo-shelter?")
         return folder.absolute()
 
     def outputs(
         self, folder: Path, given: Given, feedback: QgsProcessingFeedback
     ) -> dict[str, Any]:
         """Report on the result in `folder`, and mark it for loading."""
-        summary = json.loads((folder / "summary.json").read_bytes())
-        for finding in summary["findings"]:
-            feedback.pushInfo(finding[summary["language"]])
-        feedback.pushInfo(
-            "Plan {plan_id}: {sites_open:,} sites shelter {sheltered:,} of {people:,} people, "
-            "for {currency} {z3:,.0f}.".format_map(summary)
-        )
+        summary, self.written = read_summary(folder), folder
+        for line in headline(summary):
+            feedback.pushInfo(line)
         if given.flag("LOAD"):
-            title = f"{summary['name']}, plan {summary['plan_id']}"
-            title += ", stress test" if self.SHOWS_STRESS else ""
-            if summary["fictional"] and "fictional" not in title:
-                title += " (fictional)"
-            self.to_load = folder, title
+            self.to_load = folder, title_of(summary, folder) + (", stress test" * self.SHOWS_STRESS)
         return {
             "OUTPUT": str(folder),
             **{name: str(newest(folder / file)) for name, (file, _, _) in FILES.items()},

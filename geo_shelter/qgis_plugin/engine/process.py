@@ -1,53 +1,35 @@
-"""Finds the geo-shelter command and runs it apart from QGIS, whose libraries would clash."""
+"""Runs a program apart from QGIS, whose libraries would clash."""
 
 from __future__ import annotations
 
 import json
 import os
 import queue
-import shutil
 import signal
 import subprocess
 import sys
 import threading
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import IO, Any
 
-# Written into the zip: the Python that built it, which has the engine installed.
-BUILT_WITH = Path(__file__).with_name("built_with.txt")
+WINDOWS = sys.platform == "win32"
 QGIS_VARIABLES = (
     *("PYTHON", "__PYVENV", "GDAL_", "OGR_", "CPL_", "PROJ_", "GEOTIFF_"),
     *("QT_", "QGIS_", "OSGEO4W_", "GISBASE"),
 )
 SEARCH_PATHS = ("PATH", "LD_LIBRARY_PATH", "DYLD_LIBRARY_PATH", "DYLD_FRAMEWORK_PATH")
-HOW_TO_INSTALL = """\
-Install it outside QGIS, with Python 3.11 or later. In a copy of the geo-shelter source, run:
-    python -m venv .venv
-    .venv/bin/pip install .        (on Windows: .venv\\Scripts\\pip install .)
-Then give the path of .venv/bin/geo-shelter (on Windows: .venv\\Scripts\\geo-shelter.exe) in \
-Settings > Options > Processing > Providers > geo-shelter, or in the environment variable \
-GEO_SHELTER_ENGINE."""
+NO_WINDOW = getattr(subprocess, "CREATE_NO_WINDOW", 0)
 
 
 class EngineError(Exception):
     """The engine is missing, failed or was cancelled. The message is for the user."""
 
 
-def find(setting: str = "") -> list[str]:
-    """The start of a command line that runs the engine."""
-    chosen = (os.environ.get("GEO_SHELTER_ENGINE") or setting).strip().strip('"')
-    if chosen:
-        program = shutil.which(str(Path(chosen).expanduser()))
-        if not program:
-            raise EngineError(f"The geo-shelter engine is not at {chosen}. {HOW_TO_INSTALL}")
-        return [str(Path(program).absolute())]
-    if program := shutil.which("geo-shelter"):
-        return [str(Path(program).absolute())]
-    if BUILT_WITH.is_file() and (python := shutil.which(BUILT_WITH.read_text(encoding="utf-8"))):
-        return [python, "-P", "-m", "geo_shelter"]
-    raise EngineError(f"The geo-shelter engine was not found. {HOW_TO_INSTALL}")
+class Cancelled(EngineError):
+    def __init__(self) -> None:
+        super().__init__("Cancelled.")
 
 
 def environment(inherited: Mapping[str, str]) -> dict[str, str]:
@@ -64,14 +46,33 @@ def environment(inherited: Mapping[str, str]) -> dict[str, str]:
     return {**clean, "GEO_SHELTER_PROGRESS": "json", "PYTHONUTF8": "1", "PYTHONUNBUFFERED": "1"}
 
 
-def run(command: Sequence[str], feedback: Any) -> Path | None:
-    """Run the engine, relaying its progress to a QgsProcessingFeedback. Returns its result."""
+def output_of(command: Sequence[str]) -> str:
+    """What a short command prints, or nothing if it fails."""
+    try:
+        return subprocess.check_output(
+            command,
+            env=environment(os.environ),
+            stdin=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            encoding="utf-8",
+            errors="replace",
+            timeout=30,
+            creationflags=NO_WINDOW,
+        ).strip()
+    except (OSError, subprocess.SubprocessError):
+        return ""
+
+
+def run(
+    command: Sequence[str], feedback: Any, variables: Mapping[str, str] | None = None
+) -> Path | None:
+    """Run a program, relaying its progress to a QgsProcessingFeedback. Returns its result."""
     if feedback.isCanceled():
-        raise EngineError("Cancelled.")
+        raise Cancelled
     try:
         process = subprocess.Popen(
             command,
-            env=environment(os.environ),
+            env={**environment(os.environ), **(variables or {})},
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
@@ -79,22 +80,21 @@ def run(command: Sequence[str], feedback: Any) -> Path | None:
             errors="replace",
             # A group of its own, so that cancelling ends its workers too.
             start_new_session=True,
-            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+            creationflags=NO_WINDOW,
         )
     except OSError as error:
-        raise EngineError(f"Could not start {command[0]}: {error}. {HOW_TO_INSTALL}") from error
+        raise EngineError(f"Could not start {command[0]}: {error}.") from error
     try:
         result, complaints = _follow(process, feedback)
     except BaseException:
         _stop(process)
         raise
     if process.returncode != 0:
-        message = (
-            "\n".join(complaints[-30:]) or f"geo-shelter ended with code {process.returncode}."
-        )
-        if "No module named geo_shelter" in message:
-            message = f"The geo-shelter engine was not found. {HOW_TO_INSTALL}"
-        raise EngineError(message)
+        ending = f"{command[0]} ended with code {process.returncode}."
+        # A crash gives its cause last, where a small window would not show it.
+        crashed = any(line.startswith("Traceback") for line in complaints)
+        cause = [f"An unexpected error occurred: {complaints[-1]}", ""] if crashed else []
+        raise EngineError("\n".join([*cause, *complaints[-30:]]) or ending)
     for line in complaints:
         feedback.pushWarning(line)
     return result
@@ -118,7 +118,7 @@ def _follow(process: subprocess.Popen[str], feedback: Any) -> tuple[Path | None,
     result, complaints, said = None, [], ""
     while process.poll() is None or any(r.is_alive() for r in readers) or not lines.empty():
         if feedback.isCanceled():
-            raise EngineError("Cancelled.")
+            raise Cancelled
         try:
             is_error, line = lines.get(timeout=0.1)
         except queue.Empty:
@@ -145,8 +145,10 @@ def _event(line: str) -> dict[str, Any]:
 
 
 def _stop(process: subprocess.Popen[str]) -> None:
-    if sys.platform == "win32":
-        # The launcher that pip makes takes its Python with it.
+    if WINDOWS:
+        # /T ends the workers too. The path is whole, since OSGeo4W resets PATH.
+        system = PureWindowsPath(os.environ.get("SYSTEMROOT", "C:/Windows"), "System32")
+        output_of([str(system / "taskkill.exe"), "/F", "/T", "/PID", str(process.pid)])
         process.kill()
     else:
         with suppress(ProcessLookupError, subprocess.TimeoutExpired):

@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import Any
 
 from qgis.core import (
-    QgsCoordinateReferenceSystem,
     QgsProcessing,
     QgsProcessingException,
     QgsProcessingFeedback,
@@ -64,6 +63,4 @@ refresh keeps the previous snapshot, and says what changed."""
             return {"zones": inputs.layer("area", given.source("ZONES"), {})}
         if given.has("PLACE"):
             return {"place": given.text("PLACE")}
-        degrees = QgsCoordinateReferenceSystem("EPSG:4326")
-        box = self.parameterAsExtent(given.parameters, "EXTENT", given.context, degrees)
-        return {"box": [box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()]}
+        return {"box": given.box("EXTENT")}

@@ -6,6 +6,7 @@ import hashlib
 import shutil
 import sqlite3
 import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -27,6 +28,7 @@ from qgis.core import (
     QgsWkbTypes,
 )
 
+from ..results.summary import unused
 from .study_text import study_text
 
 FOLDER = "inputs"
@@ -49,6 +51,14 @@ class InputLayers:
         with self._scratch("study.toml") as path:
             path.write_text(study_text({"format_version": 1, **settings}), encoding="utf-8")
             return self.home / self._keep(path)
+
+    def new_folder(self, stem: str) -> Path:
+        """An empty folder, for files that the engine writes."""
+        with self._scratch(stem):
+            prefix = f"{stem}-{time.strftime('%Y%m%d-%H%M%S')}"
+            folder = unused(self.home / FOLDER / prefix)
+            folder.mkdir()
+            return folder
 
     def file(self, source: Path) -> str:
         """Copy a file in. Returns the name that the study should give for it."""

@@ -1,0 +1,1 @@
+"""The dialogs and the panel. They do their work through the algorithms."""

@@ -1,0 +1,1 @@
+"""Results in the open project: reading, loading and letting go of them."""
