@@ -12,6 +12,7 @@ CHANGED_DEFAULTS: dict[int, dict[str, dict[str, Any]]] = {
     2: {
         "areas": {"unit": "block"},
         "sites": {"fill": 0.9},
+        "stress": {"informed": False, "shelter_hit": 0.02, "crowding": True},
     },
 }
 

@@ -11,10 +11,15 @@ import geo_shelter
 from benchmarks.rivals import rival_plans
 from geo_shelter import InputError, cli, read_result, stress_test
 from geo_shelter.config.loading import load_study
+from geo_shelter.config.study import Study
 from geo_shelter.workflows.run import reopen
 from geo_shelter.workflows.sweep import EFFORT, sweep_cases
 
 pytestmark = pytest.mark.slow
+UNHINDERED = [
+    f"stress.{change}"
+    for change in ("queues=false", "elderly_speed=1", "crowding=false", "shelter_hit=0")
+]
 
 
 @pytest.fixture
@@ -45,9 +50,8 @@ def test_with_no_damage_and_no_queues_the_result_is_the_plan(small_study, small_
     plan = geo_shelter.run(
         small_study, data=small_result.parent / "data", out=tmp_path, overrides=calm
     )
-    unhindered = ["stress.queues=false", "stress.elderly_speed=1"]
     layers, zones = (
-        stress_test(tmp_path, samples=3, overrides=unhindered).layers,
+        stress_test(tmp_path, samples=3, overrides=UNHINDERED).layers,
         plan.layers["zones"],
     )
     for minutes in (5, 10, 15):
@@ -59,7 +63,7 @@ def test_with_no_damage_and_no_queues_the_result_is_the_plan(small_study, small_
 
 def test_zhongzheng_adds_up(zhongzheng_result, tmp_path):
     folder = shutil.copytree(zhongzheng_result, tmp_path / "out")
-    stress_test(folder, samples=20, overrides=["stress.queues=false", "stress.elderly_speed=1"])
+    stress_test(folder, samples=20, overrides=UNHINDERED)
     result = read_result(folder)
     layers, summary, found = result.layers, result.summary, result.summary["stress"]
     scenarios, zones = found["scenarios"], layers["stress_zones"]
@@ -93,6 +97,22 @@ def test_the_command_prints_what_it_wrote(folder, monkeypatch, capsys):
     daytime = next(entry for entry in found["assumptions"] if entry["key"] == "daytime")
     assert "50,000" in daytime["en"] and "50,000" in daytime["zh-TW"]
     assert printed.endswith(f"Written to {folder}\n")
+
+
+@pytest.mark.parametrize(
+    ("version", "stated", "unstated"),
+    [
+        (1, {"known_damage", "no_crowding", "no_hits"}, {"unknown_damage", "crowding", "hits"}),
+        (2, {"unknown_damage", "crowding", "hits"}, {"known_damage", "no_crowding", "no_hits"}),
+    ],
+)
+def test_each_format_has_its_walkers_and_says_so(folder, version, stated, unstated):
+    settings = Study(format_version=version, streets={"osm": "map.osm"}).stress
+    overrides = {f"stress.{k}": v for k, v in settings.model_dump(exclude_none=True).items()}
+    found = stress_test(folder, samples=3, overrides=overrides).summary["stress"]
+    keys = {entry["key"] for entry in found["assumptions"]}
+    assert stated <= keys and not unstated & keys
+    assert found["time_bands"] == ["5", "10", "15", "30"]
 
 
 @pytest.mark.parametrize(
