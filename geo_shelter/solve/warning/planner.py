@@ -97,6 +97,10 @@ class _Planner:
         if self.opens_for_late:
             self.reaches.append(reach_of(_sampled(problem), siren, self.usable, math.inf))
         self.selection = Selection(choice, [Network(reach) for reach in self.reaches])
+        # No site adds more people than it has places.
+        self.relaxations = [
+            Relaxation(self.selection.in_time, 1.0 * problem.capacity * choice.free)
+        ]
         self.selection.reset(self.usable)
         self.most = [network.served for network in self.selection.networks]
         share = settings.within_share
@@ -104,7 +108,6 @@ class _Planner:
         self.target = min(self.wanted or EXACT, self.most[0])
         self.selection.targets = [self.target, *self.most[1:]]
         self.ones = np.ones(len(problem.cost))
-        self.relaxations: list[Relaxation] = []
         self.places_first = False
         self.open_ended = self.builds and not choice.is_limited and self.wanted is None
         self.small = sum(len(reach.pair) for reach in self.reaches) <= exact.MOST_PAIRS
@@ -116,7 +119,7 @@ class _Planner:
 
     def _least(self, size: Floats) -> float:
         """A lower bound on the free sites' total size, in any set that meets the target."""
-        least = max((found.least(size, self.target) for found in self.relaxations), default=0.0)
+        least = max(found.least(size, self.target) for found in self.relaxations)
         sizes = size[self.choice.free]
         if len(sizes) and np.ptp(sizes) == 0 and sizes[0] > 0:
             return float(math.ceil(least / sizes[0] - 1e-9) * sizes[0])
@@ -213,7 +216,7 @@ class _Planner:
         limits = [(choice.cost, choice.budget), (self.ones, choice.max_sites)]
         limits = [(size, room) for size, room in limits if room < math.inf]
         for size, room in limits:
-            if not self.relaxations or (
+            if len(self.relaxations) == 1 or (
                 self.choice.is_limited and np.ptp(choice.cost[choice.free])
             ):
                 self._relax(size, room)
