@@ -137,19 +137,25 @@ class SearchParams:
         The two strategies. A real district is almost always dense.
     dense_arcs, dense_arcs_per_point
         A model is dense when it has more arcs than both. Only then does selecting arcs save time.
+    huge_arcs
+        A model with more arcs than this is tried at only the first two side weights.
     """
 
     small: Strategy = SMALL
     dense: Strategy = DENSE
     dense_arcs: int = 45_000
     dense_arcs_per_point: int = 12
+    huge_arcs: int = 1_000_000
 
     def strategy(self, model: Model) -> Strategy:
         return self._strategy(len(model.site), len(model.people))
 
     def _strategy(self, arcs: int, points: int) -> Strategy:
         is_dense = arcs > max(self.dense_arcs, self.dense_arcs_per_point * points)
-        return self.dense if is_dense else self.small
+        chosen = self.dense if is_dense else self.small
+        if arcs > self.huge_arcs:
+            return replace(chosen, side_weights=chosen.side_weights[:2])
+        return chosen
 
     def fixed(self, arcs: int, points: int) -> "SearchParams":
         """Gives every model the strategy for this size, so that parts are treated as the whole."""
