@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geo_shelter._utils.arrays import Flags, Floats
+from geo_shelter._utils.arrays import Flags, Floats, Ints
 from geo_shelter.errors import InputError
+from geo_shelter.solve.areas.single_source import Contiguity, assign_whole_points, plan_of
 from geo_shelter.solve.audit import audit, checked_bound
 from geo_shelter.solve.bounds.milp import DEFAULT_SECONDS
 from geo_shelter.solve.flow.max_flow import max_flow
@@ -14,7 +15,7 @@ from geo_shelter.solve.goal import Goal
 from geo_shelter.solve.model import build_model
 from geo_shelter.solve.params import DEFAULT_PARAMS
 from geo_shelter.solve.problem import Plan, Problem
-from geo_shelter.solve.search.single_goal import best_plan, exact_plan
+from geo_shelter.solve.search.single_goal import best_plan, exact_plan, prove_bound
 from geo_shelter.solve.search.site_search import SiteSearch
 from geo_shelter.solve.status import site_status
 from geo_shelter.solve.stopping import Stop, interruptibly
@@ -96,6 +97,31 @@ def _problem(costs: Floats, weights: Floats, capacity: Floats | None, opening: F
     return Problem(*whole, opening, point, site, unused, utility, unused)
 
 
+def _point_indices(name: str, given: ArrayLike, shape: tuple[int, ...], points: int) -> Ints:
+    """A length of −1 in `shape` stands for any."""
+    values = np.asarray(given)
+    if values.size == 0 and shape[0] == -1:
+        return np.zeros((0, *shape[1:]), np.int64)
+    fits = values.ndim == len(shape) and all(
+        wanted in (-1, length) for wanted, length in zip(shape, values.shape, strict=True)
+    )
+    if not fits or values.dtype.kind not in "iuf" or not np.isin(values, np.arange(points)).all():
+        layout = "pairs of points" if len(shape) == 2 else "one point for each site"
+        raise InputError(f"{name} must list {layout}, as whole numbers from 0 to {points - 1}.")
+    return values.astype(np.int64)
+
+
+def _contiguity(
+    adjacent: ArrayLike | None, site_point: ArrayLike | None, points: int, sites: int
+) -> Contiguity:
+    if adjacent is None and site_point is not None:
+        raise InputError("site_point needs adjacent, the pairs of points that share a border.")
+    return Contiguity(
+        None if adjacent is None else _point_indices("adjacent", adjacent, (-1, 2), points),
+        None if site_point is None else _point_indices("site_point", site_point, (sites,), points),
+    )
+
+
 def locate(
     costs: ArrayLike,
     weights: ArrayLike = 1.0,
@@ -103,6 +129,9 @@ def locate(
     capacity: ArrayLike | None = None,
     opening_cost: ArrayLike = 0.0,
     max_sites: int | None = None,
+    single_source: bool = False,
+    adjacent: ArrayLike | None = None,
+    site_point: ArrayLike | None = None,
     exact: bool = False,
     effort: float = 1.0,
     time_limit_s: float | None = None,
@@ -116,7 +145,8 @@ def locate(
         Infinity forbids a pair.
     weights
         Each point's demand, as it is; nothing is normalised. No site opens for a point of no
-        weight; it goes to the cheapest open site that it may use.
+        weight; it goes to the cheapest open site that it may use, or with `adjacent`, to an area
+        that it touches.
     capacity
         The weight that each site can serve. With None there is no limit, and the points that
         are served are counted, not weighed, when `max_sites` cannot reach them all.
@@ -124,8 +154,19 @@ def locate(
         The cost of opening a site: one number for all, or one for each.
     max_sites
         The most sites that may open. With None there is no limit.
+    single_source
+        Serve each point whole from one site, or not at all. The search is a heuristic. If it
+        finds no way to serve every point, it serves what it can within the rules, and `unserved`
+        says how much is left. `bound` is that of the split problem, so `gap` is often too high.
+    adjacent
+        With `single_source`, the pairs of points that share a border, counted from 0. The points
+        of each site then form one connected area, unless that would leave more weight unserved.
+    site_point
+        With `adjacent`, the point that each site stands on. Every area must then be connected and
+        hold its own site, even if that leaves some weight unserved.
     exact
-        Close the remaining gap with HiGHS, within `time_limit_s` or else ten minutes.
+        Close the remaining gap with HiGHS, within `time_limit_s` or else ten minutes. It cannot
+        be used with `single_source`.
     effort
         Scales the work of the search.
     time_limit_s
@@ -148,12 +189,19 @@ def locate(
     for name, amount in (("effort", effort), ("time_limit_s", time_limit_s)):
         if amount is not None and not amount >= 0:
             raise InputError(f"{name} is {amount}; it must not be negative.")
+    if adjacent is not None and not single_source:
+        raise InputError(
+            "adjacent needs single_source=True, since an area is made of whole points."
+        )
+    if exact and single_source:
+        raise InputError("exact cannot be used with single_source. Raise effort instead.")
     points, sites = matrix.shape
+    contiguity = _contiguity(adjacent, site_point, points, sites)
     demand, stop = _vector("weights", weights, points), Stop()
     places = None if capacity is None else _vector("capacity", capacity, sites)
     problem = _problem(matrix, demand, places, _vector("opening_cost", opening_cost, sites))
 
-    def work() -> tuple[Plan, float]:
+    def work() -> tuple[Plan, float, Ints | None]:
         search = SiteSearch(
             build_model(problem, problem.utility), site_status(problem), stop, DEFAULT_PARAMS
         )
@@ -162,17 +210,32 @@ def locate(
         bounded = best_plan(search, goal, [search.cold_start(~problem.barred)], effort)
         if exact and not stop:
             bounded = exact_plan(search, goal, bounded)
-        search.allocate(bounded.incumbent.open, bounded.incumbent.capacity_duals)
-        plan = search.allocation.plan(problem, 1.0)
-        return plan, -checked_bound(bounded.bound, plan.z1 - plan.z3, search.rounding(goal))
+        if single_source:
+            site_of = assign_whole_points(
+                problem, contiguity, search, goal, bounded.incumbent, effort
+            )
+            plan = plan_of(problem, site_of)
+            if plan.sheltered < search.people - bounded.incumbent.unserved:
+                lenient = goal._replace(max_unserved=search.people - plan.sheltered)
+                bounded = prove_bound(search, lenient, bounded.incumbent, effort)
+        else:
+            search.allocate(bounded.incumbent.open, bounded.incumbent.capacity_duals)
+            plan, site_of = search.allocation.plan(problem, 1.0), None
+        bound = checked_bound(bounded.bound, plan.z1 - plan.z3, search.rounding(goal))
+        return plan, -bound, site_of
 
-    plan, bound = interruptibly(work, stop, time_limit_s or (DEFAULT_SECONDS if exact else None))
+    seconds = time_limit_s or (DEFAULT_SECONDS if exact else None)
+    plan, bound, site_of = interruptibly(work, stop, seconds)
     audit(problem, plan, max_sites=max_sites or np.inf)
     point, shares = problem.pair_demand[plan.pairs], np.zeros(matrix.shape)
     shares[point, problem.pair_site[plan.pairs]] = plan.people / problem.people[point]
-    # Points of no weight had no say in the choice. Each goes to its cheapest open site.
-    open_costs = np.where(plan.open, matrix, np.inf)
-    weightless = np.flatnonzero((demand == 0) & (open_costs < np.inf).any(axis=1))
-    shares[weightless, open_costs[weightless].argmin(axis=1)] = 1
+    if site_of is not None and adjacent is not None:
+        # A point of no weight may be what joins the two parts of an area.
+        shares[site_of >= 0, site_of[site_of >= 0]] = 1
+    else:
+        # Points of no weight had no say in the choice. Each goes to its cheapest open site.
+        open_costs = np.where(plan.open, matrix, np.inf)
+        weightless = np.flatnonzero((demand == 0) & (open_costs < np.inf).any(axis=1))
+        shares[weightless, open_costs[weightless].argmin(axis=1)] = 1
     total, unserved = plan.z3 - plan.z1, float(demand @ (1 - shares.sum(axis=1)).round(12))
     return Location(plan.open, shares, total, bound, unserved, bool(stop))

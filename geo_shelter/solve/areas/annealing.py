@@ -1,8 +1,9 @@
 """Simulated annealing of whole nodes over sites, with prices on the rules that a state breaks.
 
-Shelters are nearly full, so hardly any single move keeps to the capacities. A state may therefore
-break a rule at a price, which rises while a site breaks it and falls while it does not. A move
-into a full site may also push one of its nodes on to another (an ejection chain).
+Shelters are nearly full, so hardly any single move keeps to the capacities. Load is therefore
+charged as in an augmented Lagrangian: by a dual that follows the site's excess, and by a quadratic
+term that stiffens during the run. Later each broken rule has a price too, which rises until the
+rule holds. A move into a full site may push one of its nodes on to another (an ejection chain).
 """
 
 from typing import NamedTuple
@@ -10,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from geo_shelter._utils.arrays import Flags, Floats, Ints, row_starts, totals
+from geo_shelter._utils.arrays import Floats, Ints, row_starts, totals
 from geo_shelter._utils.jit import kernel
 from geo_shelter.solve.stopping import Stop
 
@@ -20,7 +21,13 @@ RESERVE, OVERFLOW, PIECES = range(3)
 ANYWHERE, SCATTERED = -1, -2
 # Prices and the temperature change this many times in a run.
 _EPOCHS = 1000
-_PRICE_STEP = 0.05
+# How far the temperature falls in a run, and how far the stiffness rises.
+_COOLING, _STIFFENING = 4.0, 30.0
+# The share of its full step that a dual takes in an epoch.
+_DUAL_STEP = 0.1
+# After so many epochs, a broken rule's price rises by this factor in each. That of pieces always
+# rises a little, so that areas take shape gradually.
+_FREE_EPOCHS, _PRICE_RISE, _PIECE_RISE = 400, 1.035, 1.003
 _LONGEST_CHAIN = 3
 
 
@@ -38,9 +45,9 @@ class Choices(NamedTuple):
 class Rules(NamedTuple):
     """What a state is charged for. Arrays are by site, and the prices by site and rule.
 
-    `root` is the node that a site's area must hold. A site in use adds its `cost` and its `count`
-    to sums that may not pass `budget` and `max_sites`. Cost above `free_cost` is charged at
-    `cost_price`, and each pair of neighbours with different sites at `border_price`.
+    `root` is the node that a site's area must hold. A site in use is charged its `opening_price`,
+    and adds its `cost` and `count` to sums that may not pass `budget` and `max_sites`. Each pair
+    of neighbours with different sites is charged `border_price`.
     """
 
     usable: Ints
@@ -48,13 +55,11 @@ class Rules(NamedTuple):
     root: Ints
     cost: Floats
     count: Ints
+    opening_price: Floats
     first_price: Floats
-    lowest_price: Floats
     highest_price: Floats
     budget: float
     max_sites: float
-    free_cost: float
-    cost_price: float
     border_price: float
 
 
@@ -69,7 +74,9 @@ class _State(NamedTuple):
     member: Ints
     slot: Ints
     pieces: Ints
+    broken: Ints
     price: Floats
+    dual: Floats
     spent: Floats
     seen: Ints
     stack: Ints
@@ -108,16 +115,18 @@ def _random(state: _State) -> float:
 
 @kernel
 def _extra_pieces(choices: Choices, rules: Rules, state: _State, site: int) -> int:
-    """The pieces after the first, or all of them if the area lacks its root."""
+    """The pieces after the first. With a root, the nodes cut off from it, so that each counts."""
     root = rules.root[site]
     if root == SCATTERED or state.size[site] == 0:
         return 0
+    if root >= 0 and state.site[root] != site:
+        return int(state.size[site])
     state.counters[_VISIT] += 1
     visit, pieces, missing = state.counters[_VISIT], 0, state.size[site]
     state.counters[_WORK] += missing >> 3
     slot = state.member_row[site]
     while missing:
-        first = state.member[slot]
+        first = root if root >= 0 else state.member[slot]
         slot += 1
         if state.seen[first] == visit:
             continue
@@ -131,7 +140,9 @@ def _extra_pieces(choices: Choices, rules: Rules, state: _State, site: int) -> i
                 if state.site[other] == site and state.seen[other] != visit:
                     state.seen[other], state.stack[top] = visit, other
                     top, missing = top + 1, missing - 1
-    return pieces - 1 if root == ANYWHERE or state.site[root] == site else pieces
+        if root >= 0:
+            return int(missing)
+    return pieces - 1
 
 
 @kernel
@@ -155,9 +166,13 @@ def _move(choices: Choices, rules: Rules, state: _State, node: int, option: int)
 
 
 @kernel
-def _load_charge(rules: Rules, price: Floats, site: int, load: int) -> float:
-    reserve, overflow = max(load - rules.usable[site], 0), max(load - rules.capacity[site], 0)
-    return float(price[site, RESERVE] * reserve + price[site, OVERFLOW] * overflow)
+def _load_charge(rules: Rules, state: _State, stiffness: float, site: int, load: int) -> float:
+    above, price = load - rules.usable[site], state.price
+    charge = price[site, RESERVE] * max(above, 0)
+    charge += price[site, OVERFLOW] * max(load - rules.capacity[site], 0)
+    if stiffness > 0:
+        charge += max(state.dual[site] + stiffness * above, 0.0) ** 2 / (2 * stiffness)
+    return float(charge)
 
 
 @kernel
@@ -182,7 +197,9 @@ def _propose(choices: Choices, state: _State, node: int) -> int:
 
 
 @kernel
-def _try_chain(choices: Choices, rules: Rules, state: _State, temperature: float) -> None:
+def _try_chain(
+    choices: Choices, rules: Rules, state: _State, temperature: float, stiffness: float
+) -> None:
     """Make up to a few moves, and take them back unless the Metropolis rule accepts them."""
     node = int(len(state.site) * _random(state))
     option = _propose(choices, state, node)
@@ -190,7 +207,6 @@ def _try_chain(choices: Choices, rules: Rules, state: _State, temperature: float
         return
     # `slack` is what the chain may still lose, and `mendable` the most that pieces can give back.
     slack, price = -temperature * np.log(_random(state) + 1e-300), state.price
-    charged, sites_before = max(state.spent[0], rules.free_cost), state.spent[1]
     moves, touched, accepted = 0, 1, False
     state.recounted[0, 0] = state.site[node]
     mendable = price[state.site[node], PIECES] * state.pieces[state.site[node]]
@@ -198,8 +214,10 @@ def _try_chain(choices: Choices, rules: Rules, state: _State, temperature: float
         old, new, weight = state.site[node], choices.site[option], choices.weight[node]
         slack += choices.gain[option] - choices.gain[state.option[node]]
         for site, change in ((old, -weight), (new, weight)):
-            slack += _load_charge(rules, price, site, state.load[site])
-            slack -= _load_charge(rules, price, site, state.load[site] + change)
+            slack += _load_charge(rules, state, stiffness, site, state.load[site])
+            slack -= _load_charge(rules, state, stiffness, site, state.load[site] + change)
+        slack += rules.opening_price[old] * (state.size[old] == 1)
+        slack -= rules.opening_price[new] * (state.size[new] == 0)
         stays = joins = 0
         for k in range(choices.neighbour_row[node], choices.neighbour_row[node + 1]):
             stays += state.site[choices.neighbour[k]] == old
@@ -216,17 +234,20 @@ def _try_chain(choices: Choices, rules: Rules, state: _State, temperature: float
             touched += 1
             mendable += price[new, PIECES] * state.pieces[new]
         left = slack + mendable
-        left -= rules.cost_price * (max(state.spent[0], rules.free_cost) - charged)
-        allowed = state.spent[0] <= rules.budget
-        if left > 0 and allowed and state.spent[1] <= max(rules.max_sites, sites_before):
+        if left > 0 and state.spent[0] <= rules.budget and state.spent[1] <= rules.max_sites:
             for k in range(touched - 1, -1, -1):
                 if left > 0:
                     site = state.recounted[k, 0]
                     state.recounted[k, 1] = _extra_pieces(choices, rules, state, site)
                     left -= price[site, PIECES] * state.recounted[k, 1]
             accepted = left > 0
-        relief = _load_charge(rules, price, new, state.load[new])
-        if accepted or moves == _LONGEST_CHAIN or relief == 0 or slack + mendable + relief < 0:
+        relief = _load_charge(rules, state, stiffness, new, state.load[new])
+        if (
+            accepted
+            or moves == _LONGEST_CHAIN
+            or state.load[new] <= rules.usable[new]
+            or slack + mendable + relief < 0
+        ):
             break
         option = -1
         for _ in range(3):
@@ -243,70 +264,41 @@ def _try_chain(choices: Choices, rules: Rules, state: _State, temperature: float
 
 
 @kernel
-def _run(
-    choices: Choices,
-    rules: Rules,
-    state: _State,
-    temperatures: Floats,
-    work: int,
-    stop: Flags,
-    best: Ints,
+def _run_epoch(
+    choices: Choices, rules: Rules, state: _State, temperature: float, stiffness: float, work: int
 ) -> float:
+    """Returns the energy at the end, at the highest prices."""
     for site in range(len(state.load)):
-        state.pieces[site] = _extra_pieces(choices, rules, state, site)
-    least = np.inf
-    for epoch in range(len(temperatures) + 1):
-        energy = rules.cost_price * max(state.spent[0] - rules.free_cost, 0.0)
-        # Prices fall less and less readily, so that the run ends within the rules.
-        fall = 1 - _PRICE_STEP * max(1 - epoch / (0.85 * len(temperatures)), 0.0)
-        for site in range(len(state.load)):
-            load = state.load[site]
-            broken = load - rules.usable[site], load - rules.capacity[site], state.pieces[site]
-            for rule in range(3):
-                highest = rules.highest_price[site, rule]
-                energy += highest * max(broken[rule], 0)
-                price = state.price[site, rule]
-                if state.size[site]:
-                    price *= 1 + _PRICE_STEP if broken[rule] > 0 else fall
-                state.price[site, rule] = min(max(price, rules.lowest_price[site, rule]), highest)
-        for node in range(len(best)):
-            energy -= choices.gain[state.option[node]]
-            for k in range(choices.neighbour_row[node], choices.neighbour_row[node + 1]):
-                if state.site[choices.neighbour[k]] != state.site[node]:
-                    energy += rules.border_price / 2
-        if energy < least:
-            least = energy
-            for node in range(len(best)):
-                best[node] = state.option[node]
-        if stop[0] or epoch == len(temperatures):
-            break
-        state.counters[_WORK] = 0
-        while state.counters[_WORK] < work:
-            state.counters[_WORK] += 1
-            _try_chain(choices, rules, state, temperatures[epoch])
-    return least
+        if state.pieces[site] < 0:
+            state.pieces[site] = _extra_pieces(choices, rules, state, site)
+    state.counters[_WORK] = 0
+    while state.counters[_WORK] < work:
+        state.counters[_WORK] += 1
+        _try_chain(choices, rules, state, temperature, stiffness)
+    energy = 0.0
+    for site in range(len(state.load)):
+        state.broken[site, RESERVE] = max(state.load[site] - rules.usable[site], 0)
+        state.broken[site, OVERFLOW] = max(state.load[site] - rules.capacity[site], 0)
+        state.broken[site, PIECES] = state.pieces[site]
+        energy += rules.opening_price[site] * (state.size[site] > 0)
+        for rule in range(3):
+            energy += rules.highest_price[site, rule] * state.broken[site, rule]
+    for node in range(len(state.site)):
+        energy -= choices.gain[state.option[node]]
+        for k in range(choices.neighbour_row[node], choices.neighbour_row[node + 1]):
+            if state.site[choices.neighbour[k]] != state.site[node]:
+                energy += rules.border_price / 2
+    return energy
 
 
-def anneal(
-    choices: Choices,
-    rules: Rules,
-    start: Ints,
-    temperature: float,
-    work: float,
-    stop: Stop,
-    seed: int = 0,
-) -> tuple[Ints, float]:
-    """The best options met on the way from `start`, and their energy at the highest prices.
-
-    `work` counts moves tried. The temperature falls to a thirtieth of the one given.
-    """
+def _first_state(choices: Choices, rules: Rules, start: Ints, dual: Floats, seed: int) -> _State:
     site, sites, nodes = choices.site[start], len(rules.cost), len(start)
     size, member_row = np.bincount(site, minlength=sites), row_starts(choices.site, sites)
     order, slot = np.argsort(site, kind="stable"), np.empty(nodes, np.int64)
     slot[order] = np.arange(nodes) + (member_row - row_starts(site, sites))[site[order]]
     member = np.zeros(len(choices.site), np.int64)
     member[slot] = np.arange(nodes)
-    state = _State(
+    return _State(
         option=start.astype(np.int64),
         site=site,
         load=totals(site, choices.weight, sites).astype(np.int64),
@@ -314,8 +306,10 @@ def anneal(
         member_row=member_row,
         member=member,
         slot=slot,
-        pieces=np.zeros(sites, np.int64),
-        price=rules.first_price.copy(),
+        pieces=np.full(sites, -1, np.int64),
+        broken=np.zeros((sites, 3), np.int64),
+        price=np.minimum(rules.first_price, rules.highest_price),
+        dual=dual.astype(float),
         spent=np.array([rules.cost[size > 0].sum(), rules.count[size > 0].sum()], float),
         seen=np.zeros(nodes, np.int64),
         stack=np.zeros(nodes, np.int64),
@@ -324,5 +318,43 @@ def anneal(
         chain=np.zeros((_LONGEST_CHAIN, 2), np.int64),
         recounted=np.zeros((_LONGEST_CHAIN + 1, 2), np.int64),
     )
-    best, temperatures = state.option.copy(), temperature * np.geomspace(1, 1 / 30, _EPOCHS)
-    return best, _run(choices, rules, state, temperatures, int(work / _EPOCHS) + 1, stop.flag, best)
+
+
+def anneal(
+    choices: Choices,
+    rules: Rules,
+    start: Ints,
+    *,
+    dual: Floats | None,
+    temperature: float,
+    work: float,
+    stop: Stop,
+    seed: int = 0,
+) -> Ints:
+    """The best options met on the way from `start`. `work` counts the moves that are tried.
+
+    With no `dual` to start from, load is charged by the prices alone.
+    """
+    sites = len(rules.cost)
+    state = _first_state(choices, rules, start, np.zeros(sites) if dual is None else dual, seed)
+    # At first a site is as likely as not to be a whole node over its capacity.
+    first_stiffness = 0.0 if dual is None else 1.6 * temperature / choices.weight.mean() ** 2
+    best, least = start, _run_epoch(choices, rules, state, 1.0, 0.0, 0)
+    tried, epoch_work = state.size > 0, int(work / _EPOCHS) + 1
+    for epoch in range(_EPOCHS):
+        if stop:
+            break
+        progress = epoch / _EPOCHS
+        stiffness = float(first_stiffness * _STIFFENING**progress)
+        # The last epochs are far colder, to take out the noise.
+        heat = float(temperature / _COOLING**progress * min(1, 20 * (1 - progress)))
+        energy = _run_epoch(choices, rules, state, heat, stiffness, epoch_work)
+        if energy < least:
+            best, least = state.option.copy(), energy
+        step = _DUAL_STEP * stiffness * (state.load - rules.usable) * (tried | (state.size > 0))
+        np.maximum(state.dual + step, 0, out=state.dual)
+        state.price[:, PIECES] *= _PIECE_RISE
+        if epoch >= _FREE_EPOCHS:
+            state.price[state.broken > 0] *= _PRICE_RISE
+        np.minimum(state.price, rules.highest_price, out=state.price)
+    return best

@@ -115,13 +115,13 @@ class Task:
         reached = np.where(site == NOWHERE, ~groups.protected, pair != NOWHERE)
         return reached & ~(groups.protected & self.is_late(pair))
 
-    def arcs(self, groups: Groups, sites: Flags) -> tuple[Ints, Ints]:
-        """Every group with each of its point's pairs to these sites."""
+    def arcs(self, points: Ints, sites: Flags) -> tuple[Ints, Ints]:
+        """Each position in `points` with each of that point's pairs to these sites."""
         problem, pairs = self.problem, self._by_point[0]
         pairs = pairs[sites[problem.pair_site[pairs]]]
         row = row_starts(problem.pair_demand[pairs], len(problem.people))
-        count = np.diff(row)[groups.point]
-        shift = np.repeat(row[groups.point] - (np.cumsum(count) - count), count)
+        count = np.diff(row)[points]
+        shift = np.repeat(row[points] - (np.cumsum(count) - count), count)
         return np.repeat(np.arange(len(count)), count), pairs[np.arange(len(shift)) + shift]
 
     def load(self, groups: Groups) -> Ints:
@@ -152,7 +152,7 @@ class Task:
         People keep their `home` if they can, or with `hold`, their `site` for so large a bonus.
         """
         problem, sites = self.problem, np.flatnonzero(is_open)
-        group, pair = self.arcs(groups, is_open)
+        group, pair = self.arcs(groups.point, is_open)
         if len(pair) == 0:
             return groups._replace(site=np.full(len(groups.site), NOWHERE))
         site = problem.pair_site[pair]

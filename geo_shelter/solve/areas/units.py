@@ -1,12 +1,13 @@
 """The units that go whole to one site, and the pieces that they form in a plan."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from geo_shelter._utils.arrays import Floats, Ints
+from geo_shelter._utils.arrays import Floats, Ints, totals
 from geo_shelter.solve.problem import Plan, Problem
 
 
@@ -42,3 +43,37 @@ def count_pieces(problem: Problem, plan: Plan, units: Units) -> Ints:
     graph = csr_array((np.ones(len(one)), (one, other)), shape=(len(unit), len(unit)))
     piece = connected_components(graph, directed=False)[1]
     return np.bincount(site[np.unique(piece, return_index=True)[1]], minlength=sites)
+
+
+def merge_whole_units(problem: Problem, plan: Plan, units: Units) -> tuple[Problem, Plan]:
+    """The problem and the plan with one point for each unit that the plan keeps whole.
+
+    A bound for these holds for every plan that keeps the same units whole. It is lower than the
+    problem's own bound, in which the points of a unit may each go their own way.
+    """
+    sites, count = len(problem.capacity), units.of_point.max() + 1
+    sent, site = units.of_point[problem.pair_demand[plan.pairs]], problem.pair_site[plan.pairs]
+    shelters = np.bincount(
+        np.unique(sent.astype(np.int64) * sites + site) // sites, minlength=count
+    )
+    everyone = totals(sent, plan.people, count) == totals(units.of_point, problem.people, count)
+    whole = ((shelters == 1) & everyone)[units.of_point]
+    merged = np.where(whole, units.of_point, count + np.arange(len(whole)))
+    merged = np.unique(merged, return_inverse=True)[1]
+    people, walkers = totals(merged, problem.people, 1), problem.people[problem.pair_demand]
+    keys = merged[problem.pair_demand] * sites + problem.pair_site
+    keys, pair = np.unique(keys, return_inverse=True)
+    paired = totals(pair, walkers, len(keys))
+    kept = np.flatnonzero((paired == people[keys // sites]) & (paired > 0))
+    means = {
+        name: totals(pair, walkers * getattr(problem, name), len(keys))[kept] / paired[kept]
+        for name in ("minutes", "utility", "passability")
+    }
+    point, site = np.divmod(keys[kept], sites)
+    smaller = replace(
+        problem, people=people.astype(np.int64), pair_demand=point, pair_site=site, **means
+    )
+    used, which = np.unique(np.searchsorted(kept, pair[plan.pairs]), return_inverse=True)
+    return smaller, replace(
+        plan, pairs=used, people=totals(which, plan.people, len(used)).astype(np.int64)
+    )

@@ -5,6 +5,7 @@ is the dummy, which holds those who get no place.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -14,19 +15,24 @@ from geo_shelter.solve.areas import annealing
 from geo_shelter.solve.areas.annealing import Choices, Rules, anneal, best_options
 from geo_shelter.solve.areas.dividing import divide_by_site, divide_evenly, rejoin
 from geo_shelter.solve.areas.groups import NOWHERE, STAY_BONUS, Groups, Task, main_site, numbered
+from geo_shelter.solve.areas.relaxation import marginal_price, split_optimum
 from geo_shelter.solve.areas.units import Units, adjacent_parts
 from geo_shelter.solve.flow.max_flow import MaxFlow, max_flow
-from geo_shelter.solve.goal import Goal
+from geo_shelter.solve.goal import Goal, with_rounding_slack
 from geo_shelter.solve.problem import Problem
 from geo_shelter.solve.stopping import Stop
 
-# What an extra piece and an extra site cost, as shares of the people at an average site.
-_PIECE_PRICE, _SITE_PRICE = 0.02, 0.3
+# The price of an extra piece, and the least for an extra site, as shares of the people at an
+# average site. Values run from 0 to 1.
+_PIECE_PRICE, _SITE_PRICE = 0.02, 0.03
 # The price of a border between neighbours, and the first temperature, as shares of a piece's.
-_BORDER_PRICE, _TEMPERATURE = 0.03, 1.0
+_BORDER_PRICE, _TEMPERATURE = 0.015, 0.17
+# An open site saves this share of an extra one's price if it is shut.
+_SHUTTING_SHARE = 0.5
 # Moves tried for each node at an effort of 1, and at most in all. Later runs take a share.
-_WORK_PER_NODE, _MOST_WORK, _LATER_SHARE = 1.5e4, 1e8, 0.15
-_RESERVE_PRICE, _LOWEST_PRICE = 2.0, 0.3
+_WORK_PER_NODE, _MOST_WORK, _LATER_SHARE = 1.2e4, 6e7, 0.15
+# For each person who could have a place and has none, as a multiple of the bonus for staying.
+_WAITING_PRICE = 10.0
 # How often nodes are divided by whole points before a point may be split.
 _ROUNDS = 4
 
@@ -52,16 +58,16 @@ class AreaSearch:
     def run(self, groups: Groups) -> Groups:
         """From groups whose sites are a first guess."""
         groups, is_open = self._first_nodes(groups), self.first_open
-        # An earlier plan's sites get the first try to themselves.
-        if self.keeping:
-            groups, is_open = self._anneal(groups, is_open, _LATER_SHARE, opening=False)
-        if not self.keeping or (self.may_open and self._overflows(groups)):
-            groups, is_open = self._anneal(groups, is_open, 1.0, opening=self.may_open, hot=True)
+        opening = self.may_open and not self.keeping
+        groups, is_open = self._anneal(groups, is_open, opening=opening, first=not self.keeping)
+        # An earlier plan's sites had the first try to themselves.
+        if self.keeping and self.may_open and self._overflows(groups):
+            groups, is_open = self._anneal(groups, is_open, opening=True)
         for _ in range(_ROUNDS):
             if self.stop or not self._overflows(groups):
                 break
             groups = self._make_room(groups, is_open, whole_points=True)
-            groups, is_open = self._anneal(groups, is_open, _LATER_SHARE, opening=self.may_open)
+            groups, is_open = self._anneal(groups, is_open, opening=self.may_open)
         left_out = np.isin(self.task.problem.pair_demand, groups.point[groups.site == NOWHERE])
         if left_out.any() or (self.task.load(groups) > self.task.problem.capacity).any():
             groups = self._make_room(groups, is_open, whole_points=False)
@@ -114,10 +120,14 @@ class AreaSearch:
         """For one person. It outweighs the pieces, value and reserve that a move could save."""
         return 64 * (1 + _PIECE_PRICE * self._people_per_site)
 
-    def _choices(self, groups: Groups, sites: Flags) -> Choices:
+    @cached_property
+    def _cost_price(self) -> float:
+        return 0.0 if self.keeping else marginal_price(self.task, self.first_open)
+
+    def _choices(self, groups: Groups, sites: Flags, is_open: Flags) -> Choices:
         """A node may go where all its groups may. Those who compete for full sites stay there."""
         task, nodes, dummy = self.task, groups.node.max() + 1, len(sites)
-        group, pair = task.arcs(groups, sites)
+        group, pair = task.arcs(groups.point, sites)
         site, stranded = task.problem.pair_site[pair], self.reach.stranded[groups.point]
         values = task.loyal_values(groups, group, pair, self._stay_bonus)
         fine = (stranded[group] == self.reach.full[site]) & (
@@ -133,25 +143,31 @@ class AreaSearch:
         )
         node, site, gain = sums.row[fits], sums.col[fits], sums.data.real[fits]
         may_stay_out = totals(groups.node, groups.protected | ~stranded, nodes) == 0
-        out = np.flatnonzero(may_stay_out | (np.bincount(node, minlength=nodes) == 0))
+        # A node that fits no open site waits at the dummy, since opening one may pass the limits.
+        waits = totals(node, is_open[site], nodes) == 0
+        gain_out = -_WAITING_PRICE * self._stay_bonus * weight * ~may_stay_out
+        out = np.flatnonzero(may_stay_out | waits)
         unit = np.zeros(nodes, np.int64)
         unit[groups.node] = self.units.of_point[groups.point]
         return annealing.make_choices(
             weight,
             np.append(node, out),
             np.append(site, np.full(len(out), dummy)),
-            np.append(gain, np.zeros(len(out))),
+            np.append(gain, gain_out[out]),
             adjacent_parts(self.units, unit),
         )
 
-    def _fitting_choices(self, groups: Groups, sites: Flags) -> tuple[Groups, Choices]:
+    def _fitting_choices(
+        self, groups: Groups, is_open: Flags, *, opening: bool
+    ) -> tuple[Groups, Choices]:
         """Divide the nodes that no site could take whole, even if it were empty."""
         task = self.task
+        sites = ~task.problem.barred if opening else is_open
         while True:
-            choices = self._choices(groups, sites)
+            choices = self._choices(groups, sites, is_open)
             unplaced = (np.diff(choices.row) == 1) & (choices.site[choices.row[:-1]] == len(sites))
             own = groups.take(unplaced[groups.node])
-            group, pair = task.arcs(own, sites)
+            group, pair = task.arcs(own.point, sites)
             fine = ~(own.protected[group] & task.is_late(pair))
             largest = np.zeros(len(unplaced), np.int64)
             room = task.problem.capacity[task.problem.pair_site[pair[fine]]]
@@ -165,80 +181,78 @@ class AreaSearch:
                 return groups, choices
             groups = divided
 
-    def _rules(self, choices: Choices, sites: Flags) -> Rules:
+    def _rules(self, choices: Choices, is_open: Flags) -> Rules:
         problem, piece_price = self.task.problem, _PIECE_PRICE * self._people_per_site
-        site_price = _SITE_PRICE * self._people_per_site
-        reserve_price = _RESERVE_PRICE * site_price
+        usual_cost = float(np.median(problem.cost)) or float(problem.cost.max()) or 1.0
+        site_price = max(_SITE_PRICE * self._people_per_site, self._cost_price * usual_cost)
+        first, reserve_price, shutting = 0.02, 2 * site_price, _SHUTTING_SHARE
         if self.keeping:
             site_price = 3 * self._stay_bonus * choices.weight.mean()
-            reserve_price = self._stay_bonus / 4
-        highest = np.tile([reserve_price, 100 * site_price, piece_price], (len(sites) + 1, 1))
+            first, reserve_price, shutting = self._stay_bonus, self._stay_bonus / 4, 0.0
+        highest = np.tile([reserve_price, 1e3 * site_price, piece_price], (len(is_open) + 1, 1))
         # Where every place is needed, units must be divided anyway, so none goes far to fit.
-        saturated = np.append(self.reach.full, True)
-        highest[saturated, :2] = 0.0, 2.0
-        lowest = np.minimum(highest, [_LOWEST_PRICE, _LOWEST_PRICE, piece_price])
-        first = np.minimum(highest, [0.5, 0.5, piece_price])
-        first[:-1][~self.first_open] = np.minimum(
-            highest[:-1][~self.first_open], [5.0, 5.0, piece_price]
-        )
-        if self.keeping:
-            first[:, :2] = np.minimum(highest[:, :2], self._stay_bonus)
+        highest[np.append(self.reach.full, True), :2] = 0.0, 2.0
         optional, left_out = ~problem.must_open, self.reach.left_out.sum()
-        fixed_cost, costs = problem.cost[~optional].sum(), problem.cost[sites & (problem.cost > 0)]
+        cost = np.append(problem.cost * optional, 0.0)
+        budget = max(self.limits.budget, with_rounding_slack(problem.cost[is_open].sum()))
         return Rules(
             usable=np.append(self.task.usable, left_out),
             capacity=np.append(problem.capacity, left_out),
-            root=np.append(np.full(len(sites), annealing.ANYWHERE), annealing.SCATTERED),
-            cost=np.append(problem.cost * optional, 0.0),
+            root=np.append(np.full(len(is_open), annealing.ANYWHERE), annealing.SCATTERED),
+            cost=cost,
             count=np.append(optional, False).astype(np.int64),
-            first_price=first,
-            lowest_price=lowest,
+            opening_price=site_price
+            / usual_cost
+            * cost
+            * np.append(np.where(is_open, shutting, 1), 0),
+            first_price=np.tile([first, first, 0.15 * piece_price], (len(cost), 1)),
             highest_price=highest,
-            budget=float(max(self.limits.budget, problem.cost[self.first_open].sum()) - fixed_cost),
-            max_sites=float(max(self.limits.max_sites, self.first_open.sum()) - (~optional).sum()),
-            free_cost=float(problem.cost[self.first_open].sum() - fixed_cost),
-            cost_price=float(site_price / np.median(costs)) if len(costs) else 0.0,
+            budget=float(budget - problem.cost[~optional].sum()),
+            max_sites=float(max(self.limits.max_sites, is_open.sum()) - (~optional).sum()),
             border_price=_BORDER_PRICE * piece_price,
         )
 
+    def _best_options(self, groups: Groups, choices: Choices, is_open: Flags, first: bool) -> Ints:
+        """The first run starts from the split-demand optimum. Later ones mend what is there."""
+        start, dual = self._start(groups, choices, is_open), None
+        temperature = _TEMPERATURE * _PIECE_PRICE * self._people_per_site
+        work = self.effort * min(_WORK_PER_NODE * len(start), _MOST_WORK)
+        rules = self._rules(choices, is_open)
+        if first:
+            start, dual, _ = split_optimum(choices, rules.usable, np.append(is_open, True))
+        elif not self.keeping:
+            rules = rules._replace(first_price=np.maximum(rules.first_price, [1, 4, np.inf]))
+        elif self._overflows(_placed(groups, choices, start, len(is_open))):
+            # People have to move, so search at the scale of moving them.
+            hot = 0.1 * self._stay_bonus * choices.weight.mean()
+            start = anneal(
+                choices, rules, start, dual=None, temperature=hot, work=work / 4, stop=self.stop
+            )
+            rules = rules._replace(first_price=rules.highest_price)
+        work *= 1 if first else _LATER_SHARE
+        return anneal(
+            choices, rules, start, dual=dual, temperature=temperature, work=work, stop=self.stop
+        )
+
     def _anneal(
-        self, groups: Groups, is_open: Flags, share: float, *, opening: bool, hot: bool = False
+        self, groups: Groups, is_open: Flags, *, opening: bool, first: bool = False
     ) -> tuple[Groups, Flags]:
         """Also returns the sites that may now be used, which can shelter as many as the first."""
-        problem, dummy = self.task.problem, len(is_open)
-        sites = ~problem.barred if opening else is_open
-        nodes, choices = self._fitting_choices(groups, sites)
-        rules = self._rules(choices, sites)
-        start = self._start(nodes, choices, is_open)
-        work = self.effort * share * min(_WORK_PER_NODE * len(start), _MOST_WORK)
-        temperature = _TEMPERATURE * _PIECE_PRICE * self._people_per_site * (1 if hot else 0.3)
-        if self.keeping and self._overflows(
-            nodes._replace(site=_sites(nodes, choices, start, dummy))
-        ):
-            start = anneal(
-                choices,
-                rules,
-                start,
-                0.2 * self._stay_bonus * choices.weight.mean(),
-                work / 2,
-                self.stop,
-            )[0]
-            rules = rules._replace(
-                first_price=rules.highest_price, lowest_price=rules.highest_price
-            )
-        best = anneal(choices, rules, start, temperature, work, self.stop)[0]
-        nodes = nodes._replace(site=_sites(nodes, choices, best, dummy))
+        problem = self.task.problem
+        nodes, choices = self._fitting_choices(groups, is_open, opening=opening)
+        best = self._best_options(nodes, choices, is_open, first)
+        nodes = _placed(nodes, choices, best, len(is_open))
         used = (self.task.load(nodes) > 0) | problem.must_open
         if not (used & ~is_open).any() or within_limits(problem, used | is_open, self.limits):
             return nodes, used | is_open
-        enough = max_flow(problem, used).used.sum() >= self.reach.used.sum()
-        if (
-            enough
-            and within_limits(problem, used, self.limits)
-            and not (groups.protected.any() and self._overflows(nodes))
-        ):
+        # Sites were swapped to stay within the limits. That must cost nobody a place or time.
+        if groups.protected.any():
+            enough = not self._overflows(nodes) and not self.reach.full.any()
+        else:
+            enough = max_flow(problem, used).used.sum() >= self.reach.used.sum()
+        if enough and within_limits(problem, used, self.limits):
             return nodes, used
-        return self._anneal(groups, is_open, share, opening=False, hot=hot)
+        return self._anneal(groups, is_open, opening=False, first=first)
 
     def _start(self, groups: Groups, choices: Choices, is_open: Flags) -> Ints:
         """Where most of a node goes now, or else its best open site, or else any."""
@@ -250,6 +264,6 @@ class AreaSearch:
         )
 
 
-def _sites(groups: Groups, choices: Choices, options: Ints, dummy: int) -> Ints:
+def _placed(groups: Groups, choices: Choices, options: Ints, dummy: int) -> Groups:
     site = choices.site[options][groups.node]
-    return np.where(site == dummy, NOWHERE, site)
+    return groups._replace(site=np.where(site == dummy, NOWHERE, site))

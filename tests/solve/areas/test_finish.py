@@ -1,0 +1,171 @@
+from dataclasses import replace
+
+import networkx as nx
+import numpy as np
+import pytest
+
+from geo_shelter.solve import Problem, allocate, audit, certify
+from geo_shelter.solve.areas import (
+    Earlier,
+    Units,
+    count_pieces,
+    finish_plan,
+    merge_whole_units,
+    usable_capacity,
+)
+from geo_shelter.solve.goal import Goal
+from tests.solve.cases import best_allocation, random_problem
+
+pytestmark = pytest.mark.slow
+
+
+def street(people, capacity, site_at, unit=None):
+    """Points 100 m apart on one street, which takes a minute to walk."""
+    x, sites = np.arange(len(people)), len(capacity)
+    point, site = np.nonzero(np.ones((len(x), sites)))
+    minutes = np.abs(x[point] - np.array(site_at, float)[site])
+    problem = Problem(
+        people, capacity, np.ones(sites), point, site, minutes, 1 - minutes / 30, 0 * minutes
+    )
+    unit = x if unit is None else np.array(unit)
+    adjacent = np.column_stack([np.arange(unit.max()), 1 + np.arange(unit.max())])
+    return problem, Units(unit, adjacent, np.column_stack([100.0 * x, 0 * x]))
+
+
+def finish(problem, units, is_open=None, usable=None, **options):
+    usable = problem.capacity if usable is None else np.array(usable)
+    is_open = np.ones(len(usable), bool) if is_open is None else np.array(is_open, bool)
+    plan = replace(allocate(replace(problem, capacity=usable), is_open), open=is_open)
+    options = {"limits": Goal(0), "effort": 0.3} | options
+    finished = finish_plan(problem, plan, usable=usable, units=units, **options)
+    audit(problem, finished)
+    return finished
+
+
+def table(problem, plan):
+    people = np.zeros((len(problem.people), len(problem.capacity)), int)
+    people[problem.pair_demand[plan.pairs], problem.pair_site[plan.pairs]] = plan.people
+    return people
+
+
+def as_earlier(problem, plan):
+    return Earlier(
+        problem.pair_demand[plan.pairs], problem.pair_site[plan.pairs], plan.people, plan.open
+    )
+
+
+def random_units(problem, seed):
+    rng, points = np.random.default_rng(seed), len(problem.people)
+    return Units(rng.integers(0, 4, points), rng.integers(0, 4, (3, 2)), rng.random((points, 2)))
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_nobody_loses_a_place_and_no_limit_is_passed(seed):
+    problem = random_problem(seed)
+    usable = usable_capacity(problem, 0.8)
+    plan = allocate(replace(problem, capacity=usable), np.arange(len(usable)) % 3 != seed % 4)
+    limits = Goal(0, budget=plan.z3 + 20 * (seed % 2), max_sites=plan.open.sum() + seed % 3)
+    options = {
+        "usable": usable,
+        "units": random_units(problem, seed),
+        "limits": limits,
+        "effort": 0.1,
+    }
+    finished = finish_plan(problem, plan, **options)
+    audit(problem, finished, limits.budget, limits.max_sites)
+    assert finished.sheltered >= best_allocation(problem, plan.open, problem.utility)[0]
+    again = finish_plan(problem, plan, earlier=as_earlier(problem, finished), **options)
+    assert (table(problem, again) == table(problem, finished)).all()
+
+
+@pytest.mark.parametrize("seed", range(40, 60))
+def test_those_on_time_stay_on_time(seed):
+    problem = random_problem(seed)
+    plan = allocate(problem, ~problem.barred)
+    units = random_units(problem, seed)
+    finished = finish(problem, units, plan.open, on_time_minutes=15, effort=0.1)
+    quick = np.zeros(table(problem, plan).shape, bool)
+    quick[problem.pair_demand, problem.pair_site] = problem.minutes <= 15
+    before, after = (
+        (table(problem, p) * quick).sum(axis=1) for p in (allocate(problem, plan.open), finished)
+    )
+    assert (after >= before).all()
+
+
+def test_room_comes_from_a_new_site_then_the_reserve_then_dividing():
+    problem, units = street([10] * 6, [30, 30, 30], [0, 5, 3], unit=[0, 0, 1, 1, 2, 2])
+    roomy = replace(problem, capacity=[40, 40, 40])
+    opened = finish(roomy, units, [1, 1, 0], usable=[30, 30, 30])
+    assert table(roomy, opened).sum(axis=0).tolist() == [20, 20, 20]
+    limited = finish(roomy, units, [1, 1, 0], usable=[30, 30, 30], limits=Goal(0, max_sites=2))
+    assert sorted(table(roomy, limited).sum(axis=0)) == [0, 20, 40]
+    divided = finish(problem, units, [1, 1, 0], may_open=False)
+    assert table(problem, divided)[:, 0].tolist() == [10, 10, 10, 0, 0, 0]
+
+
+def test_a_unit_too_large_for_any_site_is_cut_along_a_line():
+    problem, units = street([5] * 8, [25, 25], [0, 7], unit=[0] * 8)
+    people = table(problem, finish(problem, units))
+    assert (people.max(axis=1) == 5).all()
+    assert np.count_nonzero(np.diff(people.argmax(axis=1))) == 1
+
+
+def test_a_point_too_large_for_any_site_is_split():
+    problem, units = street([50], [30, 30], [0, 1])
+    assert finish(problem, units).sheltered == 50
+
+
+def test_pieces_are_counted_as_networkx_counts_them():
+    problem, units = street([5] * 9, [15, 15, 15], [0, 0, 8])
+    problem = replace(problem, utility=np.random.default_rng(0).random(27))
+    plan = allocate(problem, np.ones(3, bool))
+    areas = [nx.path_graph(9).subgraph(np.flatnonzero(own)) for own in table(problem, plan).T]
+    assert count_pieces(problem, plan, units).tolist() == list(
+        map(nx.number_connected_components, areas)
+    )
+
+
+@pytest.mark.parametrize("with_units", [False, True])
+def test_the_reserve_absorbs_growth(with_units):
+    problem, units = street([9] * 8, [40, 40, 40], [0, 7, 4])
+    units = units if with_units else None
+    first = finish(problem, units, [1, 1, 0], usable=[36] * 3)
+    grown = replace(problem, people=[10] * 8)
+    second = finish(grown, units, usable=[36] * 3, earlier=as_earlier(problem, first))
+    assert ((table(grown, second) > 0) == (table(problem, first) > 0)).all()
+
+
+@pytest.mark.parametrize("with_units", [False, True])
+def test_adjusting_moves_only_those_who_must_or_clearly_gain(with_units):
+    problem, units = street([10] * 9, [90, 90, 90], [0, 8.5, 4.2])
+    units = units if with_units else None
+    earlier = as_earlier(problem, finish(problem, units, [1, 1, 0]))
+    opened = finish(problem, units, earlier=earlier, may_open=False)
+    assert table(problem, opened).argmax(axis=1).tolist() == [0, 0, 0, 2, 2, 2, 1, 1, 1]
+    shut = finish(problem, units, [1, 0, 1], earlier=as_earlier(problem, opened), may_open=False)
+    assert table(problem, shut).argmax(axis=1).tolist() == [0, 0, 0, 2, 2, 2, 2, 2, 2]
+
+
+def test_the_bound_for_whole_units_is_true_and_tighter():
+    problem, units = street([10] * 6, [60, 60], [0, 5], unit=[0, 0, 1, 1, 2, 2])
+    plan = finish(problem, units)
+    merged = merge_whole_units(problem, plan, units)
+    audit(*merged)
+    assert certify(*merged).gap == pytest.approx(0, abs=1e-5)
+    assert certify(problem, plan).gap > 1e-3
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_the_reserve_gives_way_only_as_far_as_it_must(seed):
+    problem = random_problem(seed)
+    usable, kept = usable_capacity(problem, 0.5), problem.capacity // 2
+    full, raised, low = (
+        best_allocation(replace(problem, capacity=places), ~problem.barred, problem.utility)[0]
+        for places in (problem.capacity, usable, kept)
+    )
+    assert (raised, (usable - kept).sum()) == (full, full - low)
+
+
+def test_the_reserve_gives_way_evenly():
+    problem, _ = street([285], [100, 200], [0, 0])
+    assert usable_capacity(problem, 0.9).tolist() == [95, 190]
