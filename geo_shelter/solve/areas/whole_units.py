@@ -30,7 +30,7 @@ _BORDER_PRICE, _TEMPERATURE = 0.015, 0.17
 # An open site saves this share of an extra one's price if it is shut.
 _SHUTTING_SHARE = 0.5
 # Moves tried for each node at an effort of 1, and at most in all. Later runs take a share.
-_WORK_PER_NODE, _MOST_WORK, _LATER_SHARE = 1.2e4, 6e7, 0.15
+_WORK_PER_NODE, _MOST_WORK, _LATER_SHARE = 1.1e4, 3.5e7, 0.15
 # For each person who could have a place and has none, as a multiple of the bonus for staying.
 _WAITING_PRICE = 10.0
 # How often nodes are divided by whole points before a point may be split.
