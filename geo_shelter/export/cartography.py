@@ -94,12 +94,15 @@ def destinations(shelters: pd.DataFrame) -> pd.DataFrame:
     """What residents know as one shelter, by `number`: a site, or the sites of one campus."""
     table = _entrances(shelters.assign(number=shelter_numbers(shelters)))
     shared = table["destination_id"].map(shelters["destination_id"].value_counts()) > 1
-    table = table.assign(name=table["destination"].where(shared, table["name"]))
-    return table.assign(
-        name=names(table, "site_id"),
-        address=texts(table["address"]),
-        proposed=table["status"] == "proposed",
-    ).sort_values("number", ignore_index=True)
+    proposed, address = (
+        table["status"] == "proposed",
+        pd.Series(texts(table["address"]), table.index),
+    )
+    name = pd.Series(texts(table["destination"].where(shared, table["name"])), table.index)
+    # A street tells a resident more than an id does, or a name made up for a proposed site.
+    table = table.assign(name=name.mask((proposed | (name == "")) & (address != ""), address))
+    table = table.assign(name=names(table, "site_id"), address=address, proposed=proposed)
+    return table.sort_values("number", ignore_index=True)
 
 
 def area_colours(layers: dict[str, pd.DataFrame]) -> Integers:

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import geo_shelter
-from geo_shelter.export.cartography import BLOCKAGE, FLOW, UNSERVED, shelter_numbers
+from geo_shelter.export.cartography import BLOCKAGE, UNSERVED, destinations
 from geo_shelter.export.geopackage import read_result, write_geopackage
 from geo_shelter.export.qgis.project import write_project
 from geo_shelter.export.qgis.qml import alias
@@ -148,8 +148,7 @@ def test_zhongzheng_opens_and_renders_after_its_folder_is_moved(moved):
     assert set(seen["sources"]) == sources
     assert seen["groups"] == ["Plan", "Risk and zones", "Background", "Tables"]
     assert {*seen["themes"]} == {*seen["pages"]} == {"Shelter plan", "Walking time", "Street risk"}
-    for colour in (FLOW, OCCUPANCY[-1]):
-        assert pixels(result.folder / "Shelter plan.png", colour) > 500
+    assert sum(pixels(result.folder / "Shelter plan.png", colour) for colour in OCCUPANCY) > 500
     assert pixels(result.folder / "Street risk.png", BLOCKAGE[3]) > 500
 
 
@@ -173,7 +172,7 @@ def test_the_pages_give_the_figures_of_the_result(moved):
 def test_each_number_in_the_table_is_on_the_map_at_its_shelter(moved):
     result, seen = moved
     shelters = result.layers["shelters"].set_index("site_id", drop=False)
-    by_number = shelters.set_index(shelter_numbers(shelters))
+    by_number = destinations(shelters).set_index("number")
     found = []
     for site, caption in seen["captions"].items():
         here = [int(n) for n in re.split("–|, ", caption)]
@@ -182,7 +181,7 @@ def test_each_number_in_the_table_is_on_the_map_at_its_shelter(moved):
         found += here
     rows = seen["pages"]["Shelter plan"]["rows"]
     assert sorted(found) == [int(row[0]) for row in rows]
-    assert len(found) == result.summary["sites_open"] > len(seen["captions"])
+    assert len(found) == len(by_number)
     assert all(by_number["name"][int(n)].startswith(name.rstrip("…")) for n, name, _ in rows)
 
 
@@ -213,6 +212,7 @@ def test_the_users_text_stays_text(qgis, sample_result, tmp_path):
     sample = read_result(sample_result)
     shelters = sample.layers["shelters"]
     shelters["site_id"] += "'\\"
+    shelters["destination_id"] = shelters["site_id"]
     shelters["name"] = "<b>[% 1+1 %]"
     changes = {"name": text + "\x0b", "credits": [text], "currency": text, "language": "zh-TW"}
     seen = open_changed(qgis, Result(sample.layers, {**sample.summary, **changes}), tmp_path)

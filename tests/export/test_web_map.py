@@ -68,7 +68,7 @@ def test_zhongzheng_draws_offline_and_a_click_finds_the_right_shelter(
         assert page.locator(".route").count() == len(planned)
         for route in planned.itertuples():
             answer = page.locator(f'.route[data-site="{route.site_id}"]')
-            known_as = sites.loc[route.site_id].filter(["name", "destination"]).tolist()
+            known_as = sites.loc[route.site_id].filter(["name", "destination", "address"]).tolist()
             assert answer.locator(".name").text_content() in known_as
             assert answer.locator(".walk").inner_text() == f"{route.minutes:.1f} min walk"
         assert page.evaluate(PIXELS, ROUTE) > 200

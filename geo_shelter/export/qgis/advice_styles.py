@@ -2,7 +2,7 @@
 
 from geo_shelter.export.cartography import CATEGORIES, LATE, UNSERVED
 from geo_shelter.export.qgis.elements import Rule, fill, labels, line, marker, quoted, text_style
-from geo_shelter.export.qgis.scales import GREY, INK, LayerStyle, zone_labels
+from geo_shelter.export.qgis.scales import GREY, INK, LayerStyle, by_area, greatest, zone_labels
 from geo_shelter.export.wording import words_of
 from geo_shelter.results.result import Result
 
@@ -32,7 +32,10 @@ def advice_styles(result: Result) -> dict[str, LayerStyle]:
         for key, colour in HELPFUL_FILES.items()
     ]
     plates = labels('"address"', "point", text_style(6, INK, halo=True), up_to_scale=800)
+    size = by_area("late", greatest(result, "demand", "late"), 0.3, 2.2)
+    late = Rule(t("column.late"), marker(LATE, 1.6, outline=LATE, sized_by=size), '"late" > 0')
     return {
+        **({"late": LayerStyle("demand", late.label, [late])} if result.summary["warning"] else {}),
         "units": LayerStyle("units", t("qgis.units"), units),
         "addresses": LayerStyle(
             "addresses", t("qgis.addresses"), [Rule("", marker(INK, 1))], plates, up_to_scale=8_000
@@ -41,7 +44,7 @@ def advice_styles(result: Result) -> dict[str, LayerStyle]:
             "advice_routes", t("qgis.advice_routes"), [Rule("", line(UNSERVED, 0.3, dashes="dash"))]
         ),
         "coverage_gaps": LayerStyle(
-            "coverage_gaps", t("layer.gaps"), [Rule(t("layer.gaps"), fill(f"{LATE}55"))]
+            "coverage_gaps", t("layer.gaps"), [Rule(t("layer.gaps"), fill(f"{LATE}28"))]
         ),
         "moves": LayerStyle("moves", t("layer.moves"), moves),
         "data_quality": LayerStyle(

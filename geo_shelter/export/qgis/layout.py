@@ -40,6 +40,8 @@ def print_layout(
     ]
     see_also = words("qgis.all_assumptions", layout=words("report.assumptions"))
     assumed = words.paragraph([*words.main_assumptions(), see_also])
+    if summary["draft"]:  # room for the banner
+        bounds = (*bounds[:3], bounds[3] + 0.07 * (bounds[3] - bounds[1]))
     metres_per_mm = _scale(bounds)
     chart_height = PANEL_WIDTH * CHART_SIZE[1] / CHART_SIZE[0]
     top = 96 + chart_height if page.chart else 111

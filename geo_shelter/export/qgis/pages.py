@@ -22,8 +22,8 @@ CHART_SIZE = (480, 220)
 MAPS = {
     "plan": ("shelters", "unserved", "flows", *GROUND),
     "areas": ("shelters", "unserved", "catchments", *GROUND),
-    "build": ("new_shelters", "coverage_gaps", *GROUND),
-    "gaps": ("open_shelters", "coverage_gaps", *GROUND),
+    "build": ("new_shelters", "late", "coverage_gaps", *GROUND),
+    "gaps": ("open_shelters", "late", "coverage_gaps", *GROUND),
     "moves": ("open_shelters", "moves", *GROUND),
     "walks": ("open_shelters", "unserved", "outside", "zones", "plain_streets", "open_land"),
     "risk": ("open_shelters", "outside", "boundaries", "blockage", "buildings", "open_land"),
@@ -135,9 +135,7 @@ def _gaps(result: Result) -> LayoutPage:
         (t("column.adds"), "adds", number),
         (t("column.share"), "share", percent),
     ]
-    listing = _ranking(
-        result, t("qgis.build_order"), _addressed(result, steps), "site_id", columns, 20
-    )
+    listing = _ranking(result, t("qgis.build_order"), steps, "site_id", columns, 20)
     return LayoutPage("build", t("report.build"), figures, listing, chart)
 
 

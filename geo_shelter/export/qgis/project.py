@@ -24,7 +24,7 @@ GROUPS = {
     "qgis.group_plan": (
         *("shelters", "shelters_printed", "open_shelters", "new_shelters", "unserved"),
         *("moves", "flows", "routes", "advice_routes", "demand", "addresses"),
-        *("coverage_gaps", "units", "catchments"),
+        *("late", "coverage_gaps", "units", "catchments"),
     ),
     "qgis.group_stress": (
         "robust_sites",

@@ -42,7 +42,6 @@ class Atlas:
         self.walks = walks.assign(site=destination(walks["site_id"]))
         self.catchments = areas.assign(site=destination(areas["site_id"]))
         self.sites["shade"] = cartography.area_colours(layers)[self.sites["row"]]
-        self.gaps = layers.get("coverage_gaps", areas.iloc[:0])
         risky, walked = roads["blockage"] >= RISKY, roads["flow"].to_numpy() > 0
         middles = shapely.line_interpolate_point(shapes(roads)[risky], 0.5, normalized=True)
         advised = shapely.STRtree(shapes(walks)[~walks["held"]]).query(middles, "dwithin", 0.05)[0]

@@ -87,8 +87,21 @@ class Frame:
                 page.lines(group, colour, width + edge)
 
     def late_ground(self, within: Any) -> None:
-        gaps = shapely.make_valid(shapes(self.atlas.near("gaps", self.ground)))
-        ground = shapely.union_all(gaps) & within & self.ground
+        """Hatch the ground nearest to the homes where most people are late."""
+        homes = self.atlas.near("demand", self.ground, 100)
+        xy, first = np.unique(
+            shapely.get_coordinates(shapes(homes)).round(), axis=0, return_index=True
+        )
+        late = (2 * homes["late"] > homes["people"]).to_numpy()[first]
+        cells = shapely.buffer(shapely.points(xy[late]), 100, quad_segs=2)
+        if len(xy) > 1:
+            nearest = shapely.voronoi_polygons(
+                shapely.multipoints(xy), extend_to=self.ground, ordered=True
+            )
+            cells = shapely.intersection(
+                cells, shapely.make_valid(shapely.get_parts(nearest)[late])
+            )
+        ground = shapely.union_all(cells, grid_size=0.1) & within & self.ground
         symbols.hatch(self.page, shapely.transform(ground, self.xy))
 
     def name_streets(self, column: str, values: Collection[object], loosely: bool = False) -> None:

@@ -55,7 +55,12 @@ def draw(page: Page, atlas: Atlas, sites: Any, colours: dict[int, str], top: flo
         people = words("sheet.people", n=number(site.people)) if site.people else ""
         lines = [
             (site.name, time, TextStyle(8.6, bold=True), LATE if site.longest > in_time else INK),
-            (_whereabouts(words, site), people or words("sheet.no_place"), TextStyle(7.4), GREY),
+            (
+                _whereabouts(words, sites.iloc[i]),
+                people or words("sheet.no_place"),
+                TextStyle(7.4),
+                GREY,
+            ),
         ]
         if site.backup >= 0:
             second = atlas.sites.iloc[site.backup]
@@ -73,4 +78,5 @@ def draw(page: Page, atlas: Atlas, sites: Any, colours: dict[int, str], top: flo
 
 def _whereabouts(words: Words, site: Any) -> str:
     unbuilt = words("common.proposed") if site.proposed else ""
-    return " · ".join(filter(None, (unbuilt, site.address)))
+    address = "" if site.address in site["name"] else site.address
+    return " · ".join(filter(None, (unbuilt, address)))

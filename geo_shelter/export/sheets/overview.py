@@ -46,7 +46,7 @@ def overview(atlas: Atlas) -> list[Page]:
         "shelter" if numbered else "dot": True,
         "proposed" if numbered else "proposed_dot": atlas.sites["proposed"].any(),
         "boundary": True,
-        "late": summary["warning"] and len(atlas.gaps),
+        "late": summary["warning"] and atlas.demand["late"].any(),
         "unserved": summary["unserved"],
     }
     bottom = margins.legend(page, atlas, [key for key in keys if keys[key]], bottom)

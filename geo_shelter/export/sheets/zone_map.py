@@ -50,14 +50,19 @@ def draw_index(page: Page, atlas: Atlas, row: int, parts: dict[int, Part], box: 
     outline = shapes(atlas.zones)[row]
     extents = [shapely.box(*part.extent) for part in parts.values()]
     frame = Frame(page, atlas, box, shapely.total_bounds(extents or outline).tolist())
+    grounds = frame.place(
+        np.array([shapely.union_all(part.grounds).buffer(0.5) for part in parts.values()], object)
+    )
+    xy, group = shapely.get_coordinates(shapely.segmentize(grounds, 4), return_index=True)
+    shades = cartography.contrasting_colours(xy, group, len(parts))
     with page.clipped(box):
         frame.land(lighter=[frame.place(outline)])
-        for number, part in parts.items():
-            colour = cartography.CATEGORIES[number % len(cartography.CATEGORIES)]
-            page.areas(frame.place(part.grounds), symbols.tint(colour, 0.35))
+        for ground, shade in zip(grounds, shades, strict=True):
+            page.areas(ground, symbols.tint(cartography.CATEGORIES[shade], 0.35))
         frame.streets()
+        page.areas(grounds, None, "#00000080", 0.5)
         page.lines(frame.place(outline.boundary), cartography.BOUNDARY, 1.2, (4, 2))
-    _name_pages(frame, parts, TextStyle(15, bold=True))
+    _name_pages(frame, parts, TextStyle(15 if len(parts) < 10 else 9.5, bold=True))
     frame.name_streets("rank", range(3 if frame.scale > 0.3 else 2))
     frame.finish()
 
@@ -108,6 +113,8 @@ def _draw(frame: Frame, plan: ZonePlan, others: dict[int, Part], homes: bool) ->
         labels.reserve(rectangle(x, y, 2, 2))
     for i, spot in spots.items():
         site = plan.sites.iloc[i]
+        if site["proposed"]:
+            continue  # it has only its street's name
         text, style = page.fitted(site["name"], TextStyle(8, bold=True), 115, 7)
         half = symbols.width_of(page, str(site["number"]), symbols.BADGE) / 2
         labels.beside(text, style, *spot, half)

@@ -76,7 +76,7 @@ def _map_page(
         "shelter": not plan.sites["proposed"].all(),
         "proposed": plan.sites["proposed"].any(),
         "route": len(plan.sites),
-        "late": atlas.summary["warning"] and (plan.demand["late"] + plan.demand["unserved"]).any(),
+        "late": atlas.summary["warning"] and plan.demand["late"].any(),
         "unserved": plan.demand["unserved"].any(),
         "no_place": any(not patch.held for patch in plan.patches),
         "avoid": len(plan.avoid),

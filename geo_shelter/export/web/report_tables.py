@@ -4,35 +4,23 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import shapely
 
-from geo_shelter.export.cartography import destinations, positions, shapes, shelter_numbers
+from geo_shelter.export.cartography import shelter_numbers
 from geo_shelter.export.minute_marks import headline_mark, mark_minutes, stress_marks
-from geo_shelter.export.web.table import Column, Kind, ReportTable
+from geo_shelter.export.web.columns import ColumnMaker
+from geo_shelter.export.web.table import Column, ReportTable
 from geo_shelter.export.wording import (
-    Words,
-    names,
     texts,
-    zone_names,
 )
-from geo_shelter.results.result import Result
 
-NEAR_M = 300
 _SOURCES = (
     *("people_addresses", "people_points", "people_buildings", "people_imputed"),
     *("risk_footprints", "risk_addresses", "risk_given", "risk_imputed", "heights_typical"),
 )
 
 
-class Tables:
+class Tables(ColumnMaker):
     """Builds the tables of one result."""
-
-    def __init__(self, result: Result, words: Words) -> None:
-        self.layers, self.summary, self.words = result.layers, result.summary, words
-        self.money = self.summary["priced"] and not self.summary["scored"]
-        zones = self.layers["zones"]
-        self.zones = zones.assign(name=zone_names(zones))
-        self.zone_names = dict(zip(zones["zone_id"], self.zones["name"], strict=True))
 
     def all(self) -> dict[str, ReportTable]:
         """Every table that the result has data for, by file name."""
@@ -67,30 +55,6 @@ class Tables:
         for columns in tables.values() if draft else ():
             columns.append(Column(draft, "text", [None] * len(columns[0].values), on_page=False))
         return {name: ReportTable(columns, self.words) for name, columns in tables.items()}
-
-    def column(self, key: str, kind: Kind, values: Any, page: bool = True, **fields: str) -> Column:
-        label = self.words(f"column.{key}", currency=self.summary["currency"], **fields)
-        return Column(label, kind, list(values), page)
-
-    def columns(self, rows: pd.DataFrame, page: bool = True, **kinds: Kind) -> list[Column]:
-        return [self.column(key, kind, rows[key], page) for key, kind in kinds.items()]
-
-    def cost(self, values: Any, key: str = "cost") -> list[Column]:
-        """No column where there are no real prices, or nothing is bought."""
-        return [self.column(key, "count", values)] if self.money else []
-
-    def named_sites(self, rows: pd.DataFrame) -> list[Column]:
-        return [
-            self.column("site_id", "text", rows["site_id"], page=False),
-            self.column("name", "text", names(rows, "site_id")),
-        ]
-
-    def named_zones(self, rows: pd.DataFrame) -> list[Column]:
-        return [
-            self.column("zone_id", "text", rows["zone_id"], page=False),
-            self.column("zone", "text", rows["zone_id"].map(self.zone_names)),
-            self.column("people", "count", rows["people"]),
-        ]
 
     def shelters(self) -> list[Column]:
         sites = self.layers["shelters"]
@@ -166,12 +130,6 @@ class Tables:
             *self.columns(rows, False, z1="exact", z2="exact", bound="exact", recommended="flag"),
         ]
 
-    def known_as(self, site_ids: Any) -> pd.DataFrame:
-        """The number, name and address that residents know each site by; null for none."""
-        sites = self.layers["shelters"]
-        rows = np.append(shelter_numbers(sites) - 1, -1)[positions(sites["site_id"], site_ids)]
-        return destinations(sites)[["number", "name", "address"]].reindex(rows)
-
     def addresses(self) -> list[Column]:
         """An address with no place is given its nearest shelter."""
         rows, demand = self.layers["addresses"], self.layers["demand"].set_index("demand_id")
@@ -190,14 +148,6 @@ class Tables:
             self.column("second_number", "id", second["number"]),
             self.column("second", "text", second["name"]),
             self.column("second_minutes", "decimal", rows["backup_minutes"].round(1)),
-        ]
-
-    def located(self, geometries: Any, page: bool = False) -> list[Column]:
-        """Longitude and latitude, to find a place that has no address."""
-        points = geometries.representative_point().to_crs(4326)
-        return [
-            self.column("longitude", "exact", points.x.round(5), page),
-            self.column("latitude", "exact", points.y.round(5), page),
         ]
 
     def build_order(self) -> list[Column]:
@@ -222,12 +172,6 @@ class Tables:
             *self.columns(rows, people="count", late="count", unserved="count"),
             *self.located(rows["geometry"], page=True),
         ]
-
-    def site_names(self, site_ids: pd.Series) -> pd.Series:
-        """A site that the inputs no longer have is known by its id."""
-        sites = self.layers["shelters"]
-        known = dict(zip(sites["site_id"], names(sites, "site_id"), strict=True))
-        return site_ids.map(lambda site: known.get(site, site))
 
     def moves(self) -> list[Column]:
         rows = self.layers["moves"].sort_values("people", ascending=False, kind="stable")
@@ -300,22 +244,6 @@ class Tables:
             *self.columns(rows, link_id="id", flow="count", blockage="share"),
             *self.columns(rows, people_lost="decimal"),
         ]
-
-    def street_names(self, links: pd.DataFrame, key: str = "report.unnamed_near") -> list[str]:
-        """A link without a name is known by the nearest named street or site."""
-        places = pd.concat(
-            [self.layers[layer][["name", "geometry"]] for layer in ("roads", "shelters")]
-        )
-        places = places[[bool(name) for name in texts(places["name"])]]
-        streets = np.array(texts(links["name"]), dtype=object)
-        unnamed = np.flatnonzero(streets == "")
-        streets[unnamed] = self.words("report.unnamed")
-        link, place = shapely.STRtree(shapes(places)).query_nearest(
-            shapes(links)[unnamed], NEAR_M, all_matches=False
-        )
-        near = places["name"].iloc[place]
-        streets[unnamed[link]] = [self.words(key, place=name) for name in near]
-        return list(streets)
 
     def stress_shelters(self) -> list[Column]:
         rows = self.layers["stress_shelters"]
