@@ -50,7 +50,7 @@ def draw_pages(result: Result, building: Result, scratch: Path, out: Path) -> No
     write_map(building, scratch / "build.html", "en")
     write_map(result, scratch / "map.html", "en")
     write_report(result, scratch, "en")
-    routes = result.layers["routes"].query("minutes < 12")
+    routes = result.layers["routes"].query("6 < minutes < 9")
     lon, lat = routes.nlargest(1, "people").to_crs(4326).geometry.iloc[0].coords[0]
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=program("chromium"))
