@@ -46,7 +46,7 @@ class Rules(NamedTuple):
     """What a state is charged for. Arrays are by site, and the prices by site and rule.
 
     `root` is the node that a site's area must hold. A site in use is charged its `opening_price`,
-    and adds its `cost` and `count` to sums that may not pass `budget` and `max_sites`. Each pair
+    and adds its `cost` and `counted` to sums that may not pass `budget` and `max_sites`. Each pair
     of neighbours with different sites is charged `border_price`.
     """
 
@@ -54,7 +54,7 @@ class Rules(NamedTuple):
     capacity: Ints
     root: Ints
     cost: Floats
-    count: Ints
+    counted: Ints
     opening_price: Floats
     first_price: Floats
     highest_price: Floats
@@ -155,10 +155,10 @@ def _move(choices: Choices, rules: Rules, state: _State, node: int, option: int)
     state.member[state.slot[node]] = node
     if state.size[old] == 0:
         state.spent[0] -= rules.cost[old]
-        state.spent[1] -= rules.count[old]
+        state.spent[1] -= rules.counted[old]
     if state.size[new] == 0:
         state.spent[0] += rules.cost[new]
-        state.spent[1] += rules.count[new]
+        state.spent[1] += rules.counted[new]
     state.size[new] += 1
     state.load[old] -= choices.weight[node]
     state.load[new] += choices.weight[node]
@@ -310,7 +310,7 @@ def _first_state(choices: Choices, rules: Rules, start: Ints, dual: Floats, seed
         broken=np.zeros((sites, 3), np.int64),
         price=np.minimum(rules.first_price, rules.highest_price),
         dual=dual.astype(float),
-        spent=np.array([rules.cost[size > 0].sum(), rules.count[size > 0].sum()], float),
+        spent=np.array([rules.cost[size > 0].sum(), rules.counted[size > 0].sum()], float),
         seen=np.zeros(nodes, np.int64),
         stack=np.zeros(nodes, np.int64),
         counters=np.zeros(2, np.int64),

@@ -138,7 +138,7 @@ class _Assigner:
             capacity=places,
             root=np.append(root, SCATTERED),
             cost=cost,
-            count=np.append(np.ones(sites, np.int64), 0),
+            counted=np.append(np.ones(sites, np.int64), 0),
             opening_price=cost,
             first_price=highest,
             highest_price=highest,

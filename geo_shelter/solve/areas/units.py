@@ -1,7 +1,7 @@
 """The units that go whole to one site, and the pieces that they form in a plan."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -65,7 +65,7 @@ def merge_whole_units(problem: Problem, plan: Plan, units: Units) -> tuple[Probl
     keys, pair = np.unique(keys, return_inverse=True)
     paired = totals(pair, walkers, len(keys))
     kept = np.flatnonzero((paired == people[keys // sites]) & (paired > 0))
-    means = {
+    means: dict[str, Any] = {
         name: totals(pair, walkers * getattr(problem, name), len(keys))[kept] / paired[kept]
         for name in ("minutes", "utility", "passability")
     }

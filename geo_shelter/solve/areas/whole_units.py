@@ -200,7 +200,7 @@ class AreaSearch:
             capacity=np.append(problem.capacity, left_out),
             root=np.append(np.full(len(is_open), annealing.ANYWHERE), annealing.SCATTERED),
             cost=cost,
-            count=np.append(optional, False).astype(np.int64),
+            counted=np.append(optional, False).astype(np.int64),
             opening_price=site_price
             / usual_cost
             * cost
