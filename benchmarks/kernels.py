@@ -71,7 +71,7 @@ def flow_rows(problem: Problem) -> Iterator[list[object]]:
     fewer = [chosen & (sites != site) for site in closed]
     yield _row(
         f"Flow, warm: {len(fewer)} closings of one site",
-        lambda: [search.allocate(one, start.capacity_duals, start.shares).value for one in fewer],
+        lambda: [search.allocate(one, start.capacity_duals).value for one in fewer],
         lambda: [_or_tools(problem, one) for one in fewer],
     )
 

@@ -57,7 +57,7 @@ class FrontSearch:
             self.searched = self.coarse.problem
             self.rough = self._refiner(self.searched, self.weight)
         self.incumbents: dict[Plan, Incumbent] = {}
-        pace.advance(0.08)
+        pace.advance(0.05)
 
     def _refiner(self, problem: Problem, weight: float) -> FrontRefiner:
         model, status = build_model(problem, problem.values(weight)), site_status(problem)
@@ -108,7 +108,7 @@ class FrontSearch:
             [own, *(partial(self._at_side_weight, w, seeds) for w in others)], 0.2
         )
         tasks = [partial(self._allocated, self.real, one, self.weight) for one in front]
-        return [*self.pace.run(tasks, 0.17), *chain.from_iterable(sides)]
+        return [*self.pace.run(tasks, 0.1), *chain.from_iterable(sides)]
 
     def _fitted(self, incumbent: Incumbent) -> tuple[Incumbent, Floats | None]:
         """A plan of the coarse search and its demand duals, both improved on the real points."""
@@ -174,7 +174,7 @@ class FrontSearch:
                 break
             own = self.incumbents.get(chosen) or self.search.cold_start(chosen.open)
             own, start = self._fitted(own)
-            self.pace.advance(0.1)
+            self.pace.advance(0.07)
             goal = limits if is_limited else limits._replace(budget=with_rounding_slack(own.cost))
             seeds = [own, *(self.incumbents[plan] for plan in plans if plan in self.incumbents)]
             chosen = self._polished(goal, seeds, start, exact=exact)

@@ -110,11 +110,11 @@ class FrontRefiner:
             return [p for p in new if p.unserved <= limits.max_unserved and p.within(limits)]
 
         fresh = [partial(self._from_relaxation, goal, limits, []) for goal in weighted]
-        plans = feasible([evolve, *fresh, *(partial(as_given, one) for one in given)], 0.22)
+        plans = feasible([evolve, *fresh, *(partial(as_given, one) for one in given)], 0.33)
         goals = [limits._replace(budget=budget) for budget in _widest_gaps(plans, steps)]
         between = [partial(self._from_relaxation, goal, limits, plans) for goal in goals]
         bred = [partial(self._from_archive, one, limits, plans) for one in self._picks(*archives)]
-        return plans + feasible([*bred, *between], 0.18)
+        return plans + feasible([*bred, *between], 0.2)
 
     def _picks(self, archive: Archive) -> Flags:
         if not self.strategy.whole_archive:

@@ -185,7 +185,7 @@ class SiteSearch:
         is_open = (is_open & (self.status != BARRED)) | (self.status == FIXED_OPEN)
         reach = self._max_flow(is_open)
         fixed = np.where(is_open, FIXED_OPEN, BARRED).astype(np.int8)
-        rounds = 100 if demand_dual is not None and is_open.sum() < _MANY_SITES else 250
+        rounds = 100 if is_open.sum() < _MANY_SITES else 250
         start = self.initial_demand_duals() if demand_dual is None else demand_dual
         goal, first_step = Goal(reach.left_out.sum()), 0.02 if demand_dual is None else 0.005
         relaxation = relax(
