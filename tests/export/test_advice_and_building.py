@@ -103,7 +103,7 @@ def test_the_report_counts_sites_and_gives_every_address_a_shelter(building, ope
 
 def test_scoring_shows_no_purchase_and_no_chart(town, open_page, tmp_path):
     result = copy_of(town)
-    result.summary.update(scored=True, findings=[], assumptions=[])
+    result.summary.update(scored=True, findings=[], assumptions=[], notes=[])
     write_report(result, tmp_path, "en")
     page = open_page(tmp_path / "report.html")
     assert "existing shelters take" in page.inner_text(".lead")

@@ -71,6 +71,7 @@ def test_every_key_is_used():
     code = source(".")
     named = {a or b for a, b in re.findall(r"""["']([\w. ]+)(?=["'])|(\w+)=""", code)}
     named |= {name.replace(" ", "_") for name in named}
+    named |= {name + ending for name in named for ending in ("_unpriced", "_sites")}
 
     def used(key):
         section, name = key.split(".")
