@@ -115,7 +115,7 @@ def drop_roads(path):
         ("summary.json", Path.unlink, "has no summary.json"),
         ("summary.json", cut_short, "summary.json is damaged"),
         ("summary.json", lambda path: path.write_text("[]"), "has no format_version"),
-        ("summary.json", lambda path: path.write_text('{"format_version": 2}'), "Upgrade"),
+        ("summary.json", lambda path: path.write_text('{"format_version": 99}'), "Upgrade"),
         ("plan.gpkg", Path.unlink, "has no plan.gpkg"),
         ("plan.gpkg", cut_short, "plan.gpkg is damaged"),
         ("plan.gpkg", drop_roads, "lacks the layer roads"),

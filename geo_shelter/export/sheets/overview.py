@@ -85,7 +85,7 @@ def _map(frame: Frame, numbered: bool) -> None:
             page.areas(areas, symbols.tint(colour, 0.3))
         frame.streets()
         if atlas.summary["warning"]:
-            frame.late_ground(frame.ground)
+            frame.late_ground(shapely.union_all(shapes(atlas.zones)))
         # Neighbours share a boundary, and dashes drawn twice would fill each other's gaps.
         borders = shapely.line_merge(shapely.union_all(shapely.boundary(shapes(atlas.zones))))
         page.lines(frame.place(borders), cartography.BOUNDARY, 0.6 * fine, (3 * fine, 1.5 * fine))
