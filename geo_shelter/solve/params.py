@@ -137,8 +137,8 @@ class SearchParams:
         The two strategies. A real district is almost always dense.
     dense_arcs, dense_arcs_per_point
         A model is dense when it has more arcs than both. Only then does selecting arcs save time.
-    huge_arcs
-        A model with more arcs than this is tried at only the first two side weights.
+    huge_arcs, huge_target_gap
+        A model with more arcs than this gets that target, and only the first two side weights.
     """
 
     small: Strategy = SMALL
@@ -146,6 +146,7 @@ class SearchParams:
     dense_arcs: int = 45_000
     dense_arcs_per_point: int = 12
     huge_arcs: int = 1_000_000
+    huge_target_gap: float = 1.8e-3
 
     def strategy(self, model: Model) -> Strategy:
         return self._strategy(len(model.site), len(model.people))
@@ -154,7 +155,9 @@ class SearchParams:
         is_dense = arcs > max(self.dense_arcs, self.dense_arcs_per_point * points)
         chosen = self.dense if is_dense else self.small
         if arcs > self.huge_arcs:
-            return replace(chosen, side_weights=chosen.side_weights[:2])
+            return replace(
+                chosen, side_weights=chosen.side_weights[:2], target_gap=self.huge_target_gap
+            )
         return chosen
 
     def fixed(self, arcs: int, points: int) -> "SearchParams":

@@ -3,7 +3,7 @@
 import numpy as np
 
 from geo_shelter._utils.arrays import Flags
-from geo_shelter.solve.flow.state import COST, WORK
+from geo_shelter.solve.flow.state import COST, VALUE, WORK
 from geo_shelter.solve.search.moves import (
     LocalSearchState,
     Scratch,
@@ -18,10 +18,11 @@ _SHORTLIST = 24
 _SWAPS_TRIED = 6
 # Under a limit, what a closing frees may be spent on any of this many sites, however far away.
 _FAR_CANDIDATES = 1000
+_SITES_PER_CHECK = 256
 
 
-def descend(state: LocalSearchState, stop: Flags, work: int) -> None:
-    """Make improving moves until none is left or `work` is spent."""
+def descend(state: LocalSearchState, stop: Flags, work: int, enough: float) -> None:
+    """Make improving moves until none is left, `work` is spent, or the score is `enough`."""
     model, flow, goal = state.model, state.flow, state.goal
     free, cost = np.flatnonzero(state.status == FREE), model.cost + 1e-300
     gain, loss, extra = np.zeros((3, len(state.status)))
@@ -37,8 +38,14 @@ def descend(state: LocalSearchState, stop: Flags, work: int) -> None:
         strongest = by_gain[gain[by_gain] > 0][: 2 * len(opened) + _SHORTLIST]
         estimate = np.zeros(_SHORTLIST)
         scratch = Scratch(gain, extra, near, by_gain[:far], ranked, estimate, _SWAPS_TRIED)
-        sites = np.concatenate([weakest, strongest])
-        if not try_moves(state, sites, weakest[: 2 * _SHORTLIST], scratch, stop, last_work):
+        sites, improved = np.concatenate([weakest, strongest]), 0
+        for first in range(0, len(sites), _SITES_PER_CHECK):
+            some = sites[first : first + _SITES_PER_CHECK]
+            improved += try_moves(state, some, weakest[: 2 * _SHORTLIST], scratch, stop, last_work)
+            score = flow.tally[VALUE] - goal.cost_weight * flow.tally[COST]
+            if score >= enough and flow.load[-1] <= goal.max_unserved:
+                return
+        if not improved:
             return
 
 

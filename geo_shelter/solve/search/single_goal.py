@@ -49,7 +49,7 @@ def _tight_relaxation(search: SiteSearch, goal: Goal) -> Relaxation:
 
 
 def _round_and_improve(
-    search: SiteSearch, goal: Goal, relaxation: Relaxation, effort: float
+    search: SiteSearch, goal: Goal, relaxation: Relaxation, effort: float, enough: float
 ) -> Incumbent:
     incumbent = search.complete(search.rounded(relaxation, goal), goal, relaxation)
     if not incumbent.within(goal):
@@ -65,7 +65,7 @@ def _round_and_improve(
         )
         search.resume(incumbent)
         incumbent = search.repair(goal)
-    return search.improve(incumbent, goal, relaxation, 2 * descent_work(search, effort))
+    return search.improve(incumbent, goal, relaxation, 2 * descent_work(search, effort), enough)
 
 
 def _most_sheltered(search: SiteSearch, goal: Goal, effort: float) -> Incumbent:
@@ -131,13 +131,16 @@ def meet_goal(
         root = search.relax(goal, start, _LATER_ROUNDS, target=enough, first_step=WARM_STEP)
     if root.bound <= lowest:
         return plans, None
+    close = root.bound - 0.99 * gap * abs(root.bound)
     if plans and not _is_close(goal, _best(goal, plans), root.bound, gap):
         work = 2 * descent_work(search, effort)
-        plans.append(search.improve(_best(goal, plans), goal, root, work))
+        plans.append(search.improve(_best(goal, plans), goal, root, work, close))
     for dives in (0, 5):
         if plans and (search.stop or _is_close(goal, _best(goal, plans), root.bound, gap)):
             break
-        plans.append(_round_and_improve(search, goal, search.dive(goal, root, dives), effort))
+        plans.append(
+            _round_and_improve(search, goal, search.dive(goal, root, dives), effort, close)
+        )
     return plans, root
 
 

@@ -118,9 +118,9 @@ class SiteSearch:
         descent.shrink_to_fit(self.local_search_state(goal))
         return self.incumbent()
 
-    def descend(self, goal: Goal, work: float) -> Incumbent:
+    def descend(self, goal: Goal, work: float, enough: float = np.inf) -> Incumbent:
         """Improve the sites last allocated."""
-        descent.descend(self.local_search_state(goal), self.stop.flag, int(work))
+        descent.descend(self.local_search_state(goal), self.stop.flag, int(work), enough)
         return self.incumbent()
 
     def initial_demand_duals(self) -> Floats:
@@ -246,12 +246,17 @@ class SiteSearch:
         )
 
     def improve(
-        self, incumbent: Incumbent, goal: Goal, relaxation: Relaxation | None, work: float
+        self,
+        incumbent: Incumbent,
+        goal: Goal,
+        relaxation: Relaxation | None,
+        work: float,
+        enough: float = np.inf,
     ) -> Incumbent:
         """Descend from a plan, on a core of the model where that is quicker."""
         core = self.core(relaxation, incumbent)
         core.resume(incumbent)
-        better = core.descend(goal, work)
+        better = core.descend(goal, work, enough)
         if core is not self:
             self._other_work += core.work
             better = self.resume(better)
