@@ -135,7 +135,7 @@ class FrontSearch:
         self, goal: Goal, seeds: list[Incumbent], start: Floats | None, *, exact: bool
     ) -> Plan:
         search = self.search
-        bounded = best_plan(search, goal, seeds, self.settings.effort, start)
+        bounded = best_plan(search, goal, seeds, self.settings.effort, start, self.pace.threads)
         if exact and not self.stop:
             self.say("Solving the integer programme")
             bounded = exact_plan(search, goal, bounded)

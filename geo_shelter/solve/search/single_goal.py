@@ -1,11 +1,14 @@
 """The best plan for one goal, with a bound on every plan that meets it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
 from geo_shelter._utils.arrays import Floats
+from geo_shelter._utils.threads import in_threads
 from geo_shelter.solve.audit import checked_bound
 from geo_shelter.solve.bounds.lagrangian import Relaxation
 from geo_shelter.solve.bounds.milp import PRECISION, solve_milp
@@ -117,6 +120,7 @@ def meet_goal(
     seeds: list[Incumbent],
     effort: float,
     start: Floats | None = None,
+    threads: int = 1,
 ) -> tuple[list[Incumbent], Relaxation | None]:
     """Plans within the limits, and the relaxation; None if it shows that none can meet the goal."""
     plans = [seed for seed in seeds if seed.within(goal)]
@@ -132,15 +136,20 @@ def meet_goal(
     if root.bound <= lowest:
         return plans, None
     close = root.bound - 0.99 * gap * abs(root.bound)
-    if plans and not _is_close(goal, _best(goal, plans), root.bound, gap):
-        work = 2 * descent_work(search, effort)
-        plans.append(search.improve(_best(goal, plans), goal, root, work, close))
-    for dives in (0, 5):
+
+    def from_seed() -> Incumbent:
+        own = SiteSearch(search.model, search.status, search.stop, search.params)
+        return own.improve(_best(goal, plans), goal, root, 2 * descent_work(search, effort), close)
+
+    def from_root(dives: int) -> Incumbent:
+        return _round_and_improve(search, goal, search.dive(goal, root, dives), effort, close)
+
+    first: list[Callable[[], Incumbent]]
+    first = [from_seed, partial(from_root, 0)] if plans else [partial(from_root, 0)]
+    for attempts in (first, [partial(from_root, 5)]):
         if plans and (search.stop or _is_close(goal, _best(goal, plans), root.bound, gap)):
             break
-        plans.append(
-            _round_and_improve(search, goal, search.dive(goal, root, dives), effort, close)
-        )
+        plans += in_threads(lambda attempt: attempt(), attempts, threads)
     return plans, root
 
 
@@ -150,12 +159,13 @@ def best_plan(
     seeds: list[Incumbent],
     effort: float,
     start: Floats | None = None,
+    threads: int = 1,
 ) -> BoundedSolution:
     """Shelter as many as the limits allow, and then do best by them.
 
     `start` holds demand duals that are near the best, if any are known.
     """
-    plans, root = meet_goal(search, goal, seeds, effort, start)
+    plans, root = meet_goal(search, goal, seeds, effort, start, threads)
     if root is not None:
         best = _best(goal, plans)
         if best.unserved > goal.max_unserved:
