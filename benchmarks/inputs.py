@@ -32,11 +32,6 @@ FAR_M, GRID_M = 75, 200
 
 
 @cache
-def villages() -> gpd.GeoDataFrame:
-    return gpd.read_file(TAIPEI / "villages.zip")
-
-
-@cache
 def plates() -> gpd.GeoDataFrame:
     """Read here with pandas alone, so that a fault in our reader cannot flatter the result."""
     rows = pd.read_csv(TAIPEI / "door_plates.csv.gz", dtype={"鄰": str}).drop_duplicates()
