@@ -86,6 +86,8 @@ def show_plan(result: "Result") -> None:
     for key in summary["time_bands"]:
         time = f"{key[:-1]} seconds" if key.endswith("s") else f"{key} minute{'s' * (key != '1')}"
         rows.append((f"Within {time}", people(summary["within"][key])))
+    if bound := (summary["warning"] or {}).get("in_time_bound"):
+        rows.append(("In time at most, proven", people(bound)))
     rows.append(("Mean passability", number(summary["mean_passability"], 3)))
     table([*rows, (f"Proven gap, {summary['bound_covers']}", gap_percent(summary["gap"]))])
     zones = layers["zones"].query("people > 0").eval("left_out = unserved / people")

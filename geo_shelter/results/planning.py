@@ -32,8 +32,9 @@ class Planning:
     """A study with its city, problem and front. `shown` is the index of the plan in the layers.
 
     `figures` is stored as JSON. It may hold `finished`, the indices of the plans that have whole
-    areas, the shown plan's `whole_areas_cost` and `reserve_cost`, the figures of `siting`, and
-    what was `adjusted`.
+    areas, the shown plan's `whole_areas_cost` and `reserve_cost`, the figures of `siting`, the
+    people whom whole areas `made_late`, whether that meant `areas_given_up`, and what
+    was `adjusted`.
     """
 
     study: Study

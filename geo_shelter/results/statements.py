@@ -144,17 +144,22 @@ def _against_time(planning: Planning, summary: dict[str, Any]) -> list[Statement
 
 def _about_areas(planning: Planning, summary: dict[str, Any]) -> list[Statement]:
     areas, over = summary["areas"] or {}, reserve_used(planning)
-    sites = planning.city.sites["name"].iloc[(-over).argsort(kind="stable")[: (over > 0).sum()]]
+    figures, sites = planning.figures, planning.city.sites
+    sites = sites["name"].where(sites["name"] != "", sites["site_id"])
+    sites = sites.iloc[(-over).argsort(kind="stable")[: (over > 0).sum()]]
     found = _findings(
         {
             "reserve_used": over.any(),
             "divided_units": areas.get("divided_units"),
             "split_points": areas.get("split_points"),
+            "areas_given_up": areas and figures.get("areas_given_up"),
+            "areas_made_late": areas and figures.get("made_late") and not figures["areas_given_up"],
             "changes": summary["changes"],
             "adjusted": planning.figures.get("adjusted"),
         },
         **areas,
         **(summary["changes"] or {}),
+        made_late=figures.get("made_late"),
         reserve_people=over.sum(),
         reserve_sites=len(sites),
         names=listing(sites, 5),

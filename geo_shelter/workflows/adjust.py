@@ -23,7 +23,7 @@ from geo_shelter.results.result import Result
 from geo_shelter.solve import Solution
 from geo_shelter.solve.problem import plan_from_allocation
 from geo_shelter.workflows.earlier_plan import carried_over
-from geo_shelter.workflows.planning import certified, finished_plan, with_plan
+from geo_shelter.workflows.publishing import certified, finished_plan, with_plan
 from geo_shelter.workflows.run import deliver, reopen
 
 # A share of the study's effort: the answer should be quick, and the bound is true at any effort.

@@ -1,5 +1,6 @@
 """An earlier plan, carried over to today's demand points and sites."""
 
+from dataclasses import replace
 from typing import Literal
 
 import geopandas as gpd
@@ -9,8 +10,11 @@ from scipy.spatial import KDTree
 
 from geo_shelter._utils.arrays import Ints
 from geo_shelter.city.assemble import City
+from geo_shelter.config.study import Study
 from geo_shelter.errors import InputError
 from geo_shelter.results.planning import EarlierPlan, Planning
+from geo_shelter.solve import Problem
+from geo_shelter.solve.solver import limits_of
 
 # A site is the same if it has the same id within the first distance, or any id within the second.
 SAME_ID_M, SAME_PLACE_M = 100, 25
@@ -109,3 +113,21 @@ def carried_over(before: Planning, city: City, kind: Literal["keep", "adjust"]) 
     was_open[row[plan.open & (row >= 0)]] = True
     routes = routes.loc[routes["people"] > 0, ["point", "site", "site_id", "people", "minutes"]]
     return EarlierPlan(kind, routes, was_open, old.sites["site_id"][plan.open & (row < 0)].tolist())
+
+
+def with_earlier_sites(study: Study, problem: Problem, earlier: EarlierPlan) -> Problem:
+    """The same problem, in which the sites that were open stay open as far as the limits allow."""
+    kept = problem.must_open | (earlier.was_open & ~problem.barred)
+    limits = limits_of(problem, study.solver, 0)
+    if problem.cost[kept].sum() <= limits.budget and kept.sum() <= limits.max_sites:
+        return replace(problem, must_open=kept)
+    return replace(problem, barred=~kept)
+
+
+def absolute_limits(study: Study, problem: Problem) -> Study:
+    """`add_budget` and `add_sites` count from the study's must-open sites, not the kept ones."""
+    limits = limits_of(problem, study.solver, 0)
+    given = {"budget": limits.budget, "max_sites": limits.max_sites}
+    settings = {key: None if np.isinf(value) else value for key, value in given.items()}
+    solver = study.solver.model_copy(update=settings | {"add_budget": None, "add_sites": None})
+    return study.model_copy(update={"solver": solver})

@@ -24,9 +24,11 @@ from geo_shelter.results.stored import MODEL, read_planning, write_model
 from geo_shelter.results.summary import build_result
 from geo_shelter.storage.data_folder import DataFolder, default_data_folder
 from geo_shelter.workflows.earlier_plan import carried_over
-from geo_shelter.workflows.planning import plan_study, published
+from geo_shelter.workflows.planning import plan_study
+from geo_shelter.workflows.publishing import published
 from geo_shelter.workflows.python_inputs import as_files, keyword_settings
 from geo_shelter.workflows.stages import Stages
+from geo_shelter.workflows.warm_up import start_compiling
 
 
 def run(
@@ -93,7 +95,11 @@ def run(
     )
     stages = open_study(study, data, overrides, snapshot, progress, given)
     study = stages.study
-    catalogue, city = catalogue_record(stages.folder), stages.city()
+    with start_compiling(areas=study.areas.enabled) as compiling:
+        catalogue, city = catalogue_record(stages.folder), stages.city()
+        if compiling.busy:
+            progress.begin("compile", "Compiling code for its first use", 30)
+            compiling.wait()
     if sheets:
         from geo_shelter.export.sheets import check_fonts
 

@@ -1,0 +1,29 @@
+"""What a first run compiles while it reads its data, besides the solver."""
+
+import numpy as np
+
+from geo_shelter.city.network.dijkstra import network_from_links, new_labels
+from geo_shelter.city.network.routing import Points, first_by_node, trace_steps, walks_to_site
+from geo_shelter.solve import allocate, warm_up
+from geo_shelter.solve.areas import Units, finish_plan
+from geo_shelter.solve.goal import Goal
+
+
+def compile_routing() -> None:
+    nodes = np.arange(2)
+    network = network_from_links(nodes[None], np.ones((1, 2)), np.ones(1), 1.0)
+    points = Points(first_by_node(nodes, 2), nodes + 1, np.zeros(2))
+    walks_to_site(network, new_labels(network), points, nodes[0], 9.0, np.inf, 0.0, np.zeros(2))
+    trace_steps(network, nodes, nodes[::-1].copy())
+
+
+def compile_areas() -> None:
+    problem = warm_up.toy_problem()
+    points = np.arange(len(problem.people))
+    units = Units(points, np.column_stack([points[:-1], points[1:]]), np.zeros((len(points), 2)))
+    plan = allocate(problem, np.ones(len(problem.capacity), bool))
+    finish_plan(problem, plan, usable=problem.capacity, units=units, limits=Goal(0), effort=0.01)
+
+
+def start_compiling(*, areas: bool) -> warm_up.WarmUp:
+    return warm_up.start(compile_routing, *[compile_areas] * areas)
