@@ -23,5 +23,5 @@ Settings = Annotated[
 ]
 Language = Annotated[
     str | None,
-    Option("--lang", help="The language of the outputs: en or zh-TW.", show_default="the study's"),
+    Option("--lang", help="The language: en, zh-TW, he, ja, ko or uk.", show_default="the study's"),
 ]

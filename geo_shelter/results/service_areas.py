@@ -14,7 +14,7 @@ from geo_shelter.solve.audit import require
 _GRID_M = 0.001
 _SMALLEST_PIECE_M2 = 1.0
 # A gap in coverage reaches this far from the homes in it.
-_GAP_RADIUS_M = 40
+_GAP_RADIUS_M = 20
 
 
 def _polygons(shapes: np.ndarray) -> np.ndarray:
