@@ -81,8 +81,9 @@ def warn_of_missing_streets(
 ) -> None:
     """Name the built-up streets of the area that the register does not know."""
     stations = frontage.stations
-    apart = KDTree(addresses[["x", "y"]]).query(stations.xy, 1, 0, 2, _NEAR_REGISTER_M)[0]
-    built = stations.spacing * frontage.fronted.any(axis=1) * np.isfinite(apart)
+    built = stations.spacing * frontage.fronted.any(axis=1)
+    apart = KDTree(addresses[["x", "y"]]).query(stations.xy[built > 0], 1, 0, 2, _NEAR_REGISTER_M)
+    built[built > 0] *= np.isfinite(apart[0])
     streets = roads.assign(built_m=totals(stations.link, built, len(roads)))
     streets = streets[
         streets["zone_id"].notna()

@@ -39,17 +39,21 @@ def polygon_at(xy: Floats, polygons: Any) -> tuple[Ints, Ints]:
     return np.concatenate(point), np.concatenate(polygon)
 
 
-def nearest_shapes(tree: shapely.STRtree, points: np.ndarray) -> tuple[Ints, Floats]:
-    """Each point's nearest shape in a tree that is not empty, and the distance to it."""
+def nearest_shapes(tree: shapely.STRtree, points: np.ndarray, limit_m: float) -> Ints:
+    """Each point's nearest shape; -1 if none is within the limit."""
+    # Given a limit, shapely first lists all that is in reach, which pays only if that is little.
+    reach = limit_m if 0 < limit_m <= NEAREST_LINK_M else None
 
-    def search(part: np.ndarray) -> tuple[Ints, Floats]:
-        # With `max_distance`, shapely would first list all that is in reach, which is slower.
-        pairs, metres = tree.query_nearest(part, return_distance=True, all_matches=False)
-        return pairs[1], metres
+    def search(part: np.ndarray) -> Ints:
+        nearest = np.full(len(part), -1, np.int64)
+        (point, shape), metres = tree.query_nearest(
+            part, max_distance=reach, return_distance=True, all_matches=False
+        )
+        nearest[point] = np.where(metres <= limit_m, shape, -1)
+        return nearest
 
     parts = np.array_split(points, len(points) // _POINTS_AT_ONCE + 1)
-    shape, metres = zip(*in_threads(search, parts, thread_count()), strict=True)
-    return np.concatenate(shape), np.concatenate(metres)
+    return np.concatenate(in_threads(search, parts, thread_count()))
 
 
 def covered(xy: Floats, polygons: Any) -> Flags:

@@ -9,6 +9,7 @@ import shapely
 import geo_shelter
 from tests.city.towns import Town, grid
 
+pytestmark = pytest.mark.slow
 CASES = Path(__file__).parent.parent / "cases"
 QUICK = {"solver.effort": 0.05, "solver.population": 8, "solver.generations": 4}
 

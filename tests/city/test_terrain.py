@@ -8,6 +8,8 @@ import shapely
 from geo_shelter import InputError
 from tests.city.towns import CRS, Town, grid
 
+pytestmark = pytest.mark.slow
+
 
 def terrain(town, height, west=-600):
     x = np.arange(west, west + 1600, 10) + 5.0

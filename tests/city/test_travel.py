@@ -10,6 +10,8 @@ import pytest
 import geo_shelter
 from geo_shelter import InputError, build_problem, load_study
 from geo_shelter._utils import limits
+from geo_shelter.city import travel
+from geo_shelter.config.walking import Walking
 from geo_shelter.results.routes import routes_and_flows
 from geo_shelter.solve import allocate, solve
 
@@ -102,3 +104,14 @@ def test_a_time_target_is_met_by_shorter_routes_where_only_they_can(city):
 
     target = {"solver.within_minutes": 5, "solver.within_share": 0.8}
     assert on_time({}) < on_time(target) == on_time({"walking.risk_minutes": 0})
+
+
+def test_the_thread_count_changes_no_pair(city, monkeypatch):
+    monkeypatch.setattr(travel, "_SITES_A_TASK", 2)
+    monkeypatch.setattr(travel, "_POINTS_A_TASK", 50)
+    walking, found = Walking(all_pairs_up_to=1, nearest_sites=2), []
+    for threads in (1, 4):
+        monkeypatch.setattr(travel, "thread_count", lambda threads=threads: threads)
+        problem = travel.problem_from_city(city.roads, city.demand, city.sites, walking)
+        found.append([problem.pair_demand, problem.pair_site, problem.minutes])
+    np.testing.assert_array_equal(*found)

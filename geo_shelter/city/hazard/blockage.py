@@ -9,6 +9,7 @@ import shapely
 from scipy.spatial import KDTree
 
 from geo_shelter._utils.arrays import Flags, Floats, totals
+from geo_shelter._utils.threads import thread_count
 from geo_shelter.city.hazard import facades as facade_model
 from geo_shelter.city.hazard.buildings import collapse_at, typical_height
 from geo_shelter.city.hazard.debris import link_passability
@@ -68,7 +69,9 @@ def _unmapped_chance(
     complete = addresses.loc[addresses["complete"], ["x", "y"]].to_numpy()
     if len(complete) and chance.any():
         plots = frontage.plot_xy[chance > 0]
-        apart = KDTree(complete).query(plots, distance_upper_bound=ADDRESSES_SPEAK_FOR_M)[0]
+        apart = KDTree(complete).query(
+            plots, distance_upper_bound=ADDRESSES_SPEAK_FOR_M, workers=thread_count()
+        )[0]
         chance[chance > 0] *= np.isinf(apart)
     return chance
 

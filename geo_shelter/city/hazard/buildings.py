@@ -7,7 +7,7 @@ import shapely
 
 from geo_shelter._utils.arrays import Flags, Floats, Ints, totals
 from geo_shelter.city.network.streets import PATH_CLASSES, StreetLayout, components
-from geo_shelter.city.overlay import highest, value_at
+from geo_shelter.city.overlay import highest, nearest_shapes, value_at
 from geo_shelter.config.damage import Damage
 from geo_shelter.inputs.osm.osm_tags import STOREY_M
 from geo_shelter.readers.log import ReadLog
@@ -101,12 +101,8 @@ def standing_buildings(
 
 def building_at(xy: Floats, buildings: gpd.GeoDataFrame) -> Ints:
     """The building that each address belongs to; -1 where the map has none."""
-    found = np.full(len(xy), -1, np.int64)
-    point, building = shapely.STRtree(buildings.geometry.to_numpy()).query_nearest(
-        shapely.points(xy), max_distance=ADDRESS_REACH_M, all_matches=False
-    )
-    found[point] = building
-    return found
+    tree = shapely.STRtree(buildings.geometry.to_numpy())
+    return nearest_shapes(tree, shapely.points(xy), ADDRESS_REACH_M)
 
 
 def height_from_floors(top_floor: Floats) -> Floats:

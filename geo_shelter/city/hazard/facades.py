@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 from scipy.special import ndtri
 
 from geo_shelter._utils.arrays import Floats, Ints, totals
+from geo_shelter._utils.threads import thread_count
 from geo_shelter.city.hazard.buildings import height_from_floors
 from geo_shelter.city.hazard.debris import chance_of_reach
 from geo_shelter.city.hazard.frontage import SIGHT_M, Frontage
@@ -50,7 +51,9 @@ def facades_from_addresses(
     if len(addresses):
         empty = frontage.exposed[:, None] & ~frontage.fronted
         tree = KDTree(addresses[["x", "y"]].to_numpy())
-        metres, nearest = tree.query(frontage.plot_xy[empty], distance_upper_bound=ADDRESS_REACH_M)
+        metres, nearest = tree.query(
+            frontage.plot_xy[empty], distance_upper_bound=ADDRESS_REACH_M, workers=thread_count()
+        )
         apart[empty] = np.where(
             np.append(addresses["building"] < 0, False)[nearest], metres, np.inf
         )

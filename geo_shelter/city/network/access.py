@@ -44,8 +44,8 @@ def _nearest_clear(
     lines: np.ndarray, doors: np.ndarray, limit_m: float, obstacles: Obstacles
 ) -> Ints:
     tree, link = shapely.STRtree(lines), np.full(len(doors), NONE_IN_REACH)
-    nearest, metres = nearest_shapes(tree, doors)
-    door = np.flatnonzero(metres <= limit_m)
+    nearest = nearest_shapes(tree, doors, limit_m)
+    door = np.flatnonzero(nearest >= 0)
     nearest = nearest[door]
     link[door] = nearest
     hindered = door[obstacles.between(doors[door], lines[nearest])]
