@@ -65,7 +65,7 @@ def server(real_data):
 
     class Handler(BaseHTTPRequestHandler):
         def reply(self, name):
-            asked.append(self.command)
+            asked.append(self.path.partition("?")[0])
             body = (replies / name).read_bytes()
             self.send_response(200)
             self.send_header("Content-Length", str(len(body)))
@@ -168,8 +168,9 @@ def test_fetch_downloads_an_extent_and_a_refresh_keeps_the_last_snapshot(qgis, s
     assert sum("highway" in way.tags for way in osmium.FileProcessor(first, osmium.osm.WAY)) > 1000
     (study,) = (tmp_path / "inputs").glob("*.toml")
     assert "box = [121.53" in study.read_text()
+    queries = asked.count("/interpreter")
     second = qgis.run("fetch", **area, REFRESH="true", OUTPUT=tmp_path)["OSM"]
-    assert asked == ["POST", "POST"]
+    assert asked.count("/interpreter") == 2 * queries > 0
     assert second != first
     assert Path(first).read_bytes() == Path(second).read_bytes()
 
@@ -177,7 +178,7 @@ def test_fetch_downloads_an_extent_and_a_refresh_keeps_the_last_snapshot(qgis, s
 def test_fetch_takes_a_place_name_or_polygons(qgis, server, tmp_path):
     settings, asked = server
     named = qgis.run("fetch", PLACE="大安區", SETTINGS=settings, OUTPUT=tmp_path / "named")["OSM"]
-    assert asked[0] == "GET"
+    assert asked[0] == "/search"
     boundary = Path(named).with_name("fetched-boundary.geojson")
     drawn = qgis.run("fetch", ZONES=boundary, SETTINGS=settings, OUTPUT=tmp_path / "drawn")["OSM"]
     assert Path(named).read_bytes() == Path(drawn).read_bytes()

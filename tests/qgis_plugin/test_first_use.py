@@ -91,6 +91,11 @@ def test_monaco_is_planned_from_its_polygons_and_map_file(first_use):
     assert "warning_minutes = 5" in study
 
 
+def test_the_polygons_no_longer_show_through_the_service_areas(first_use):
+    assert "Service areas" in first_use["drawn"]
+    assert "Monaco" not in first_use["drawn"]
+
+
 def test_the_panel_shows_no_taiwanese_price_and_admits_a_guessed_population(first_use):
     assert "NT$" not in first_use["panel"]
     assert "PLACEHOLDER" in first_use["panel"]

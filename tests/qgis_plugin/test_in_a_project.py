@@ -316,13 +316,19 @@ def test_faults_are_explained_and_every_algorithm_has_help(qgis, tmp_path):
         no_result = fault()
         os.environ["GEO_SHELTER_ENGINE"] = "/no/engine"
         helps = {a.name(): len(a.shortHelpString()) for a in plugin.provider.algorithms()}
-        answer([no_result, fault(), helps])
+        no_engine = fault()
+        os.environ["GEO_SHELTER_ENGINE"] = ""
+        offers = []
+        plugin.provider.offer_set_up = lambda: offers.append("declined")
+        answer([no_result, no_engine, fault(), offers, helps])
     """
-    no_result, no_engine, helps = qgis.script(script, tmp_path, plugin=True)
+    no_result, no_engine, not_set_up, offers, helps = qgis.script(script, tmp_path, plugin=True)
     assert "has no summary.json" in no_result
     assert "Traceback" not in no_result + no_engine
     assert "is not at /no/engine" in no_engine
     assert "Correct the path in Settings" in no_engine
+    assert "geoshelter:setup" in not_set_up
+    assert offers == ["declined"]
     assert helps.keys() == {
         *("setup", "fetch", "planarea", "plan", "score", "loadplan", "adjust", "stress", "sheets")
     }

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from qgis.PyQt.QtCore import QLineF, QPointF, QRectF, Qt, pyqtSignal
-from qgis.PyQt.QtGui import QColor, QPainter, QPen
+from qgis.PyQt.QtGui import QColor, QMouseEvent, QPainter, QPen
 from qgis.PyQt.QtWidgets import QWidget
 
 from ..results.curve import Curve, Point, round_marks, short
@@ -55,22 +55,22 @@ class Chart(QWidget):
             painter.drawEllipse(self.position(point.x, point.y), radius, radius)
         painter.end()
 
-    def mouseMoveEvent(self, event: Any) -> None:
-        point = self._point_at(event)
+    def mouseMoveEvent(self, event: QMouseEvent | None) -> None:
+        point = self._point_at(event) if event else None
         self.setToolTip(self.curve.describe(point) if point else "")
         shapes = Qt.CursorShape
         self.setCursor(shapes.PointingHandCursor if point else shapes.ArrowCursor)
 
-    def mouseReleaseEvent(self, event: Any) -> None:
-        point = self._point_at(event)
-        if event.button() == Qt.MouseButton.LeftButton and point and not point.shown:
+    def mouseReleaseEvent(self, event: QMouseEvent | None) -> None:
+        point = self._point_at(event) if event else None
+        if event and event.button() == Qt.MouseButton.LeftButton and point and not point.shown:
             self.chosen.emit(point)
 
     def _frame(self) -> QRectF:
         line = self.fontMetrics().height()
         return QRectF(self.rect()).adjusted(3.2 * line, 2 * line, -1.4 * line, -2.8 * line)
 
-    def _point_at(self, event: Any) -> Point | None:
+    def _point_at(self, event: QMouseEvent) -> Point | None:
         def distance(point: Point) -> float:
             return QLineF(QPointF(event.pos()), self.position(point.x, point.y)).length()
 
@@ -80,7 +80,7 @@ class Chart(QWidget):
     def _draw_axes(self, painter: QPainter) -> None:
         frame, line, align = self._frame(), self.fontMetrics().height(), Qt.AlignmentFlag
 
-        def write(text: str, x: float, y: float, width: float, side: Any) -> None:
+        def write(text: str, x: float, y: float, width: float, side: Qt.AlignmentFlag) -> None:
             painter.setPen(self.palette().text().color())
             painter.drawText(QRectF(x, y, width, line), side, text)
 

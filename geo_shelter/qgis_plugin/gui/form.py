@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from qgis.core import QgsProcessingContext, QgsProject
+from qgis.core import Qgis, QgsProcessingContext, QgsProject
 from qgis.gui import (
     QgsGui,
     QgsProcessingContextGenerator,
@@ -15,6 +15,9 @@ from qgis.gui import (
 from qgis.PyQt.QtWidgets import QFormLayout, QWidget
 
 from .job import find_algorithm, plain_label, project_context
+
+# Later versions of QGIS moved this.
+MODES = getattr(Qgis, "ProcessingMode", None) or QgsProcessingGui.WidgetType
 
 
 class Form(QgsProcessingContextGenerator):
@@ -31,7 +34,7 @@ class Form(QgsProcessingContextGenerator):
 
     def widget(self, name: str) -> QWidget:
         wrapper = QgsGui.processingGuiRegistry().createParameterWidgetWrapper(
-            self.algorithm.parameterDefinition(name), QgsProcessingGui.WidgetType.Standard
+            self.algorithm.parameterDefinition(name), MODES.Standard
         )
         wrapper.setWidgetContext(self.surroundings)
         wrapper.registerProcessingContextGenerator(self)

@@ -49,6 +49,10 @@ class JobDialog(QDialog):
             self.job.busy.connect(widget.setDisabled)
         self.job.busy.connect(self._fit)
 
+    def showEvent(self, event: Any) -> None:
+        super().showEvent(event)
+        self._fit()  # The options fold away only now.
+
     def reject(self) -> None:
         """While work goes on, Escape and the window's cross cancel it, and the dialog stays."""
         if self.job.running:

@@ -43,7 +43,7 @@ class ResultPanel(QDockWidget):
         )
         self.results.activated.connect(lambda row: self.present(Path(self.results.itemData(row))))
         self.chart.chosen.connect(self.load_plan)
-        self.chart_note = plain_label("The large dot is this plan. Click another to load its plan.")
+        self.chart_note = plain_label()
         self.newer_button = _button("Load the newer result", self.load_newer)
         self.report_button = _button("Open the report", self.open_report)
         self.select_button = _button("Select shelters", self.start_selecting)
@@ -86,6 +86,7 @@ class ResultPanel(QDockWidget):
         self.folder = folder.resolve()
         for other, group in loading.loaded_results(self.project).items():
             group.setItemVisibilityChecked(other == self.folder)
+            group.setExpanded(False)  # The layer list follows only a change.
             group.setExpanded(other == self.folder)
         self.bring_up()
         self._bring_into_view()
@@ -153,7 +154,7 @@ class ResultPanel(QDockWidget):
     def _describe(self, folder: Path) -> None:
         summary, newer = read_summary(folder), newer_result(folder)
         first, *rest = headline(summary)
-        parts = [f"<b>{escape(first)}</b>", *map(escape, [*rest, *summary["warnings"]])]
+        parts = [f"<b>{escape(first)}</b>", *map(escape, [*summary["warnings"], *rest])]
         if newer:
             warning = f"This is not the latest run. A newer result is in {newer}."
             parts.insert(0, f'<b style="color: #c0392b">{escape(warning)}</b>')
@@ -162,8 +163,13 @@ class ResultPanel(QDockWidget):
         tables = (loading.read_table(folder, name) for name in ("plans", "build_order"))
         curve = curve_of(summary, *tables)
         self.chart.set_curve(curve)
-        for widget in (self.chart, self.chart_note):
-            widget.setVisible(len(curve.points) > 1)
+        self.chart.setVisible(len(curve.points) > 1)
+        self.chart_note.setText(
+            "The large dot is this plan. Click another to load its plan."
+            if len(curve.points) > 1
+            else "This result has only one plan, so it has no curve."
+        )
+        self.chart_note.show()
 
     def _home(self) -> Path:
         """The folder of the run, so that what follows from it is not nested ever deeper."""

@@ -115,8 +115,21 @@ class PlanDialog(JobDialog):
 
     def succeed(self, outputs: dict[str, Any]) -> None:
         self.areas_planned[self.folder.filePath()] = self.area
+        if self.by_polygons.isChecked():
+            self._hide_polygons()
         super().succeed(outputs)
         self.planned.emit(outputs["OUTPUT"])
+
+    def _hide_polygons(self) -> None:
+        """Their fill would show through the service areas, and change their colours."""
+        layer = self.form.algorithm.parameterAsVectorLayer(
+            self.form.values(), "ZONES", self.form.context
+        )
+        if (
+            layer is not None
+            and (node := QgsProject.instance().layerTreeRoot().findLayer(layer)) is not None
+        ):
+            node.setItemVisibilityChecked(False)
 
 
 def _has_polygons(layer: Any) -> bool:

@@ -75,7 +75,9 @@ def load_result(folder: Path, title: str, project: QgsProject, *, stress: bool =
     source.clear()
     if not stress and (gains := gains_layer(folder)) is not None:
         # Just beneath the shelters, which it must not hide.
-        top.findGroups()[0].insertLayer(1, project.addMapLayer(gains, False))
+        group, shelters = top.findGroups()[0], layers_of(folder, project, "shelters")
+        place = sum(node.layer() in shelters for node in group.findLayers())
+        group.insertLayer(place, project.addMapLayer(gains, False))
 
 
 def forget(folder: Path, project: QgsProject) -> None:

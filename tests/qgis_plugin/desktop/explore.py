@@ -67,6 +67,7 @@ def close_the_busiest(panel):
     click(canvas.viewport(), canvas.getCoordinateTransform().transform(where).toQPointF().toPoint())
     yield panel.close_button.isEnabled
     seen["selected"] = [site["site_id"], panel.what_if_note.text(), panel.open_button.isEnabled()]
+    picture("panel")
     click(panel.close_button)
     yield from done(panel.job)
 

@@ -62,6 +62,9 @@ def steps():
     click(dialog.start_button)
     yield from done(dialog.job)
     seen["groups"] = [group.name() for group in QgsProject.instance().layerTreeRoot().findGroups()]
+    seen["drawn"] = [
+        layer.name() for layer in QgsProject.instance().layerTreeRoot().checkedLayers()
+    ]
     seen["panel"] = menu.panel.isVisible() and menu.panel.text.toPlainText()
     picture("first-plan")
 
