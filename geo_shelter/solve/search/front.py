@@ -1,7 +1,6 @@
 """The search for a front and its recommended plan, from the coarse problem to the real one."""
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from itertools import chain
@@ -27,9 +26,9 @@ from geo_shelter.solve.status import FREE, site_status
 from geo_shelter.solve.stopping import Stop
 
 # Rounds of the volume algorithm that fit a coarse plan's duals to the real points.
-_FITTING_ROUNDS = 150
-# The work of the descent that fits its sites to them, as a share of a whole descent.
-_FITTING_DESCENT = 0.25
+_FITTING_ROUNDS = 250
+# The descent that fits its sites to them ends at this share of the target gap.
+_FITTING_GAP = 0.95
 
 
 class FrontSearch:
@@ -119,17 +118,12 @@ class FrontSearch:
         search.resume(incumbent)
         pattern = search.allocation.flow.demand_dual.clip(-search.model.value_range)
         duals = self.coarse.spread(guide.demand_dual, search.model.people * 1.0, pattern)
-        work = descent_work(search, self.settings.effort) * _FITTING_DESCENT
-
-        def better() -> Incumbent:
-            return self.real.search().improve(incumbent, goal, guide, work)
-
-        def tighter() -> Floats:
-            return search.relax(goal, duals, _FITTING_ROUNDS, first_step=WARM_STEP).demand_dual
-
-        with ThreadPoolExecutor(min(self.pace.threads, 2)) as pool:
-            plan, start = pool.submit(better), pool.submit(tighter)
-        return plan.result(), start.result()
+        relaxation = search.relax(goal, duals, _FITTING_ROUNDS, first_step=WARM_STEP)
+        # At a price on cost, a descent gains far more than it later can under a budget.
+        gap = _FITTING_GAP * search.strategy.target_gap / max(self.settings.effort, 1)
+        enough = relaxation.bound - gap * abs(incumbent.value)
+        work = 2 * descent_work(search, self.settings.effort)
+        return search.improve(incumbent, goal, relaxation, work, enough), relaxation.demand_dual
 
     def _polished(
         self, goal: Goal, seeds: list[Incumbent], start: Floats | None, *, exact: bool
