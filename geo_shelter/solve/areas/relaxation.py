@@ -12,8 +12,12 @@ from geo_shelter.solve.model import build_model
 from geo_shelter.solve.params import DEFAULT_PARAMS
 from geo_shelter.solve.problem import Problem
 
-# Cost is priced so that the sites which seem worth opening add no more than this share to it.
+# Cost is priced by what the most promising sites add, when they raise it by this share.
 _EXTRA_COST = 0.02
+# Sites that a good plan left shut are worth less than it would pay, so their gain is marked up.
+_MARK_UP = 1.5
+# As a share of the range of values.
+_GUESSED_DUAL = 0.05
 
 
 class SplitOptimum(NamedTuple):
@@ -22,6 +26,7 @@ class SplitOptimum(NamedTuple):
     start: Ints
     dual: Floats
     gain: Floats
+    value: float
 
 
 def split_optimum(choices: Choices, places: Ints, is_open: Flags) -> SplitOptimum:
@@ -41,8 +46,7 @@ def split_optimum(choices: Choices, places: Ints, is_open: Flags) -> SplitOptimu
     carried = (is_open[site] * (1.0 + real)) + 2 * totals(live[used], people, len(site))
     # Where the places run out, the duals only say so, and are no guide to prices.
     dual = allocation.capacity_duals * is_open
-    short = dual > model.big_m / 2
-    dual[short] = np.minimum(dual[short] - dual[short].min(initial=np.inf), span) + span / 2
+    dual[dual > model.big_m / 2] = _GUESSED_DUAL * span
 
     net = np.where(is_open[site], value - dual[site], -np.inf)
     better = value - np.maximum.reduceat(net, choices.row[:-1])[node]
@@ -54,7 +58,7 @@ def split_optimum(choices: Choices, places: Ints, is_open: Flags) -> SplitOptimu
     refused = offers[taken < weight[offers]]
     np.maximum.at(dual, site[refused], better[refused])
     gain = totals(site[offers], taken * better[offers], sites)
-    return SplitOptimum(best_options(choices, carried), dual, gain)
+    return SplitOptimum(best_options(choices, carried), dual, gain, allocation.value)
 
 
 def marginal_price(task: Task, is_open: Flags) -> float:
@@ -70,8 +74,15 @@ def marginal_price(task: Task, is_open: Flags) -> float:
         task.values[pair] * people[node],
     )
     choices, cost = Choices(people, *options, none, none), problem.cost
-    gain = split_optimum(choices, np.append(task.usable, 0), np.append(is_open, True)).gain[:-1]
-    offers = np.flatnonzero((gain > 0) & (cost > 0))
-    offers = offers[np.argsort(-gain[offers] / cost[offers], kind="stable")]
-    beyond = offers[np.cumsum(cost[offers]) > _EXTRA_COST * cost[is_open].sum()]
-    return float(gain[beyond[0]] / cost[beyond[0]]) if len(beyond) else 0.0
+    places, sites = np.append(task.usable, 0), np.append(is_open, True)
+    before = split_optimum(choices, places, sites)
+    offers = np.flatnonzero((before.gain[:-1] > 0) & (cost > 0))
+    if len(offers) == 0:
+        return 0.0
+    offers = offers[np.argsort(-before.gain[offers] / cost[offers], kind="stable")]
+    offers = offers[
+        : np.searchsorted(np.cumsum(cost[offers]), _EXTRA_COST * cost[is_open].sum()) + 1
+    ]
+    sites[offers] = True
+    gained = split_optimum(choices, places, sites).value - before.value
+    return float(_MARK_UP * max(gained, 0) / cost[offers].sum())

@@ -29,6 +29,9 @@ from geo_shelter.solve.search.site_search import Incumbent, SiteSearch
 _SETS_SCORED, _SWAPS = 500, 4
 # In each heat, how many runs there are, among how many sets, and the moves that each run tries.
 _HEATS = ((14, 14, 7e5), (4, 3, 4e6))
+# The best sets may be too full for whole points. So the first heat takes, for each amount of spare
+# room (in average points for each open site), so many of the best sets that have it.
+_SPARE_ROOM = ((0.0, 2), (0.2, 4), (1.0, 1))
 # A small problem needs no more moves than this for each option.
 _WORK_PER_OPTION = 2e3
 # The first temperature, as a share of what a typical point would lose at its second site.
@@ -87,6 +90,19 @@ def _good_sets(
             if found.setdefault(plan.open.tobytes(), plan) is plan:
                 waiting.append(plan)
     return sorted(found.values(), key=lambda plan: plan.rank(goal), reverse=True)
+
+
+def _roomy_first(problem: Problem, search: SiteSearch, sets: list[Incumbent]) -> list[Incumbent]:
+    chosen: list[Incumbent] = []
+    for spare, count in _SPARE_ROOM:
+        margin = spare * problem.people.mean()
+        chosen += [
+            plan
+            for plan in sets
+            if (problem.capacity[plan.open] - margin).sum() >= search.people - plan.unserved
+            and plan not in chosen
+        ][:count]
+    return chosen + [plan for plan in sets if plan not in chosen]
 
 
 def _regret(choices: Choices, is_open: Flags, dual: Floats) -> float:
@@ -227,6 +243,7 @@ def assign_whole_points(
         return totals(point, problem.pair_site[pairs] + 1, len(problem.people)).astype(np.int64) - 1
     assigner = _Assigner(problem, contiguity, search, goal)
     sets = _good_sets(problem, search, goal, split, effort * _SETS_SCORED)
+    sets = _roomy_first(problem, search, sets)
     entries = [(near, warmth) for near in sets for warmth in _TEMPERATURES]
     results: list[tuple[tuple[int, int, float], Ints, tuple[Incumbent, float]]] = []
     for runs, among, work in _HEATS:

@@ -219,7 +219,7 @@ class AreaSearch:
         work = self.effort * min(_WORK_PER_NODE * len(start), _MOST_WORK)
         rules = self._rules(choices, is_open)
         if first:
-            start, dual, _ = split_optimum(choices, rules.usable, np.append(is_open, True))
+            start, dual = split_optimum(choices, rules.usable, np.append(is_open, True))[:2]
         elif not self.keeping:
             rules = rules._replace(first_price=np.maximum(rules.first_price, [1, 4, np.inf]))
         elif self._overflows(_placed(groups, choices, start, len(is_open))):
