@@ -51,7 +51,13 @@ bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.runs
 	$(BIN)/python -m benchmarks.peers
 	$(BIN)/python -m benchmarks.matrices
+	$(BIN)/python -m benchmarks.kernels
+	$(BIN)/python -m benchmarks.kong
+	$(BIN)/python -m benchmarks.inputs
+	$(BIN)/python -m benchmarks.areas
+	$(BIN)/python -m benchmarks.siting
 	$(BIN)/python -m benchmarks.stress
+	$(BIN)/python -m benchmarks.defaults
 
 # To publish it, give EMAIL, REPOSITORY and TRACKER. AUTHOR and HOMEPAGE are optional.
 plugin: $(VENV)/.run

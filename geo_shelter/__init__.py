@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from geo_shelter.workflows.stages import build_problem
     from geo_shelter.workflows.stress import stress_test
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "AuditError",
     "City",

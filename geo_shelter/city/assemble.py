@@ -63,10 +63,20 @@ class City:
     homes: pd.DataFrame | None = None
 
     def graph(self) -> "nx.MultiGraph[int]":
-        """The walking network, with each link's length, blockage and line, as osmnx lays it out."""
-        graph: nx.MultiGraph[int] = nx.MultiGraph(crs=self.roads.crs)
-        graph.add_nodes_from((n, {"x": x, "y": y}) for n, (x, y) in enumerate(self.node_xy))
-        links = self.roads.assign(length=self.roads["length_m"], link_id=self.roads.index)
+        """The walking network, laid out as osmnx's functions expect.
+
+        Returns
+        -------
+        networkx.MultiGraph
+            An edge for each row of `roads`, with its columns, `length` and `link_id`. The nodes
+            are those of the column `node` in `demand` and `sites`. It ignores slopes and closures.
+        """
+        graph: nx.MultiGraph[int] = nx.MultiGraph(crs=self.roads.crs, simplified=True)
+        streets = np.bincount(self.roads[["u", "v"]].to_numpy().ravel()).tolist()
+        for node, (x, y) in enumerate(self.node_xy.tolist()):
+            graph.add_node(node, x=x, y=y, street_count=streets[node])
+        rows = self.roads.index
+        links = self.roads.assign(length=self.roads["length_m"], link_id=rows, osmid=rows)
         graph.add_edges_from((row.pop("u"), row.pop("v"), row) for row in links.to_dict("records"))
         return graph
 

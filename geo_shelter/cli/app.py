@@ -7,8 +7,7 @@ from typing import Annotated
 import typer
 
 from geo_shelter import __version__
-from geo_shelter.cli import data, plans, robustness, terminal
-from geo_shelter.cli import export as handouts
+from geo_shelter.cli import data, plans, plugin, robustness, sheets, terminal
 from geo_shelter.errors import GeoShelterError, InputError
 
 app = typer.Typer(
@@ -26,8 +25,8 @@ app.command()(plans.compare)
 app.command()(data.init)
 app.command()(data.fetch)
 app.command()(data.inspect)
-app.command()(handouts.sheets)
-app.command()(handouts.qgis_plugin)
+app.command()(sheets.sheets)
+app.command()(plugin.qgis_plugin)
 
 
 def _show_version(asked: bool) -> None:

@@ -10,14 +10,14 @@ from geo_shelter._utils.encoding import decode
 from geo_shelter._utils.limits import MAX_FILE_BYTES
 from geo_shelter.config.reading import Reading
 from geo_shelter.errors import InputError
-from geo_shelter.readers import archives
 from geo_shelter.readers.choice import Request
-from geo_shelter.readers.delimited import read_bulk, read_delimited
-from geo_shelter.readers.gdal_layers import read_layer
-from geo_shelter.readers.geojson_kml import read_json, read_kml
+from geo_shelter.readers.formats import archives
+from geo_shelter.readers.formats.delimited import read_bulk, read_delimited
+from geo_shelter.readers.formats.gdal_layers import read_layer
+from geo_shelter.readers.formats.geojson_kml import read_json, read_kml
+from geo_shelter.readers.formats.workbooks import read_workbook
 from geo_shelter.readers.log import ReadLog
 from geo_shelter.readers.table import Table
-from geo_shelter.readers.workbooks import read_workbook
 
 _LAYERS = {b"SQLite format 3": "GeoPackage", b"\0\0\x27\x0a": "shapefile", b"fgb\x03": "FlatGeobuf"}
 _GRIDS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")

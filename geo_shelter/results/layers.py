@@ -17,7 +17,7 @@ from geo_shelter.config.walking import Walking
 from geo_shelter.results import service_areas
 from geo_shelter.results.arrivals import inside_at_marks, inside_in_time, plans_against_time
 from geo_shelter.results.moves import moves_layer
-from geo_shelter.results.planning import Planning, site_loads
+from geo_shelter.results.planning import Planning, site_ids, site_loads
 from geo_shelter.results.routes import advice_routes, routes_and_flows
 from geo_shelter.results.shelters import build_order_table, shelters_layer
 from geo_shelter.solve.genetic.evolution import fitness
@@ -75,7 +75,7 @@ def _demand(planning: Planning, advice: Advice) -> gpd.GeoDataFrame:
     study, city, problem, plan = planning.study, planning.city, planning.problem, planning.plan
     count, point = len(city.demand), problem.pair_demand[plan.pairs]
     unserved = problem.people - _counts(point, plan.people, count)
-    ids = np.append(city.sites["site_id"].to_numpy(object), None)
+    ids = site_ids(city)
     in_time = inside_in_time(study, problem, plan) if plans_against_time(study) else plan.people
     demand = city.demand.assign(
         demand_id=np.arange(count),

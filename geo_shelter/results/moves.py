@@ -6,7 +6,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geo_shelter.results.planning import EarlierPlan, Planning
+from geo_shelter.results.planning import EarlierPlan, Planning, site_ids
 
 # A walk that changes by less than this is neither a gain nor a loss.
 NOTICEABLE_MINUTES = 0.25
@@ -66,7 +66,10 @@ def moves_layer(
     planning: Planning, earlier: EarlierPlan, demand: gpd.GeoDataFrame
 ) -> gpd.GeoDataFrame:
     problem, plan = planning.problem, planning.plan
-    placed = {"point": problem.pair_demand[plan.pairs], "site": problem.pair_site[plan.pairs]}
+    placed: dict[str, Any] = {
+        "point": problem.pair_demand[plan.pairs],
+        "site": problem.pair_site[plan.pairs],
+    }
     placed |= {"people": plan.people, "minutes": problem.minutes[plan.pairs]}
     left_out = {"point": demand["demand_id"], "site": -1, "people": demand["unserved"]}
     after = pd.concat([pd.DataFrame(placed), pd.DataFrame(left_out)]).assign(lost="")
@@ -74,7 +77,7 @@ def moves_layer(
     gone = earlier.routes["site_id"].where(earlier.routes["site"] < 0).fillna("")
     after = after[after["point"].isin(earlier.routes["point"])]
     moves = _matched(earlier.routes.assign(lost=gone), after)
-    ids, homes = np.append(planning.city.sites["site_id"], None), demand.iloc[moves["demand_id"]]
+    ids, homes = site_ids(planning.city), demand.iloc[moves["demand_id"]]
     moves = moves.assign(
         zone_id=homes["zone_id"].to_numpy(),
         to_site_id=ids[moves["to_site"]],

@@ -59,3 +59,8 @@ class Planning:
 
 def site_loads(problem: Problem, plan: Plan) -> Ints:
     return totals(problem.pair_site[plan.pairs], plan.people, len(plan.open)).astype(np.int64)
+
+
+def site_ids(city: City) -> np.ndarray:
+    """By row, with None last, so that the row -1 stands for no site."""
+    return np.array([*city.sites["site_id"], None], object)

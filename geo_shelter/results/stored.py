@@ -82,7 +82,7 @@ def _packed(value: object) -> np.ndarray:
 
 def _ground_arrays(city: City) -> dict[str, np.ndarray]:
     """The homes, and the units undivided."""
-    arrays = {}
+    arrays: dict[str, np.ndarray] = {}
     if city.homes is not None:
         arrays |= {f"homes.{key}": city.homes[key].to_numpy() for key in _HOME_NUMBERS}
         arrays["homes.label"] = _packed(city.homes["label"].tolist())

@@ -6,14 +6,7 @@ import numpy as np
 
 from geo_shelter._utils.arrays import Flags, Floats, Ints
 from geo_shelter._utils.jit import compiled, kernel
-from geo_shelter.city.network.dijkstra import (
-    Labels,
-    Network,
-    add_source,
-    new_labels,
-    reset,
-    settle,
-)
+from geo_shelter.city.network.dijkstra import Labels, Network, add_source, new_labels, reset, settle
 from geo_shelter.stress.nearest import Shelters
 
 

@@ -9,9 +9,7 @@ from geo_shelter._utils.progress import Progress
 from geo_shelter.city.assemble import City
 from geo_shelter.config.study import Study
 from geo_shelter.errors import InputError
-from geo_shelter.results.arrivals import (
-    siren_of,
-)
+from geo_shelter.results.arrivals import siren_of
 from geo_shelter.results.planning import EarlierPlan, Planning
 from geo_shelter.solve import Problem, Solution
 from geo_shelter.solve.warning import plan_for_warning

@@ -12,7 +12,7 @@ from geo_shelter._utils.arrays import Ints
 from geo_shelter.city.assemble import City
 from geo_shelter.config.study import Study
 from geo_shelter.errors import InputError
-from geo_shelter.results.planning import EarlierPlan, Planning
+from geo_shelter.results.planning import EarlierPlan, Planning, site_ids
 from geo_shelter.solve import Problem
 from geo_shelter.solve.solver import limits_of
 
@@ -106,7 +106,7 @@ def carried_over(before: Planning, city: City, kind: Literal["keep", "adjust"]) 
     old_site, was_open = routes["old_site"].to_numpy(), np.zeros(len(city.sites), bool)
     routes = routes.assign(
         site=np.append(row, -1)[old_site],
-        site_id=np.append(old.sites["site_id"].to_numpy(object), None)[old_site],
+        site_id=site_ids(old)[old_site],
         people=_whole_people(routes, city.demand["people"].to_numpy()),
         minutes=(routes["minutes"] / routes["share"]).where(old_site >= 0),
     )

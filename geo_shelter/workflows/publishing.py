@@ -48,7 +48,8 @@ def _mean_minutes(problem: Problem, plan: Plan) -> float:
 
 def _costs(planning: Planning, split: Plan, plan: Plan) -> dict[str, Any]:
     """What whole areas and the reserve add to the mean walk, and to the bill."""
-    study, problem, costs = planning.study, planning.problem, {}
+    study, problem = planning.study, planning.problem
+    costs: dict[str, Any] = {}
     if planning.earlier:
         return costs
     if planning.city.units is not None:
@@ -77,8 +78,10 @@ def finished_plan(planning: Planning, *, may_open: bool = True) -> Plan:
     study, problem, earlier = planning.study, planning.problem, None
     if planning.earlier:
         placed = planning.earlier.routes.query("site >= 0")
-        columns = (placed[key].to_numpy(np.int64) for key in ("point", "site", "people"))
-        earlier = Earlier(*columns, planning.earlier.was_open)
+        point, site, people = (
+            placed[key].to_numpy(np.int64) for key in ("point", "site", "people")
+        )
+        earlier = Earlier(point, site, people, planning.earlier.was_open)
     adjusted, against_time = "adjusted" in planning.figures, plans_against_time(study)
     deadline = siren_of(study, problem).warning_minutes - study.walking.start_minutes
     return finish_plan(

@@ -107,7 +107,7 @@ def run(
         check_fonts(study.language, {str(name) for table in tables for name in table["name"]})
     with announcing(progress.say):
         problem = stages.problem(city)
-        earlier = before and carried_over(before, city, "keep")
+        earlier = carried_over(before, city, "keep") if before else None
         planning = plan_study(study, city, problem, earlier, progress)
     record = provenance.provenance(stages.folder, stages.checksums) | catalogue
     record |= {} if keep is None else {"kept": str(Path(keep).resolve())}

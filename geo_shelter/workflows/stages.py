@@ -127,6 +127,8 @@ def build_problem(city: City, study: Study) -> Problem:
         The solver's input. Its points and sites are the rows of `city.demand` and `city.sites`.
     """
     must_open = city.sites["must_open"].to_numpy(bool)
-    scored = must_open if study.solver.score_only and must_open.any() else None
+    # Pruning must not let other candidates crowd out the shelters that exist.
+    existing = study.solver.score_only or study.sites.new
+    scored = must_open if existing and must_open.any() else None
     target = walking_deadline(study)
     return problem_from_city(city.roads, city.demand, city.sites, study.walking, scored, target)

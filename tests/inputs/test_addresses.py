@@ -12,7 +12,7 @@ from geo_shelter.config.population import Addresses, Facilities
 from geo_shelter.errors import InputError
 from geo_shelter.inputs.population.addresses import read_addresses
 from geo_shelter.inputs.population.facilities import read_facilities
-from geo_shelter.readers import delimited
+from geo_shelter.readers.formats import delimited
 from geo_shelter.readers.log import ReadLog
 from tests.inputs.cases import CASES, case_inputs
 from tests.readers.samples import METRIC_ZONES, as_text, save_table, zones_in

@@ -11,7 +11,8 @@ import shapely
 from geo_shelter._utils import limits
 from geo_shelter.errors import InputError
 from geo_shelter.inputs.area import zones_from_polygon
-from geo_shelter.readers import archives, table
+from geo_shelter.readers import table
+from geo_shelter.readers.formats import archives
 from tests.readers.samples import (
     POPULATION,
     SITE_VALUES,

@@ -10,7 +10,7 @@ import shapely
 
 from geo_shelter.config.reading import Reading
 from geo_shelter.errors import InputError
-from geo_shelter.readers import surfaces
+from geo_shelter.readers.formats import surfaces
 from geo_shelter.readers.log import ReadLog
 from geo_shelter.readers.positions import require_positions
 from geo_shelter.readers.reader import read_table

@@ -8,12 +8,7 @@ import shapely
 
 from geo_shelter.export.cartography import destinations, positions, shapes, shelter_numbers
 from geo_shelter.export.web.table import Column, Kind
-from geo_shelter.export.wording import (
-    Words,
-    names,
-    texts,
-    zone_names,
-)
+from geo_shelter.export.wording import Words, names, texts, zone_names
 from geo_shelter.results.result import Result
 
 NEAR_M = 300

@@ -9,9 +9,7 @@ from geo_shelter.export.cartography import shelter_numbers
 from geo_shelter.export.minute_marks import headline_mark, mark_minutes, stress_marks
 from geo_shelter.export.web.columns import ColumnMaker
 from geo_shelter.export.web.table import Column, ReportTable
-from geo_shelter.export.wording import (
-    texts,
-)
+from geo_shelter.export.wording import texts
 
 _SOURCES = (
     *("people_addresses", "people_points", "people_buildings", "people_imputed"),

@@ -3,20 +3,13 @@
 import math
 import re
 
-from geo_shelter.inputs.osm.osm_tags import (
-    PIERS,
-    Tags,
-    is_set,
-    is_underground,
-    matches,
-    metres,
-)
+from geo_shelter.inputs.osm.osm_tags import PIERS, Tags, is_set, is_underground, matches, metres
 
 _WALKABLE = {
     *("trunk", "trunk_link", "primary", "primary_link", "secondary", "secondary_link"),
     *("tertiary", "tertiary_link", "residential", "unclassified", "living_street", "service"),
     *("road", "pedestrian", "footway", "path", "steps", "cycleway", "bridleway", "track"),
-    *("corridor", "elevator"),
+    *("corridor", "elevator", "alley"),
 }
 _ALLOWED = ("yes", "designated", "permissive")
 _FORBIDDEN = ("no", "private")

@@ -26,7 +26,7 @@ from geo_shelter.readers.address_check import stated_places
 from geo_shelter.readers.cells import fold, listing
 from geo_shelter.readers.choice import Request
 from geo_shelter.readers.filters import matches, selected, values_hint
-from geo_shelter.readers.gdal_layers import table_from_frame
+from geo_shelter.readers.formats.gdal_layers import table_from_frame
 from geo_shelter.readers.log import ReadLog, Rejection
 from geo_shelter.readers.positions import require_positions
 from geo_shelter.readers.reader import read_table

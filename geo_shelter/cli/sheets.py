@@ -1,4 +1,4 @@
-"""The commands that make things to hand on."""
+"""The command that draws the printable sheets."""
 
 from pathlib import Path
 from typing import Annotated
@@ -21,13 +21,3 @@ def sheets(
 
     terminal.say(f"Drawing the sheets in {folder / 'sheets'}", 0)
     terminal.finish(replace_sheets(folder, language, catalogue))
-
-
-def qgis_plugin(
-    out: Annotated[Path, Option(help="The zip to write.")] = Path("geo_shelter_qgis.zip"),
-) -> None:
-    """Build the QGIS plugin as a zip."""
-    from geo_shelter.export.qgis.plugin_zip import build_plugin
-
-    build_plugin(out)
-    terminal.say(f"Wrote {out}. In QGIS: Plugins > Manage and Install Plugins > Install from ZIP.")

@@ -7,7 +7,7 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
 from geo_shelter.errors import InputError
 from geo_shelter.readers.choice import Request, choose_layer
-from geo_shelter.readers.sheet_layout import Grid, has_known_headings, table_from_grid
+from geo_shelter.readers.formats.sheet_layout import Grid, has_known_headings, table_from_grid
 from geo_shelter.readers.table import Table
 
 

@@ -27,7 +27,7 @@ from geo_shelter.errors import InputError
 from geo_shelter.readers import headings
 from geo_shelter.readers.cells import fold
 from geo_shelter.readers.choice import Request, choose_layer
-from geo_shelter.readers.sheet_layout import total_rows
+from geo_shelter.readers.formats.sheet_layout import total_rows
 from geo_shelter.readers.table import Table, check_row_count, frame_of
 
 Record = dict[str, Any]

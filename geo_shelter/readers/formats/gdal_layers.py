@@ -13,10 +13,10 @@ from pyogrio.errors import DataLayerError, DataSourceError, GeometryError
 
 from geo_shelter._utils.encoding import Encoding, codec_name, detect_encoding
 from geo_shelter.errors import InputError
-from geo_shelter.readers import surfaces
-from geo_shelter.readers.archives import SHAPEFILE_PARTS
 from geo_shelter.readers.choice import Request, choose_layer
-from geo_shelter.readers.sheet_layout import total_rows
+from geo_shelter.readers.formats import surfaces
+from geo_shelter.readers.formats.archives import SHAPEFILE_PARTS
+from geo_shelter.readers.formats.sheet_layout import total_rows
 from geo_shelter.readers.table import Table, check_row_count, frame_of
 
 _BYTES = "ISO-8859-1"  # maps each byte to one character, so that the text can be decoded later

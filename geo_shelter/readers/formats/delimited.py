@@ -14,9 +14,9 @@ import pyarrow.csv
 
 from geo_shelter.errors import InputError
 from geo_shelter.readers.choice import Request
+from geo_shelter.readers.formats.sheet_layout import Grid, table_from_grid
 from geo_shelter.readers.headings import is_heading
 from geo_shelter.readers.log import ReadLog
-from geo_shelter.readers.sheet_layout import Grid, table_from_grid
 from geo_shelter.readers.table import Table, check_row_count
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", "，": "commas"}
