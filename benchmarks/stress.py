@@ -9,10 +9,8 @@ import tempfile
 import time
 from pathlib import Path
 
-import numpy as np
-
 from benchmarks.common import data_folder, print_table
-from benchmarks.rivals import Rival, rival_plans
+from benchmarks.rivals import Rival, lead, rival_plans
 from geo_shelter.config.time_marks import STRESS_MINUTES
 from geo_shelter.results.planning import Planning
 from geo_shelter.stress.evacuation import evacuation_from_plan
@@ -65,9 +63,7 @@ def compare(planning: Planning, rivals: dict[str, Rival], samples: int, clusteri
         route_open = tally.fates[:, FATES.index("route_open")].mean() / people
         rows.append([NAMES[name], *shares, f"{route_open:.1%}"])
     for name in list(rivals)[1:]:
-        points = 100 * (inside["recommended"] - inside[name]) / people
-        errors = 1.96 * points.std(axis=0) / np.sqrt(max(samples - 1, 1))
-        leads = [f"{m:+.2f} ± {e:.2f}" for m, e in zip(points.mean(axis=0), errors, strict=True)]
+        leads = lead(inside["recommended"], inside[name], people)
         rows.append([f"Recommended less {name}, points (95%)", *leads, ""])
     print(f"\nShare inside with clustering {clustering:g}: mean (worst 5% of samples)")
     print_table(["Plan", *(f"{t} min" for t in STRESS_MINUTES), "Planned route open"], rows)

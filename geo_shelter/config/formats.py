@@ -12,6 +12,8 @@ CHANGED_DEFAULTS: dict[int, dict[str, dict[str, Any]]] = {
     2: {
         "areas": {"unit": "block"},
         "sites": {"fill": 0.9},
+        "walking": {"risk_minutes": 1, "sensitivity": 3},
+        "solver": {"weight": 0.25},
         "stress": {"informed": False, "shelter_hit": 0.02, "crowding": True},
     },
 }

@@ -10,6 +10,7 @@ import pytest
 import geo_shelter
 from benchmarks.rivals import rival_plans
 from geo_shelter import InputError, cli, read_result, stress_test
+from geo_shelter.cli.robustness import stress
 from geo_shelter.config.loading import load_study
 from geo_shelter.config.study import Study
 from geo_shelter.workflows.run import reopen
@@ -115,6 +116,16 @@ def test_each_format_has_its_walkers_and_says_so(folder, version, stated, unstat
     assert found["time_bands"] == ["5", "10", "15", "30"]
 
 
+def test_a_warning_time_is_shown_in_seconds(small_study, small_result, tmp_path, capsys):
+    siren = {"walking.warning_minutes": 1.5, "walking.start_minutes": 0.25}
+    geo_shelter.run(small_study, data=small_result.parent / "data", out=tmp_path, overrides=siren)
+    stress(tmp_path, samples=3, settings=["stress.informed=false"])
+    result, printed = read_result(tmp_path), capsys.readouterr().out
+    assert result.summary["stress"]["time_bands"] == ["1", "90s", "3", "6"]
+    assert {"mean_90s", "worst_6", "mean_5", "sd_30"} <= set(result.layers["stress_zones"])
+    assert "Fewest inside by 90 s" in printed
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -183,7 +194,7 @@ def test_a_case_is_the_run_that_its_settings_give(swept, small_result):
     changes = {
         "damage.collapse_probability": 0.2,
         "population.share": 1.2,
-        "walking.sensitivity": 0.5,
+        "walking.sensitivity": 1.5,
         "solver.effort": 0.05 * EFFORT,
     }
     alone, case = (
@@ -200,7 +211,7 @@ def test_a_case_is_the_run_that_its_settings_give(swept, small_result):
 )
 def test_the_cases_hold_every_pair_of_values(own, values):
     cases = sweep_cases(load_study("sample", {"damage.collapse_probability": own}))
-    assert cases[0] == (own, 1, 1)
+    assert cases[0] == (own, 1, 3)
     assert {case.collapse_probability for case in cases} == values
     for a, b in combinations(range(3), 2):
         assert len({(case[a], case[b]) for case in cases}) == 9
