@@ -123,7 +123,7 @@ def people() -> None:
     )
     rows = [
         [
-            name + " (fitted)" * (name in FITTED),
+            name + " (fitted)" * (name.endswith(FITTED)),
             *(f"{share:.1%}" for share in (*row, *listed.loc[name])),
         ]
         for name, row in alone.iterrows()

@@ -12,7 +12,7 @@ Share = Annotated[float, Field(ge=0, le=1)]
 Count = Annotated[int, Field(ge=1)]
 
 
-class SettingError(InputError, ValidationError):  # type: ignore[misc]
+class SettingError(InputError, ValidationError):
     """A bad setting given in Python. It is pydantic's error too, for code that catches that."""
 
     def __str__(self) -> str:

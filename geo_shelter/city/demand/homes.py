@@ -16,7 +16,9 @@ from geo_shelter.inputs.osm.osm_tags import STOREY_M
 
 FLAT_M2 = 70
 # The footprint behind each metre of unmapped frontage, and behind an address with no footprint.
-HOME_DEPTH_M, ADDRESS_FOOTPRINT_M2 = 12, 120
+HOME_DEPTH_M, ADDRESS_FOOTPRINT_M2 = 7.5, 120
+# Homes rise faster than the chance of an unmapped building. Fitted in the same six districts.
+_HOMES_EXPONENT = 0.6
 # Of a building whose use is not mapped, only this much footprint is taken for homes.
 LARGEST_HOME_M2 = 1500
 COMMERCIAL_SHARE = 0.3
@@ -131,7 +133,9 @@ def homes_from_map(
         _homes(
             xy, alone["zone"].to_numpy(), floor * ground.home_share(xy), "addresses", label=labels
         ),
-        _along_streets(risk, risk.gaps.chance * HOME_DEPTH_M * storeys, ground, zones),
+        _along_streets(
+            risk, risk.gaps.chance**_HOMES_EXPONENT * HOME_DEPTH_M * storeys, ground, zones
+        ),
     ]
     return pd.concat(parts, ignore_index=True)
 

@@ -18,6 +18,8 @@ from geo_shelter.readers.log import ReadLog
 
 # A zone's few addresses are strays if each would hold this many times the usual people.
 _STRAY_CROWDING = 10
+# The edge of a quay or a car park is no place for a home either.
+_EDGE_M = 5
 
 
 def _barely_listed(listed: pd.DataFrame, people: Ints | None) -> Ints:
@@ -43,7 +45,9 @@ def find_homes(
     """The homes, and the people of each zone."""
     zones, residents, register = inputs.zones, inputs.residents, inputs.addresses
     use = osm.land_use
-    no_homes = pd.concat([osm.land.geometry, use.geometry[use["kind"] == "no_homes"]])
+    no_homes = pd.concat(
+        [osm.land.geometry, use.geometry[use["kind"] == "no_homes"].buffer(_EDGE_M, 1)]
+    )
     ground = Ground(no_homes, use.geometry[use["kind"] == "commercial"])
     height = typical_height(buildings, study.damage)
     mapped = addresses if register is None else addresses[:0]
