@@ -3,7 +3,8 @@
 import tempfile
 
 import geo_shelter
-from geo_shelter.solve import Solver, solve, warm_up
+from geo_shelter.solve import Solver, solve
+from geo_shelter.workflows.warm_up import start_compiling
 from tests.solve.cases import town
 
 
@@ -19,7 +20,9 @@ def compile_routing():
 
 
 if __name__ == "__main__":
-    with warm_up.start() as warming:
+    with start_compiling(areas=True) as warming:
         compile_routing()
         warming.wait()
-    compile_solver()
+    with start_compiling(areas=False) as warming:
+        compile_solver()
+        warming.wait()

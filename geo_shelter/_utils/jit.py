@@ -17,7 +17,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def _widened(kind: Any) -> Any:
-    if isinstance(kind, types.Integer) and kind.signed:
+    if getattr(kind, "signed", False) and isinstance(kind, types.Integer):
         return types.int64
     return types.boolean if isinstance(kind, types.Boolean) else kind
 
@@ -26,7 +26,8 @@ def _compile(function: Function, *, cache: bool = False, **options: Any) -> Func
     # numba's cache watches a function's own file, but not those whose functions and constants it
     # builds in. Hashing only what is imported spares a recompilation after unrelated edits.
     function.__qualname__ += f"_{import_closure_hash(Path(function.__code__.co_filename))[:8]}"
-    dispatcher = njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    dispatcher: Any = njit(**options)(function)
     if cache:
         # With no folder to write in, each run compiles for itself.
         with suppress(RuntimeError, AttributeError):

@@ -105,8 +105,8 @@ def relax(
             # A screen can only mislead the steps: every bound that is kept is taken on all arcs.
             radius = _STEPS_OF_RADIUS * state[STEP]
             columns = working.column, working.column_point, working.column_value
-            slack = _ARC_SLACK * state[STEP], _SITE_SLACK * state[STEP]
-            screen_arcs(model, status, sub, *slack, *columns)
+            arc_slack, site_slack = _ARC_SLACK * state[STEP], _SITE_SLACK * state[STEP]
+            screen_arcs(model, status, sub, arc_slack, site_slack, *columns)
         batch = min(strategy.rounds_per_check, rounds - done)
         volume_steps(working, goal, status, unserved_penalty, sub, volume, target, batch, radius)
         demand_dual[:] = volume.centre[:] = volume.demand_dual

@@ -46,8 +46,8 @@ def _leaders(model: Model, groups: float) -> Indices:
 
 
 def _merged(problem: Problem, model: Model, leader: Indices, whole: Flags, rivals: int) -> Coarse:
-    leaders, group = np.unique(leader, return_inverse=True)
-    group = group.astype(np.int32)
+    leaders, inverse = np.unique(leader, return_inverse=True)
+    group = inverse.astype(np.int32)
     merged, by_site = np.full(len(model.site), -1, np.int32), np.zeros(len(model.cost), np.int64)
     heap = np.zeros(rivals), np.zeros(rivals, np.int64)
     pairs = share_pairs(model, *grouped(group, len(leaders)), whole, by_site, *heap, merged)

@@ -103,9 +103,9 @@ class FrontSearch:
             return []
 
         others = [weight for weight in self.real.strategy.side_weights if weight != self.weight]
-        sides = self.pace.run(
-            [own, *(partial(self._at_side_weight, w, seeds) for w in others)], 0.2
-        )
+        weights: list[Callable[[], list[Plan]]] = [own]
+        weights += [partial(self._at_side_weight, weight, seeds) for weight in others]
+        sides = self.pace.run(weights, 0.2)
         tasks = [partial(self._allocated, self.real, one, self.weight) for one in front]
         return [*self.pace.run(tasks, 0.1), *chain.from_iterable(sides)]
 
@@ -117,7 +117,7 @@ class FrontSearch:
         goal = self.limits._replace(cost_weight=guide.cost_weight)
         search.resume(incumbent)
         pattern = search.allocation.flow.demand_dual.clip(-search.model.value_range)
-        duals = self.coarse.spread(guide.demand_dual, search.model.people * 1.0, pattern)
+        duals = self.coarse.spread(guide.demand_dual, search.model.people.astype(float), pattern)
         relaxation = search.relax(goal, duals, _FITTING_ROUNDS, first_step=WARM_STEP)
         # At a price on cost, a descent gains far more than it later can under a budget.
         gap = _FITTING_GAP * search.strategy.target_gap / max(self.settings.effort, 1)

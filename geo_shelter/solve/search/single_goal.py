@@ -146,7 +146,8 @@ def meet_goal(
 
     first: list[Callable[[], Incumbent]]
     first = [from_seed, partial(from_root, 0)] if plans else [partial(from_root, 0)]
-    for attempts in (first, [partial(from_root, 5)]):
+    second: list[Callable[[], Incumbent]] = [partial(from_root, 5)]
+    for attempts in (first, second):
         if plans and (search.stop or _is_close(goal, _best(goal, plans), root.bound, gap)):
             break
         plans += in_threads(lambda attempt: attempt(), attempts, threads)
