@@ -31,6 +31,7 @@ def figures(result: Result) -> list[str]:
         f"{(routes['demand_id'].value_counts() > 1).sum()}",
         f"{routes.groupby('zone_id')['site_id'].nunique().mean():.1f}",
         f"{summary['gap']:.2%}",
+        f"{summary['areas']['whole_areas_cost']['value']:+.1%}" if summary["areas"] else "",
         f"{overflow(result):.1%}",
     ]
 
@@ -48,7 +49,10 @@ if __name__ == "__main__":
             for name, changes in cases.items()
         ]
         header = ["Shelters", "NT$ million", "Mean minutes", "Pieces a shelter", "Points split"]
-        print_table(["Zhongzheng", *header, "Shelters a village", "Gap", "Overflow"], rows)
+        print_table(
+            ["Zhongzheng", *header, "Shelters a village", "Gap", "Value against split", "Overflow"],
+            rows,
+        )
         grown = {"solver.seed": 7, "population.share": 1.01}
         kept = geo_shelter.run("zhongzheng", data=TAIPEI, keep=out, overrides=grown)
         moved = kept.summary["changes"]["moved_share"]

@@ -7,6 +7,7 @@ To change it, read `model` first: it states the programme and defines the names.
 - `search` chooses the sites (local search, branch and bound, the Pareto front).
 - `coarse` makes a smaller problem of a large one, for that search to run on.
 - `genetic` is the paper's algorithm, which gives the search some of its first plans.
+- `areas` keeps units whole, and `warning` plans against a siren.
 - `solver` runs these in order, `params` adapts them to the size, and `audit` checks the result.
 """
 

@@ -19,7 +19,7 @@ from geo_shelter.results.arrivals import (
 )
 from geo_shelter.results.planning import Planning, site_loads
 from geo_shelter.solve import Plan, Problem, allocate, certify
-from geo_shelter.solve.areas import Earlier, Units, finish_plan, usable_capacity
+from geo_shelter.solve.areas import Earlier, Units, finish_plan, merge_whole_units, usable_capacity
 from geo_shelter.solve.audit import checked_bound
 from geo_shelter.solve.goal import Goal
 from geo_shelter.solve.solver import limits_of
@@ -54,7 +54,11 @@ def _costs(planning: Planning, split: Plan, plan: Plan) -> dict[str, Any]:
         return costs
     if planning.city.units is not None:
         minutes = _mean_minutes(problem, plan) - _mean_minutes(problem, split)
-        costs["whole_areas_cost"] = {"minutes": minutes, "money": plan.z3 - split.z3}
+        costs["whole_areas_cost"] = {
+            "minutes": minutes,
+            "money": plan.z3 - split.z3,
+            "value": plan.value / split.value - 1 if split.value else 0.0,
+        }
     if study.sites.fill < 1 and not plans_against_time(study):
         filled = allocate(problem, split.open, split.weight)
         held = problem.capacity - np.maximum(
@@ -98,14 +102,18 @@ def finished_plan(planning: Planning, *, may_open: bool = True) -> Plan:
 
 
 def certified(planning: Planning, plan: Plan, searched: Ints, effort: float) -> Plan:
-    """With a bound for split demand at the `searched` capacities, or at more where it uses more."""
-    problem, split = planning.problem, planning.plan
-    capacity = np.maximum(searched, site_loads(problem, plan))
-    same_terms = plan.z3 == split.z3 and plan.sheltered == split.sheltered
-    if split.bound is not None and same_terms and (capacity == searched).all():
-        return replace(plan, bound=checked_bound(split.bound, plan.value, 1e-9 * abs(plan.value)))
-    must_open = problem.must_open & (not planning.study.solver.score_only)
-    return certify(replace(problem, capacity=capacity, must_open=must_open), plan, effort)
+    """With a bound on the plans that keep the same units whole.
+
+    It holds at the `searched` capacities, or at this plan's loads where those are higher.
+    """
+    must_open = planning.problem.must_open & (not planning.study.solver.score_only)
+    capacity = np.maximum(searched, site_loads(planning.problem, plan))
+    problem, proven = replace(planning.problem, capacity=capacity, must_open=must_open), plan
+    if units := _units(planning.city):
+        problem, proven = merge_whole_units(problem, plan, units)
+    bound = certify(problem, proven, effort).bound
+    assert bound is not None
+    return replace(plan, bound=checked_bound(bound, plan.value, 1e-9 * abs(plan.value)))
 
 
 def with_plan(planning: Planning, plan: Plan) -> Planning:

@@ -36,6 +36,7 @@ def test_a_download_holds_all_that_a_run_reads_in_a_raw_extract(servers, tmp_pat
         vars(read_osm(path, zones.union_all(), zones.crs))
         for path in (source, folder.find("a.osm.pbf", ""))
     )
+    assert whole.pop("notes") == fetched["notes"]
     for name, table in whole.items():
         assert len(table) > 3
         assert_geodataframe_equal(fetched[name], table)
