@@ -14,6 +14,7 @@ SMALL = {
     "solver.population": 12,
     "solver.generations": 12,
 }
+SLOW_FIXTURES = {"real_data", "sample_result", "small_result", "chromium", "qgis_process"}
 
 guard.install()
 # Child processes import the guard at start-up.
@@ -37,6 +38,8 @@ def pytest_collection_modifyitems(items):
     for item in items:
         group = "zhongzheng" if "zhongzheng_result" in item.fixturenames else item.path.stem
         item.add_marker(pytest.mark.xdist_group(group))
+        if SLOW_FIXTURES & set(item.fixturenames):
+            item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture(scope="session", autouse=True)

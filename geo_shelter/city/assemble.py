@@ -24,6 +24,7 @@ from geo_shelter.city.demand.sources import find_homes
 from geo_shelter.city.hazard.blockage import assess_risk
 from geo_shelter.city.hazard.buildings import describe_buildings, standing_buildings
 from geo_shelter.city.hazard.map_gaps import FEW_BUILDINGS
+from geo_shelter.city.hazard.own_layers import cut_at_closures
 from geo_shelter.city.network.access import Obstacles
 from geo_shelter.city.network.streets import StreetLayout, links_from_lines, streets_from_links
 from geo_shelter.city.network.terrain import with_paces
@@ -161,7 +162,7 @@ def city_from_inputs(inputs: Inputs, osm: OsmMap, study: Study, elevation: Path 
     uncut, heights = _streets(inputs, osm, study, log), None
     if elevation and study.walking.elevation:
         heights = ground_heights(elevation, study.walking.elevation, uncut.xy, zones.crs, log)
-    uncut = with_paces(uncut, heights)
+    uncut = cut_at_closures(with_paces(uncut, heights), inputs.layers)
     buildings = standing_buildings(osm.buildings, uncut, inputs.layers, log)
     addresses = locate_addresses(inputs.addresses, osm.addresses, buildings, zones)
     buildings = describe_buildings(buildings, addresses, inputs.layers, damage)

@@ -50,3 +50,11 @@ def test_no_route_is_quicker_than_the_straight_line_from_its_home(tmp_path):
     routes = town.run({"population.file": people}).layers["routes"].sort_values("people")
     assert (routes["minutes"] * 60 >= np.hypot(*(homes - 400).T)).all()
     assert routes["minutes"].iloc[0] == pytest.approx((250 + 800) / 60, rel=0.01)
+
+
+def test_a_home_beside_a_road_block_does_not_walk_through_it(tmp_path):
+    town = Town(tmp_path, grid(), [(0, 0, 999)])
+    home = town.write("home", [shapely.Point(130, -5)], population=[10])
+    block = town.write("block", [shapely.LineString([(120, -9), (120, 9)])])
+    routes = town.run({"population.file": home, "damage.closed_roads.file": block}).layers["routes"]
+    assert routes["minutes"].item() * 60 > 70 + 100 + 200 + 100

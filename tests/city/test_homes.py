@@ -69,7 +69,8 @@ def test_complete_map_addresses_leave_the_other_buildings_empty(tmp_path):
     city = town.city()
     in_buildings = city.demand[city.demand["imputed_share"] < 1]
     assert town.xy(in_buildings)[:, 0].max() < 300
-    assert in_buildings["people"].sum() > 990
+    # The rest are estimated to live on the unmapped edge of the town.
+    assert in_buildings["people"].sum() >= 980
 
 
 def test_nobody_lives_in_a_station_on_a_pier_or_along_an_empty_road(tmp_path):

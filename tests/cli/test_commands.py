@@ -32,7 +32,8 @@ def test_the_sample_is_whole_and_marked_fictional(sample_result):
     for page in ("map.html", "report.html"):
         assert "fictional" in (sample_result / page).read_text(encoding="utf-8")
     catchments, zones = (layer(sample_result, name) for name in ("catchments", "zones"))
-    assert catchments.area.sum() == pytest.approx(zones.area.sum(), rel=1e-3)
+    dry = zones.overlay(layer(sample_result, "open_land").query("kind == 'water'"), "difference")
+    assert catchments.area.sum() == pytest.approx(dry.area.sum(), rel=1e-3)
 
 
 def test_the_command_repeats_the_api_and_prints_the_plan(sample_result, data, tmp_path):
@@ -73,8 +74,9 @@ def test_export_writes_and_certifies_another_plan(earlier):
     assert done.returncode == 0, done.stderr
     summary = assert_layers_match_summary(earlier / "plan-1")
     assert (summary["plan_id"], summary["recommended"]) == (1, False)
-    assert summary["z3"] == layer(earlier, "plans")["z3"].min()
-    assert 0 <= summary["gap"] < 0.05
+    assert summary["z3"] < summary_of(earlier)["z3"]
+    assert summary["areas"]["units"] > 100
+    assert summary["gap"] < 0.08
     with pytest.raises(geo_shelter.InputError, match="no plan 9999"):
         geo_shelter.export_plan(earlier, 9999)
 
@@ -116,7 +118,7 @@ def test_a_file_from_another_run_is_refused(data, earlier, tmp_path, name):
 
 def test_each_kind_of_unserved_has_its_reason(data, sample_result, tmp_path):
     demand = layer(sample_result, "demand")
-    demand.nlargest(1, "people").buffer(1).to_file(data / "closed.gpkg")
+    demand.nlargest(1, "people").buffer(150).to_file(data / "closed.gpkg")
     settings = ["damage.closed_roads.file=closed.gpkg", "walking.max_minutes=6", *QUICK]
     settings.append("population.share=2")
     result = geo_shelter.run("sample", data=data, out=tmp_path / "out", overrides=settings)

@@ -172,7 +172,7 @@ def test_a_refresh_says_what_changed_and_keeps_the_old_snapshot(servers, get, sa
 
     new = get(refresh=True)
 
-    assert said[-7:] == [
+    assert [line for line in said if not line.startswith("door_plates")][-7:] == [
         "Area: 0.56 km², no change.",
         "People: 808 -> 815 (most in 甲里 +7).",
         "Sites: 2 -> 3 (1 added, 0 removed, 1 with a new capacity); places: 1,000 -> 1,140.",
@@ -217,7 +217,7 @@ def test_a_refresh_reports_the_sites_that_come_from_the_map(servers, get, said):
     tags = {"amenity": "shelter", "shelter_type": "bomb_shelter", "name": "Cellar"}
     servers.elements.append({"type": "node", "id": 1, "lon": 121.512, "lat": 25.032, "tags": tags})
     get("sites.file=", refresh=True)
-    assert said[-2:] == [
+    assert said[-3:-1] == [
         "Sites: 0 -> 1 (1 added, 0 removed, 0 with a new capacity); places: 0 -> 200.",
         "  added: Cellar",
     ]

@@ -114,8 +114,9 @@ def test_stress_and_sweep_have_their_sections(stressed, show, tmp_path):
         ({"gap": None}, "No bound has been proven"),
         ({"bound_covers": "kept pairs"}, "covers only the pairs"),
         ({"stopped_early": True}, "stopped early"),
+        ({"areas": {"units": 3}}, "whole"),
     ],
 )
 def test_the_certificate_claims_only_what_is_proven(changes, said):
     summary = {"gap": 0.00401, "weight": 0.7, "bound_covers": "all pairs", "stopped_early": False}
-    assert said in " ".join(certificate(summary | changes, Words("en")))
+    assert said in " ".join(certificate(summary | {"areas": None} | changes, Words("en")))

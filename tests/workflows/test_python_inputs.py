@@ -35,7 +35,9 @@ def test_the_citys_graph_works_with_osmnx(blocks):
     graph = city.graph()
     assert ox.basic_stats(graph)["street_length_total"] == pytest.approx(4000, rel=0.01)
     route = ox.shortest_path(graph, *city.sites["node"].iloc[[0, 3]])
-    assert ox.routing.route_to_gdf(graph, route)["length"].sum() == pytest.approx(700, abs=10)
+    assert ox.routing.route_to_gdf(graph.to_directed(), route)["length"].sum() == pytest.approx(
+        700, abs=10
+    )
     assert len(ox.plot_graph(graph, show=False, close=True)[1].collections) == 2
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import shapely
 
-from geo_shelter import load_study
+from geo_shelter import load_study, read_result, run
 from geo_shelter.city.assemble import city_from_inputs, mapped_area
 from geo_shelter.inputs.osm.map_file import read_osm
 from geo_shelter.inputs.study_inputs import read_inputs
@@ -23,11 +23,32 @@ def test_everyone_is_accounted_for_and_the_plan_is_certified(zhongzheng_result):
     assert (summary["sites_total"], summary["capacity_total"]) == (152, 231_415)
     assert len(layer(zhongzheng_result, "zones")) == 31
     assert layer(zhongzheng_result, "demand")["elderly"].sum() == 34_235
-    assert 0 <= summary["gap"] <= 0.01
+    # The bound lets a block spread over several shelters, so whole blocks cannot come close to it.
+    assert summary["gap"] <= 0.05
     doubted = layer(zhongzheng_result, "shelters").query("doubtful")
     assert set(doubted["name"]) == {"水源市場", "國立台灣大學醫學院附設醫院"}
-    assert summary["findings"][0]["en"].startswith(f"{doubted['assigned'].sum():,} people")
+    said = {finding["key"]: finding["en"] for finding in summary["findings"]}
+    assert said["doubtful_sites"].startswith(f"{doubted['assigned'].sum():,} people")
+    assert [w for w in summary["warnings"] if "忠孝東路" in w and "中山北路" in w]
     assert {"cost", "debris", "imputed_streets"} <= {a["key"] for a in summary["assumptions"]}
+
+
+def test_a_resident_can_follow_the_plan(zhongzheng_result):
+    from benchmarks.areas import overflow  # it needs the real data as soon as it is imported
+
+    result = read_result(zhongzheng_result)
+    routes, areas = result.layers["routes"], result.layers["catchments"]
+    assert len(areas.explode()) <= 1.25 * routes["site_id"].nunique()
+    assert routes["demand_id"].is_unique
+    assert routes.groupby("zone_id")["site_id"].nunique().mean() <= 6.5
+    assert overflow(result) <= 0.02
+
+
+def test_a_kept_plan_moves_few_when_people_grow(zhongzheng_result, real_data):
+    grown = {"solver.seed": 7, "population.share": 1.01, "solver.effort": 0.1}
+    result = run("zhongzheng", data=real_data / "taipei", overrides=grown, keep=zhongzheng_result)
+    assert result.summary["unserved"] == 0
+    assert result.summary["changes"]["moved_share"] <= 0.03
 
 
 def test_routes_run_along_the_streets_from_home_to_shelter(zhongzheng_result):
@@ -37,8 +58,11 @@ def test_routes_run_along_the_streets_from_home_to_shelter(zhongzheng_result):
     for end, places in ((0, homes), (-1, sites)):
         tips = shapely.get_point(routes.geometry.to_numpy(), end)
         assert shapely.distance(tips, places.geometry.to_numpy()).max() < 0.01
-    assert np.allclose(routes.length / 60, routes["minutes"])
-    on_streets = routes["people"] @ (routes.length - sites["snap_m"].to_numpy())
+    over_steps = routes.intersects(roads[roads["steps"]].union_all())
+    assert (routes.length / 60 <= routes["minutes"] + 1e-6).all()
+    assert np.allclose((routes.length / 60)[~over_steps], routes["minutes"][~over_steps])
+    at_doors = sites["snap_m"].to_numpy() + homes["access_m"].to_numpy()
+    on_streets = routes["people"] @ (routes.length - at_doors)
     assert roads["flow"] @ roads.length == pytest.approx(on_streets)
 
 
@@ -59,7 +83,10 @@ def test_poorly_mapped_villages_are_not_the_safest(zhongzheng_result):
 
 @pytest.mark.parametrize("village", ["幸市里", "文祥里"])
 def test_deleting_a_villages_footprints_changes_it_little(real_data, village):
-    study = load_study("zhongzheng", {"area.where.VNAME": village, "sites.margin_m": 100})
+    study = load_study(
+        "zhongzheng",
+        {"area.where.VNAME": village, "sites.margin_m": 100, "population.addresses": None},
+    )
     inputs = read_inputs(study, DataFolder(real_data / "taipei", study))
     path = real_data / "taipei" / "zhongzheng.osm.pbf"
     whole = read_osm(path, mapped_area(inputs, study), inputs.zones.crs)
@@ -68,7 +95,7 @@ def test_deleting_a_villages_footprints_changes_it_little(real_data, village):
     bare = replace(whole, buildings=whole.buildings[~inside].reset_index(drop=True))
 
     def describe(osm):
-        city = city_from_inputs(inputs, osm, study)
+        city = city_from_inputs(inputs, osm, study, None)
         roads, people = city.roads[city.roads["zone_id"].notna()], city.demand["people"]
         xy = city.demand.get_coordinates().to_numpy()
         centre = np.average(xy, 0, people)
@@ -82,7 +109,11 @@ def test_deleting_a_villages_footprints_changes_it_little(real_data, village):
 
 
 def test_the_national_list_gives_a_shortfall_and_its_misplaced_rows(real_data, tmp_path):
-    settings = ["--set=sites.file=national_disaster_shelters.csv", "--set=solver.effort=0.2"]
+    settings = [
+        "--set=sites.file=national_disaster_shelters.csv",
+        "--set=solver.effort=0.2",
+        "--set=population.addresses=",
+    ]
     done = command(
         "run", "zhongzheng", "--data", real_data / "taipei", "--out", tmp_path, *settings
     )

@@ -11,9 +11,11 @@ from scipy.spatial import KDTree
 
 from geo_shelter._utils.arrays import Flags, Floats, Ints, row_starts, totals
 from geo_shelter.city.hazard.strokes import Stations
-from geo_shelter.city.network.streets import StreetLayout, segments
+from geo_shelter.city.network.streets import StreetLayout, cut, segments
 from geo_shelter.city.overlay import ALONG_TOLERANCE_M, highest, links_under
 from geo_shelter.readers.log import ReadLog
+
+_BLOCK_MARGIN_M = 0.5
 
 
 def _matched(
@@ -91,3 +93,24 @@ def closed_links(streets: StreetLayout, layers: dict[str, gpd.GeoDataFrame], log
     if (layer := layers.get("closed_roads")) is not None:
         closed[_matched(streets.links.geometry, layer, "closed_roads", log)[1]] = True
     return closed
+
+
+def cut_at_closures(streets: StreetLayout, layers: dict[str, gpd.GeoDataFrame]) -> StreetLayout:
+    """Give each road block a short link of its own, so that homes beside it leave on their side."""
+    if (layer := layers.get("closed_roads")) is None:
+        return streets
+    feature, link, across = links_under(streets.links.geometry, layer)
+    shapes, lines = layer.geometry.to_numpy()[feature], streets.links.geometry.to_numpy()[link]
+    blocks = across | (shapely.area(shapes) > 0)
+    shapes, lines, link = shapes[blocks], lines[blocks], link[blocks]
+    reach = shapely.buffer(shapes, shapely.distance(shapes, lines) + _BLOCK_MARGIN_M)
+    pieces, match = shapely.get_parts(shapely.intersection(lines, reach), return_index=True)
+    tips = shapely.get_point(pieces[:, None], [0, -1])
+    along = shapely.line_locate_point(lines[match, None], tips).round(1)
+    inner = (along > _BLOCK_MARGIN_M) & (
+        along < shapely.length(lines[match, None]) - _BLOCK_MARGIN_M
+    )
+    cuts = np.unique(
+        np.column_stack([np.repeat(link[match], 2), along.ravel()])[inner.ravel()], axis=0
+    )
+    return cut(streets, cuts[:, 0].astype(np.int64), cuts[:, 1])

@@ -24,9 +24,9 @@ from geo_shelter.solve.stopping import Stop
 
 # The price of an extra piece, and the least for an extra site, as shares of the people at an
 # average site. Values run from 0 to 1.
-_PIECE_PRICE, _SITE_PRICE = 0.02, 0.03
+_PIECE_PRICE, _SITE_PRICE = 0.04, 0.03
 # The price of a border between neighbours, and the first temperature, as shares of a piece's.
-_BORDER_PRICE, _TEMPERATURE = 0.015, 0.17
+_BORDER_PRICE, _TEMPERATURE = 0.012, 0.13
 # An open site saves this share of an extra one's price if it is shut.
 _SHUTTING_SHARE = 0.5
 # Moves tried for each node at an effort of 1, and at most in all. Later runs take a share.

@@ -1,6 +1,7 @@
 """The analyst's own streets, population and damage layers, each through to a plan."""
 
 import json
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -74,11 +75,11 @@ def people_by_place(result):
     return dict(zip(map(tuple, places), demand["people"], strict=True))
 
 
-def test_people_given_as_points_start_from_the_nearest_corner(servers):
+def test_people_given_as_points_start_from_one_of_their_own_doors(servers):
     homes = shapely.points([(5, 5), (-1, 8), (395, 290), (900, 900)])
     layer(homes, population=[30, 12, 7, 999]).to_file("homes.geojson")
     result = run(servers, "population.file=homes.geojson")
-    assert people_by_place(result) == {(0, 0): 42, (400, 300): 7}
+    assert people_by_place(result) == {(5, 5): 42, (395, 290): 7}
 
 
 def test_people_given_as_a_grid_start_from_their_cell(servers):
@@ -89,7 +90,10 @@ def test_people_given_as_a_grid_start_from_their_cell(servers):
     with rasterio.open("people.tif", "w", crs=f"EPSG:{CRS}", transform=corner, **shape) as grid:
         grid.write(cells, 1)
     result = run(servers, "population.file=people.tif")
-    assert people_by_place(result) == {(100, 300): 250, (300, 100): 100}
+    by_cell = Counter()
+    for (x, y), people in people_by_place(result).items():
+        by_cell[round(x, -2), round(y, -2)] += people
+    assert by_cell == {(100, 300): 250, (300, 100): 100}
 
 
 def test_heights_replace_the_map_s_and_far_outlines_are_not_added(servers):
@@ -139,7 +143,8 @@ def test_nobody_is_sent_along_a_closed_road(servers):
     result = run(servers, *settings)
     assert set(result.layers["roads"].query("closed")["name"]) == {"E0", "E1", "E2", "E3"}
     assert not result.layers["routes"].intersects(layer([wall]).geometry[0]).any()
-    assert road_at(result, 240, 400)["flow"] >= 250
+    # Three quarters of the east ward's 300 people live beyond the wall.
+    assert road_at(result, 240, 400)["flow"] == pytest.approx(225, abs=10)
     assert result.summary["sheltered"] == 1000
 
 

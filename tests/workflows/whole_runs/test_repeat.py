@@ -99,9 +99,11 @@ def test_each_change_redoes_the_stages_that_it_bears_on(servers, town):
         return result.summary, result.layers
 
     first, _ = run()
-    summary, _ = run("walking.speed=0.5")
+    summary, layers = run("walking.speed=0.5")
     assert summary["cached"] == ["inputs", "streets", "city"]
-    assert summary["mean_minutes"] > 1.5 * first["mean_minutes"]
+    assert summary["mean_minutes"] > first["mean_minutes"]
+    routes = layers["routes"]
+    assert (routes["minutes"] * 60 * 0.5 >= 0.99 * routes.length).all()
 
     summary, layers = run("damage.collapse_probability=0")
     assert (summary["cached"], layers["roads"]["blockage"].max()) == (["streets"], 0)
