@@ -32,7 +32,7 @@ def test_the_guide_takes_daan_from_its_name_to_a_plan(real_data, tmp_path, monke
     monkeypatch.chdir(tmp_path)
     with closing(Servers()) as servers:
         servers.replay_daan(real_data / "osm_replies")
-        init, first, inspect, budget, refresh = follow_the_guide(servers)
+        init, first, inspect, budget, _, _, refresh = follow_the_guide(servers)
 
     assert re.search(r"matched Da'an District.*R2869465.*11\.34 km²", init)
     assert "Downloading daan.osm.pbf from Overpass" in first
@@ -51,6 +51,12 @@ def test_the_guide_takes_daan_from_its_name_to_a_plan(real_data, tmp_path, monke
     # The hills in the south-east are over 30 minutes from all five.
     assert 25_000 < summary["sheltered"] == sites["assigned"].sum() < 30_000
     assert summary["cached"] == ["streets"]
+
+    scored, built = (read_result(Path("outputs", name)) for name in ("siren", "build"))
+    assert scored.layers["shelters"]["open"].all()
+    assert built.layers["shelters"].query("open and proposed")["capacity"].tolist() == [500] * 3
+    before, after = (result.summary["warning"]["in_time"] for result in (scored, built))
+    assert 0 < before < after < 30_000
 
     assert "Area: 11.34 km², no change." in refresh
     assert re.search(r"Streets: [\d,]+, no change", refresh)

@@ -5,31 +5,50 @@ Each zip holds a generated grid of streets: its study, its data with a snapshot,
 
 import shutil
 from pathlib import Path
+from typing import NamedTuple
 
 import pytest
 
 import geo_shelter
 from geo_shelter.solve import Problem, allocate
 
-FIGURES = {"z1": 600, "z2": 325.2384981850933, "z3": 650}
+
+class Stored(NamedTuple):
+    plan_id: int
+    figures: dict
+    rows: dict
 
 
-@pytest.fixture(params=["version-1.zip"], autouse=True)
+VERSIONS = {
+    "version-1.zip": Stored(
+        1,
+        {"z1": 600, "z2": 325.2384981850933, "z3": 650},
+        {"routes": 30, "roads": 36, "stress_roads": 30, "plans": 5},
+    ),
+    "version-2.zip": Stored(
+        2,
+        {"z1": 598.6172451284941, "z2": 367.72465739258513, "z3": 650},
+        {"routes": 72, "roads": 36, "stress_roads": 35, "plans": 5, "units": 10},
+    ),
+}
+
+
+@pytest.fixture(params=VERSIONS, autouse=True)
 def stored(request, tmp_path, monkeypatch):
     shutil.unpack_archive(Path(__file__).with_name(request.param), tmp_path)
     monkeypatch.chdir(tmp_path)
+    return VERSIONS[request.param]
 
 
-def test_the_result_opens_whole():
+def test_the_result_opens_whole(stored):
     result = geo_shelter.read_result("result")
-    assert {key: result.summary[key] for key in FIGURES} == FIGURES
-    rows = {name: len(result.layers[name]) for name in ("routes", "roads", "stress_roads", "plans")}
-    assert rows == {"routes": 30, "roads": 36, "stress_roads": 30, "plans": 5}
+    assert {key: result.summary[key] for key in stored.figures} == stored.figures
+    assert {name: len(result.layers[name]) for name in stored.rows} == stored.rows
 
 
-def test_its_plans_can_be_exported_and_stressed():
-    summary = geo_shelter.export_plan("result", 1, out="again").summary
-    assert {key: summary[key] for key in FIGURES} == FIGURES
+def test_its_plans_can_be_exported_and_stressed(stored):
+    summary = geo_shelter.export_plan("result", stored.plan_id, out="again").summary
+    assert {key: summary[key] for key in stored.figures} == stored.figures
     assert geo_shelter.export_plan("result", 5).summary["z3"] == 1150
     assert geo_shelter.stress_test("result", samples=5).summary["stress"]["samples"] == 5
 
