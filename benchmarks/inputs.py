@@ -65,13 +65,17 @@ def placement(city: City) -> pd.DataFrame:
     )
 
 
-def zhongzheng(overrides: dict[str, object], *, hide_footprints: bool = False) -> City:
+def zhongzheng(overrides: dict[str, object], hidden: str = "") -> City:
+    """`hidden` takes away "all" footprints, or those of the fully mapped "villages"."""
     study = geo_shelter.load_study("zhongzheng", overrides)
-    if not hide_footprints:
+    if not hidden:
         return geo_shelter.build_city(study, TAIPEI)
     inputs = read_inputs(study, DataFolder(TAIPEI, study))
     osm = read_osm(TAIPEI / "zhongzheng.osm.pbf", mapped_area(inputs, study), inputs.zones.crs)
-    return city_from_inputs(inputs, replace(osm, buildings=osm.buildings[:0]), study, None)
+    villages = inputs.zones[inputs.zones["name"].isin(FULLY_MAPPED)].union_all()
+    kept = ~osm.buildings.representative_point().within(villages) & (hidden != "all")
+    buildings = osm.buildings[kept].reset_index(drop=True)
+    return city_from_inputs(inputs, replace(osm, buildings=buildings), study, None)
 
 
 def fully_mapped_roads(city: City) -> gpd.GeoDataFrame:
@@ -97,13 +101,14 @@ def height_errors(city: City) -> tuple[float, float]:
 def street_risk() -> None:
     """Each is compared with the mapped buildings alone, at the heights that it knows of."""
     cases = {
-        "The map alone": (NO_PLATES, False),
-        "The map and plates": (PLATES, False),
-        "Plates, with footprints hidden": (PLATES, True),
+        "The map alone": (NO_PLATES, ""),
+        "The map and plates": (PLATES, ""),
+        "Plates, with all footprints hidden": (PLATES, "all"),
+        "The map, with the villages' footprints hidden": (NO_PLATES, "villages"),
     }
     rows, cities = [], {}
     for name, (overrides, hidden) in cases.items():
-        cities[name] = zhongzheng(overrides, hide_footprints=hidden)
+        cities[name] = zhongzheng(overrides, hidden)
         roads = fully_mapped_roads(cities[name])
         mapped = fully_mapped_roads(zhongzheng(overrides | {"damage.footprints_complete": True}))
         figures = [by_length(table, "blockage") for table in (roads, mapped)]

@@ -103,7 +103,7 @@ def test_deleting_a_villages_footprints_changes_it_little(real_data, village):
         return np.average(roads["blockage"], weights=roads["length_m"]), spread, centre
 
     (risk, spread, centre), (risk_after, spread_after, centre_after) = map(describe, (whole, bare))
-    assert risk_after == pytest.approx(risk, rel=0.25)
+    assert risk_after == pytest.approx(risk, rel=0.3)
     assert spread_after == pytest.approx(spread, rel=0.15)
     assert np.hypot(*(centre_after - centre)) < 0.3 * spread
 

@@ -145,21 +145,28 @@ def blocking_by_addresses(frontage: Frontage, facades: AddressFacades, damage: D
 def blocking_by_imputed(
     frontage: Frontage, chance: Floats, facades: pd.DataFrame, typical_height: float, damage: Damage
 ) -> Floats:
-    """The same for unmapped buildings, modelled on the nearest mapped ones of that street class."""
+    """The same for unmapped buildings, modelled on the nearest mapped ones of that street class.
+
+    The models lend their open widths too, since most buildings stand back from the street's edge.
+    """
     stations, reach = frontage.stations, np.zeros(len(chance))
     models = facades[facades["fronted"] > 0.5]
     for kind in np.unique(frontage.street_class[chance.any(axis=1)]):
         rows = np.flatnonzero((frontage.street_class == kind) & chance.any(axis=1))
         alike = models[models["street_class"] == kind]
-        height, depth = np.array([[typical_height]]), np.array([[TYPICAL_DEPTH_M]])
         # Stations of one patch and width share their models.
-        keys = np.column_stack([stations.xy[rows] // _PATCH_M, frontage.usual_width[rows]])
-        patch = pd.DataFrame(keys).groupby([0, 1, 2]).ngroup().to_numpy()
-        patches = keys[np.unique(patch, return_index=True)[1]]
+        keys = np.column_stack([stations.xy[rows] // _PATCH_M, frontage.given_width[rows]])
+        patch = pd.DataFrame(keys).groupby([0, 1, 2], dropna=False).ngroup().to_numpy()
+        first = rows[np.unique(patch, return_index=True)[1]]
         if len(alike) >= MODELS // 4:
             tree = KDTree(stations.xy[alike["station"]])
-            near: Ints = tree.query((patches[:, :2] + 0.5) * _PATCH_M, min(MODELS, len(alike)))[1]
-            height, depth = (alike[name].to_numpy()[near] for name in ("height", "depth"))
-        gap = patches[:, 2:3] - damage.walker_width_m
+            middles = (stations.xy[first] // _PATCH_M + 0.5) * _PATCH_M
+            near: Ints = tree.query(middles, min(MODELS, len(alike)))[1]
+            height, depth, width = (alike[k].to_numpy()[near] for k in ("height", "depth", "width"))
+        else:
+            height, depth = np.array([[typical_height]]), np.array([[TYPICAL_DEPTH_M]])
+            width = frontage.usual_width[first, None] * _HALF_WIDTHS * _WIDTH_FACTORS
+        given = frontage.given_width[first, None]
+        gap = np.where(given > 0, given, width) - damage.walker_width_m
         reach[rows] = chance_of_reach(gap, height, depth, damage).mean(axis=1)[patch]
     return reach * chance.sum(axis=1) * stations.spacing / BUILDING_FRONT_M
