@@ -54,7 +54,8 @@ def test_the_guide_takes_daan_from_its_name_to_a_plan(real_data, tmp_path, monke
 
     scored, built = (read_result(Path("outputs", name)) for name in ("siren", "build"))
     assert scored.layers["shelters"]["open"].all()
-    assert built.layers["shelters"].query("open and proposed")["capacity"].tolist() == [500] * 3
+    new = built.layers["shelters"].query("open and status == 'proposed'")
+    assert new["capacity"].tolist() == [500] * 3
     before, after = (result.summary["warning"]["in_time"] for result in (scored, built))
     assert 0 < before < after < 30_000
 

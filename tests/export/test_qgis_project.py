@@ -109,6 +109,8 @@ def stressed(sample_result, tmp_path_factory):
     sites = result.layers["shelters"][["site_id", "name", "geometry"]]
     chosen = np.arange(len(sites)) % 5
     result.layers["robust_sites"] = sites.assign(chosen=chosen, cases=4, share=chosen / 4)
+    # The reserve may leave room for the people of any one shelter, and the map needs a case.
+    result.layers["stress_shelters"].loc[0, "loss_unsheltered"] += 50
     write_geopackage(result, folder / "plan.gpkg")
     write_project(result, folder / "plan.qgz")
     return folder

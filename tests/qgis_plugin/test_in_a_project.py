@@ -9,7 +9,7 @@ from pathlib import Path
 import geopandas as gpd
 import pytest
 
-from geo_shelter.export.geopackage import read_result
+from geo_shelter import export_plan, read_result
 from tests.qgis_plugin.harness import shell_script
 
 pytestmark = pytest.mark.slow
@@ -232,7 +232,7 @@ def test_a_result_that_is_open_is_replaced_whole_on_the_map(qgis, sample_result,
     """
     source, out = shutil.copytree(sample_result, tmp_path / "source"), tmp_path / "out"
     sample = read_result(source)
-    first, second = sample.layers["plans"]["sites"].iloc[0], sample.summary["sites_open"]
+    first, second = export_plan(source, 1).summary["sites_open"], sample.summary["sites_open"]
     seen = qgis.script(script, source, out, sample.summary["plan_id"], plugin=True)
     assert first != second
     assert seen["opened"] == [first, first, second, second]
