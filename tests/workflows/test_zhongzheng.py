@@ -23,7 +23,7 @@ def test_everyone_is_accounted_for_and_the_plan_is_certified(zhongzheng_result):
     assert (summary["sites_total"], summary["capacity_total"]) == (152, 231_415)
     assert len(layer(zhongzheng_result, "zones")) == 31
     assert layer(zhongzheng_result, "demand")["elderly"].sum() == 34_235
-    # The bound lets a block spread over several shelters, so whole blocks cannot come close to it.
+    # The bound also covers plans whose areas come in many pieces, and those score higher.
     assert summary["gap"] <= 0.05
     doubted = layer(zhongzheng_result, "shelters").query("doubtful")
     assert set(doubted["name"]) == {"水源市場", "國立台灣大學醫學院附設醫院"}

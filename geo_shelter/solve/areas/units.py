@@ -49,7 +49,8 @@ def merge_whole_units(problem: Problem, plan: Plan, units: Units) -> tuple[Probl
     """The problem and the plan with one point for each unit that the plan keeps whole.
 
     A bound for these holds for every plan that keeps the same units whole. It is lower than the
-    problem's own bound, in which the points of a unit may each go their own way.
+    problem's own bound, in which the points of a unit may each go their own way. A whole unit
+    has no pair with a site that is too small for it.
     """
     sites, count = len(problem.capacity), units.of_point.max() + 1
     sent, site = units.of_point[problem.pair_demand[plan.pairs]], problem.pair_site[plan.pairs]
@@ -64,7 +65,9 @@ def merge_whole_units(problem: Problem, plan: Plan, units: Units) -> tuple[Probl
     keys = merged[problem.pair_demand] * sites + problem.pair_site
     keys, pair = np.unique(keys, return_inverse=True)
     paired = totals(pair, walkers, len(keys))
-    kept = np.flatnonzero((paired == people[keys // sites]) & (paired > 0))
+    must_fit = paired * (totals(merged, whole, 1) > 0)[keys // sites]
+    fits = must_fit <= problem.capacity[keys % sites]
+    kept = np.flatnonzero((paired == people[keys // sites]) & (paired > 0) & fits)
     means: dict[str, Any] = {
         name: totals(pair, walkers * getattr(problem, name), len(keys))[kept] / paired[kept]
         for name in ("minutes", "utility", "passability")

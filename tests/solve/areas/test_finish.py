@@ -155,6 +155,13 @@ def test_the_bound_for_whole_units_is_true_and_tighter():
     assert certify(problem, plan).gap > 1e-3
 
 
+def test_the_bound_sends_no_part_of_a_whole_unit_to_a_site_too_small_for_it():
+    problem, units = street([10] * 4, [15, 40], [0, 5], unit=[0, 0, 1, 1])
+    merged, plan = merge_whole_units(problem, finish(problem, units), units)
+    assert merged.pair_site.tolist() == [1, 1]
+    assert certify(merged, plan).gap == pytest.approx(0, abs=1e-5)
+
+
 @pytest.mark.parametrize("seed", range(30))
 def test_the_reserve_gives_way_only_as_far_as_it_must(seed):
     problem = random_problem(seed)
