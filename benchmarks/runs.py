@@ -3,6 +3,9 @@
 Each run has an empty stage cache. A study's name runs both versions on the release's format 1
 file. With "-2" after it, today's format 2 file is compared with the release's run. "first-run"
 also has an empty numba cache, and "adjust" closes one site of Zhongzheng's plan.
+
+Today's code corrects the inputs, so the two runs solve different problems. Fronts are therefore
+compared by giving today's solver the release's own problem.
 """
 
 import argparse
@@ -19,7 +22,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from benchmarks.common import data_folder, print_table, timed
+from geo_shelter.solve import Plan, solve
 from geo_shelter.solve.experiment import CommonScale, hypervolume
+from geo_shelter.workflows.run import reopen
 
 RELEASE = "2137675"
 REPOSITORY = Path(__file__).parents[1]
@@ -42,6 +47,7 @@ STUDIES = {
     "taipei": ["taipei"],
 }
 FORMAT_2 = {f"{name}-2": name for name in ("sample", "zhongzheng", "zhongzheng-all", "taipei")}
+FRONTS = ("zhongzheng", "zhongzheng-all")
 CASES = [*STUDIES, *FORMAT_2, "first-run", "adjust"]
 
 
@@ -53,13 +59,6 @@ class Run(NamedTuple):
     @property
     def summary(self) -> dict[str, Any]:
         return json.loads((self.folder / "summary.json").read_bytes())
-
-    @property
-    def front(self) -> np.ndarray:
-        """Z1, Z2, Z3 and the people sheltered."""
-        with np.load(self.folder / "model.npz") as stored:
-            scores = stored["plans.figures"][:, 1:4]
-        return np.column_stack([scores, np.full(len(scores), self.summary["sheltered"])])
 
 
 def _python(code: Path, arguments: list[object], **variables: Path) -> tuple[float, float]:
@@ -93,9 +92,6 @@ def _unpacked_release(scratch: Path) -> Path:
 
 
 def _compared(name: str, old: Run, new: Run) -> list[object]:
-    """Hypervolumes can be compared only where both versions were given the same problem."""
-    scale = CommonScale([old.front, new.front])
-    volumes = [hypervolume(scale.distances(one.front)) for one in (old, new)]
     solving = [one.summary["seconds"]["solve"] for one in (old, new)]
     return [
         name,
@@ -105,9 +101,23 @@ def _compared(name: str, old: Run, new: Run) -> list[object]:
         f"{solving[0] / solving[1]:.2f}",
         f"{old.gigabytes:.2f} → {new.gigabytes:.2f} ({new.gigabytes / old.gigabytes:.2f})",
         f"{old.summary['gap']:.2%} → {new.summary['gap']:.2%}",
-        "–"
-        if name in FORMAT_2
-        else f"{volumes[0]:.3f} → {volumes[1]:.3f} ({volumes[1] / (volumes[0] or np.nan):.3f})",
+    ]
+
+
+def _front(plans: list[Plan]) -> np.ndarray:
+    return np.array([[plan.z1, plan.z2, plan.z3, plan.sheltered] for plan in plans])
+
+
+def _same_problem(name: str, old: Run) -> list[object]:
+    planning, _ = reopen(old.folder)
+    solution, seconds = timed(lambda: solve(planning.problem, planning.study.solver))
+    fronts = [_front(one.plans) for one in (planning.solution, solution)]
+    scale = CommonScale(fronts)
+    return [
+        name,
+        " → ".join(f"{hypervolume(scale.distances(front)):.3f}" for front in fronts),
+        f"{old.summary['gap']:.2%} → {solution.plan.gap:.2%}",
+        f"{old.summary['seconds']['solve']:.1f} → {seconds:.1f}",
     ]
 
 
@@ -152,8 +162,11 @@ def compare(cases: list[str], release: Path, scratch: Path) -> None:
 
     header = ["Release → today", "Pairs", "Seconds", "Times as fast", "The solver alone"]
     if whole_runs := [case for case in cases if case != "adjust"]:
-        print_table([*header, "Peak, GB", "Gap", "Hypervolume"], map(row, whole_runs))
+        print_table([*header, "Peak, GB", "Gap"], map(row, whole_runs))
         _print_stages(new)
+    if fronts := [case for case in cases if case in FRONTS]:
+        header = ["On the release's problem", "Hypervolume", "Gap", "The solver's seconds"]
+        print_table(header, (_same_problem(name, old(name)) for name in fronts))
     if "adjust" in cases:
         result = new.get("zhongzheng") or run(REPOSITORY, release, "zhongzheng", scratch)
         _print_adjust(old("zhongzheng"), result, scratch)

@@ -109,7 +109,8 @@ def show_plan(result: "Result") -> None:
         say(f"Rows set aside or in doubt: {len(rejected):,}; the layer `rejected` has them all.")
     for row in rejected.head(_MOST_ROWS).itertuples():
         where = f"{row.file}, row {number(row.row).replace(',', '')}"
-        say(f"  {where}, {row.name}: {row.status}, {row.reason}")
+        named = f"{where}, {row.name}" if row.name else where
+        say(f"  {named}: {row.status}, {row.reason}")
     for warning in summary["warnings"]:
         complain(f"Warning: {warning}")
     say(f"The plan rests on {len(summary['assumptions'])} assumptions; report.html lists them.")
