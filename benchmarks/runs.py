@@ -48,7 +48,7 @@ STUDIES = {
 }
 FORMAT_2 = {f"{name}-2": name for name in ("sample", "zhongzheng", "zhongzheng-all", "taipei")}
 FRONTS = ("zhongzheng", "zhongzheng-all")
-CASES = [*STUDIES, *FORMAT_2, "first-run", "adjust"]
+CASES = [*STUDIES, *FORMAT_2, "first-run", "first-run-2", "adjust"]
 
 
 class Run(NamedTuple):
@@ -148,16 +148,16 @@ def compare(cases: list[str], release: Path, scratch: Path) -> None:
     for code in (release, REPOSITORY):
         _python(code, ["tests.compile_first"], GEO_SHELTER_CACHE=scratch / "cache")
         run(code, code, "sample", scratch)
-    old = cache(lambda name: run(release, release, name, scratch))
+    old = cache(lambda name, first=False: run(release, release, name, scratch, first=first))
     new: dict[str, Run] = {}
 
     def row(case: str) -> list[object]:
-        if case == "first-run":
-            before = run(release, release, "sample", scratch, first=True)
-            new[case] = run(REPOSITORY, release, "sample", scratch, first=True)
-            return _compared(case, before, new[case])
+        files = REPOSITORY if case.endswith("-2") else release
+        if case.startswith("first-run"):
+            new[case] = run(REPOSITORY, files, "sample", scratch, first=True)
+            return _compared(case, old("sample", first=True), new[case])
         name = FORMAT_2.get(case, case)
-        new[case] = run(REPOSITORY, REPOSITORY if case in FORMAT_2 else release, name, scratch)
+        new[case] = run(REPOSITORY, files, name, scratch)
         return _compared(case, old(name), new[case])
 
     header = ["Release → today", "Pairs", "Seconds", "Times as fast", "The solver alone"]

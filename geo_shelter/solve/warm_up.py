@@ -30,6 +30,7 @@ from geo_shelter.solve.goal import Goal
 from geo_shelter.solve.model import best_arcs, mark_best_arcs
 from geo_shelter.solve.params import DENSE, Coarseness, SearchParams
 from geo_shelter.solve.problem import Problem
+from geo_shelter.solve.search.moves import close_until_fit
 from geo_shelter.solve.search.pareto_local_search import pareto_local_search
 from geo_shelter.solve.settings import Solver
 from geo_shelter.solve.single_plan import new_search
@@ -56,6 +57,12 @@ def compile_search() -> None:
     search = new_search(toy_problem(), 0.5, Stop(), SearchParams())
     search.allocate(np.ones(3, bool))
     pareto_local_search(search, Goal(0), [search.descend(Goal(0), 1e3)], 1e3)
+
+
+def compile_closing() -> None:
+    search = new_search(toy_problem(), 0.5, Stop(), SearchParams())
+    search.allocate(np.ones(3, bool))
+    close_until_fit(search.local_search_state(Goal(0, max_sites=2)), np.arange(3), True)
 
 
 def compile_the_rest() -> None:
@@ -126,8 +133,8 @@ def _child(jobs: list[str], stamp: Path) -> "subprocess.Popen[bytes]":
     )
 
 
-def start(*extra: Job) -> WarmUp:
-    """Compile the solver, and whatever the `extra` jobs run, unless that was done before.
+def start(*job_lists: list[Job]) -> WarmUp:
+    """Start a child for each list of jobs, unless they were done before.
 
     It is only a head start. What a child cannot do, the run compiles when it needs it.
     """
@@ -135,7 +142,7 @@ def start(*extra: Job) -> WarmUp:
     # Inside another program, such as QGIS, the executable is not Python.
     is_python = Path(sys.executable or "").name.lower().startswith("python")
     if folder and is_python and thread_count() > 1:
-        for jobs in ([compile_search], [*extra, compile_the_rest]):
+        for jobs in job_lists:
             names = [j if isinstance(j, str) else f"{j.__module__}:{j.__name__}" for j in jobs]
             with suppress(OSError):
                 if not (stamp := _stamp(folder, names)).exists():

@@ -26,4 +26,9 @@ def compile_areas() -> None:
 
 
 def start_compiling(*, areas: bool) -> warm_up.WarmUp:
-    return warm_up.start(compile_routing, *[compile_areas] * areas)
+    """Two children, with about equal work. The areas come last, to find the flow compiled."""
+    search: list[warm_up.Job] = [warm_up.compile_search]
+    rest: list[warm_up.Job] = [compile_routing, warm_up.compile_the_rest]
+    if areas:
+        return warm_up.start([*search, warm_up.compile_closing], [*rest, compile_areas])
+    return warm_up.start(search, [*rest, warm_up.compile_closing])

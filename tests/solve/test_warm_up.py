@@ -9,20 +9,18 @@ from geo_shelter.solve import warm_up
 
 @pytest.fixture
 def stamps(monkeypatch, tmp_path):
-    """An empty cache, on a machine with two cores, and a solver with nothing to compile."""
+    """An empty cache, on a machine with two cores."""
     monkeypatch.setattr(warm_up, "cache_folder", lambda _: tmp_path)
     monkeypatch.setattr(warm_up, "thread_count", lambda: 2)
-    for job in ("compile_search", "compile_the_rest"):
-        monkeypatch.setattr(warm_up, job, "os:getpid")
     return tmp_path
 
 
 @pytest.mark.slow
 def test_only_the_jobs_that_failed_are_started_again(stamps):
-    with warm_up.start("no_such_module:job") as first:
+    with warm_up.start(["os:getpid"], ["no_such_module:job"]) as first:
         first.wait()
     assert len(list(stamps.iterdir())) == 1
-    with warm_up.start("no_such_module:job") as second:
+    with warm_up.start(["os:getpid"], ["no_such_module:job"]) as second:
         assert len(second._children) == 1
     assert not second.busy
 
@@ -41,10 +39,10 @@ def never_ends():
 def test_nothing_starts_where_nothing_can_be_kept(stamps, monkeypatch):
     monkeypatch.setattr(warm_up, "cache_folder", lambda _: None)
     monkeypatch.setattr(subprocess, "Popen", None)
-    assert not warm_up.start().busy
+    assert not warm_up.start(["os:getpid"]).busy
 
 
 def test_nothing_starts_inside_another_program(stamps, monkeypatch):
     monkeypatch.setattr(sys, "executable", "qgis-bin.exe")
     monkeypatch.setattr(subprocess, "Popen", None)
-    assert not warm_up.start().busy
+    assert not warm_up.start(["os:getpid"]).busy
