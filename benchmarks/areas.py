@@ -7,6 +7,10 @@ import geo_shelter
 from benchmarks.common import print_table
 from benchmarks.inputs import TAIPEI, plates
 from geo_shelter import Result
+from geo_shelter.config.walking import Walking
+from geo_shelter.solve import Solver
+
+LONG_WALK = 25
 
 
 def overflow(result: Result) -> float:
@@ -27,6 +31,7 @@ def figures(result: Result) -> list[str]:
         f"{summary['sites_open']}",
         f"{summary['z3'] / 1e6:.0f}",
         f"{summary['mean_minutes']:.2f}",
+        f"{routes['people'][routes['minutes'] > LONG_WALK].sum() / summary['people']:.0%}",
         f"{result.layers['catchments']['pieces'].mean():.2f}",
         f"{(routes['demand_id'].value_counts() > 1).sum()}",
         f"{routes.groupby('zone_id')['site_id'].nunique().mean():.1f}",
@@ -40,6 +45,11 @@ if __name__ == "__main__":
     cases = {
         "Format 1, no plates": {"format_version": 1, "population.addresses": None},
         "Format 2, with 鄰 as units": {"areas.unit": "鄰"},
+        "Format 2, with format 1's weights": {
+            "walking.risk_minutes": Walking().risk_minutes,
+            "walking.sensitivity": Walking().sensitivity,
+            "solver.weight": Solver().weight,
+        },
         "Format 2, the bundled study": {},
     }
     with tempfile.TemporaryDirectory() as folder:
@@ -48,7 +58,8 @@ if __name__ == "__main__":
             [name, *figures(geo_shelter.run("zhongzheng", data=TAIPEI, out=out, overrides=changes))]
             for name, changes in cases.items()
         ]
-        header = ["Shelters", "NT$ million", "Mean minutes", "Pieces a shelter", "Points split"]
+        header = ["Shelters", "NT$ million", "Mean minutes", f"Over {LONG_WALK} minutes"]
+        header += ["Pieces a shelter", "Points split"]
         print_table(
             ["Zhongzheng", *header, "Shelters a village", "Gap", "Value against split", "Overflow"],
             rows,
