@@ -81,6 +81,18 @@ def test_poorly_mapped_villages_are_not_the_safest(zhongzheng_result):
     assert not set(risk.nsmallest(3).index) & set(POORLY_MAPPED)
 
 
+def test_door_plates_alone_rank_streets_better_than_their_length_does(real_data):
+    from benchmarks.inputs import by_length, fully_mapped_roads, zhongzheng
+
+    mapped = fully_mapped_roads(zhongzheng({"damage.footprints_complete": True}))
+    hidden = fully_mapped_roads(zhongzheng({}, "all"))
+    assert by_length(hidden, "blockage") == pytest.approx(by_length(mapped, "blockage"), rel=0.3)
+    ours, length = (
+        mapped["blockage"].corr(hidden[k], "spearman") for k in ("blockage", "length_m")
+    )
+    assert ours > length + 0.03
+
+
 @pytest.mark.parametrize("village", ["幸市里", "文祥里"])
 def test_deleting_a_villages_footprints_changes_it_little(real_data, village):
     study = load_study(

@@ -22,8 +22,6 @@ from geo_shelter.config.damage import Damage
 from geo_shelter.readers.log import ReadLog
 
 NEGLIGIBLE_REACH = 1e-4
-# Where addresses are complete, a plot with none of its own but one this near is truly empty.
-ADDRESSES_SPEAK_FOR_M = 60
 # A link's risk is called estimated when estimated buildings front this much of it...
 ESTIMATED_FRONTAGE = 0.3
 # ... or when they give most of its chance of blockage, and at least this much.
@@ -65,12 +63,13 @@ def _hazard(chance: Floats) -> Floats:
 def _unmapped_chance(
     frontage: Frontage, gaps: MapGaps, addresses: pd.DataFrame, damage: Damage
 ) -> Floats:
+    """Within reach of complete addresses, they alone say where the unmapped buildings are."""
     chance = gaps.chance * (not damage.footprints_complete)
     complete = addresses.loc[addresses["complete"], ["x", "y"]].to_numpy()
     if len(complete) and chance.any():
         plots = frontage.plot_xy[chance > 0]
         apart = KDTree(complete).query(
-            plots, distance_upper_bound=ADDRESSES_SPEAK_FOR_M, workers=thread_count()
+            plots, distance_upper_bound=facade_model.ADDRESS_REACH_M, workers=thread_count()
         )[0]
         chance[chance > 0] *= np.isinf(apart)
     return chance
