@@ -36,9 +36,12 @@ def pytest_runtest_makereport():
 def pytest_collection_modifyitems(items):
     """Keep a module on one worker, and all that need Zhongzheng's plan, so it is made once."""
     for item in items:
-        group = "zhongzheng" if "zhongzheng_result" in item.fixturenames else item.path.stem
+        # Some tests name a fixture in a parameter.
+        named = item.callspec.params.values() if hasattr(item, "callspec") else ()
+        needs = {*item.fixturenames, *(name for name in named if isinstance(name, str))}
+        group = "zhongzheng" if "zhongzheng_result" in needs else item.path.stem
         item.add_marker(pytest.mark.xdist_group(group))
-        if SLOW_FIXTURES & set(item.fixturenames):
+        if SLOW_FIXTURES & needs or group == "zhongzheng" or "whole_runs" in item.path.parts:
             item.add_marker(pytest.mark.slow)
 
 

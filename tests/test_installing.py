@@ -41,6 +41,7 @@ def repository(tmp_path):
     return folder
 
 
+@pytest.mark.slow
 def test_a_wheel_and_a_git_url_install_a_command_that_runs_the_sample(repository, tmp_path):
     call(sys.executable, "-m", "build", "--wheel", "--no-isolation", "-o", tmp_path, repository)
     install(next(tmp_path.glob("*.whl")), tmp_path / "wheel")

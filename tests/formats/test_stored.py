@@ -46,6 +46,7 @@ def test_the_result_opens_whole(stored):
     assert {name: len(result.layers[name]) for name in stored.rows} == stored.rows
 
 
+@pytest.mark.slow
 def test_its_plans_can_be_exported_and_stressed(stored):
     summary = geo_shelter.export_plan("result", stored.plan_id, out="again").summary
     assert {key: summary[key] for key in stored.figures} == stored.figures
@@ -59,6 +60,7 @@ def test_its_problem_loads():
 
 
 @pytest.mark.parametrize("study", ["grid.toml", "result/study.toml", "result/plan.gpkg"])
+@pytest.mark.slow
 def test_its_study_runs_from_its_snapshot(study):
     result = geo_shelter.run(study, data="data")
     assert result.summary["sheltered"] == 600

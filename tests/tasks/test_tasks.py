@@ -60,6 +60,7 @@ def test_the_number_of_threads_changes_nothing(evacuation, forget):
     np.testing.assert_equal(simulate(evacuation, 7, range(33, 95)).by_zone, one.tally.by_zone[33:])
 
 
+@pytest.mark.slow
 def test_losing_one_of_two_dask_workers_changes_nothing(evacuation, forget, scheduler):
     local = run_trial(evacuation, 2000, 7, Workers())
     forget()

@@ -9,7 +9,6 @@ import shapely
 from tests.inputs import grid_town
 from tests.inputs.command import command, flags, plan, provenance
 
-pytestmark = pytest.mark.slow
 OSM_CREDIT = "© OpenStreetMap contributors, ODbL"
 
 
