@@ -10,6 +10,8 @@ TESTS ?= --numprocesses 2 --dist loadgroup
 given = $(if $(filter command line,$(origin $2)),--$1='$(subst ','\'',$($2))')
 PUBLISHER = $(call given,author,AUTHOR) $(call given,email,EMAIL) $(call given,tracker,TRACKER) \
 	$(call given,repository,REPOSITORY) $(call given,homepage,HOMEPAGE)
+# Tests and benchmarks start many processes, and each would compile the package's source again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run test test-lowest test-py313 quick compile lint bench plugin
 

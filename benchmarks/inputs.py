@@ -3,11 +3,13 @@
 The model of map gaps was fitted in the districts of FITTED. Every check is in another.
 """
 
+import os
 import sys
 import tempfile
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
+from unittest.mock import patch
 
 import geopandas as gpd
 import numpy as np
@@ -15,7 +17,7 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 import geo_shelter
-from benchmarks.common import data_folder, print_table
+from benchmarks.common import data_folder, print_table, timed
 from geo_shelter import City
 from geo_shelter.city.assemble import city_from_inputs, mapped_area
 from geo_shelter.inputs.osm.map_file import read_osm
@@ -138,6 +140,24 @@ def people() -> None:
     )
 
 
+def plate_seconds() -> None:
+    """From the files to the city, with an empty stage cache."""
+
+    def seconds(name: str, overrides: dict[str, object]) -> str:
+        with (
+            tempfile.TemporaryDirectory() as empty,
+            patch.dict(os.environ, GEO_SHELTER_CACHE=empty),
+        ):
+            return (
+                f"{timed(lambda: geo_shelter.build_city(name, TAIPEI, overrides=overrides))[1]:.1f}"
+            )
+
+    rows = [
+        [name, seconds(name, NO_PLATES), seconds(name, PLATES)] for name in ("zhongzheng", "taipei")
+    ]
+    print_table(["Seconds to build the city", "No plates", "Plates"], rows)
+
+
 def other_places() -> None:
     with tempfile.TemporaryDirectory() as folder:
         roads = geo_shelter.build_city("sample", folder).roads.dropna(subset="zone_id")
@@ -159,6 +179,6 @@ def on_quays(demand: gpd.GeoDataFrame, home: Path) -> pd.Series:
 
 
 if __name__ == "__main__":
-    for check in (street_risk, other_places, people):
+    for check in (street_risk, other_places, people, plate_seconds):
         if check.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             check()

@@ -7,6 +7,8 @@ from geo_shelter.storage.data_folder import named_files
 from tests.download import servers as do
 from tests.download.world import PLATES, SHELTERS, stored
 
+pytestmark = pytest.mark.slow
+
 NAME = "door_plates.csv.gz"
 REQUIRED = (f"population.addresses.file={NAME}", "population.addresses.optional=false")
 OPTIONAL = (f"population.addresses.file={NAME}", "population.addresses.optional=true")

@@ -7,6 +7,8 @@ import shapely
 
 from geo_shelter.inputs.sample import write_sample_town
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module", params=[1, 7])
 def town(request, tmp_path_factory):
