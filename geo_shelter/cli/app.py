@@ -1,5 +1,7 @@
 """The geo-shelter command. Exit 0 on success, 2 for bad input, 1 otherwise."""
 
+import atexit
+import gc
 import io
 import sys
 from typing import Annotated
@@ -9,6 +11,8 @@ import typer
 from geo_shelter import __version__
 from geo_shelter.cli import data, plans, plugin, robustness, sheets, terminal
 from geo_shelter.errors import GeoShelterError, InputError
+
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 app = typer.Typer(
     add_completion=False,
@@ -45,6 +49,9 @@ def _about(
 
 
 def main() -> None:
+    # The GIS libraries make very many lasting objects, and scanning them slows the start and exit.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         # A Windows console's code page may lack the names that are printed.
         if isinstance(stream, io.TextIOWrapper):
