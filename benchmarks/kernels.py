@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
+from numba import njit
 from ortools.graph.python.min_cost_flow import SimpleMinCostFlow
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
@@ -19,7 +20,11 @@ from geo_shelter.city.network.dijkstra import Network, new_labels
 from geo_shelter.city.network.routing import Points, walks_to_site
 from geo_shelter.city.network.walking import walking_network
 from geo_shelter.solve import Problem, allocate, solve
+from geo_shelter.solve.flow.rebalance import rebalance
+from geo_shelter.solve.flow.state import VALUE, close_site, undo
+from geo_shelter.solve.goal import Goal
 from geo_shelter.solve.params import DEFAULT_PARAMS
+from geo_shelter.solve.search.moves import LocalSearchState
 from geo_shelter.solve.single_plan import new_search
 from geo_shelter.solve.stopping import Stop
 
@@ -55,6 +60,15 @@ def _or_tools(problem: Problem, is_open: np.ndarray) -> float:
     return float((flow.flows(arcs) * values).sum())
 
 
+@njit(_nrt=False)
+def _value_without(state: LocalSearchState, site: int) -> float:
+    close_site(state.model, state.flow, site)
+    rebalance(state.model, state.flow, state.tree, -np.inf)
+    value = state.flow.tally[VALUE]
+    undo(state.model, state.flow)
+    return value
+
+
 def flow_rows(problem: Problem) -> Iterator[list[object]]:
     solution = solve(problem)
     chosen = solution.plan.open
@@ -65,13 +79,29 @@ def flow_rows(problem: Problem) -> Iterator[list[object]]:
             lambda is_open=is_open: allocate(problem, is_open).value,
             partial(_or_tools, problem, is_open),
         )
+    yield from _closing_rows(problem, "recommended plan", chosen)
+    yield from _closing_rows(problem, "all sites", ~problem.barred)
+
+
+def _closing_rows(problem: Problem, name: str, chosen: np.ndarray) -> Iterator[list[object]]:
     search = new_search(problem, 0.5, Stop(), DEFAULT_PARAMS)
     start, sites = search.cold_start(chosen), np.arange(len(chosen))
     closed = np.random.default_rng(0).permutation(sites[chosen & ~problem.must_open])[:_CLOSINGS]
     fewer = [chosen & (sites != site) for site in closed]
     yield _row(
-        f"Flow, warm: {len(fewer)} closings of one site",
+        f"Flow, from earlier prices: {len(fewer)} closings in {name}",
         lambda: [search.allocate(one, start.capacity_duals).value for one in fewer],
+        lambda: [_or_tools(problem, one) for one in fewer],
+    )
+
+    def continued(site: int) -> float:
+        """As the search tries a move: mend the flow, and then take the change back."""
+        return _value_without(search.local_search_state(Goal(0)), site)
+
+    search.resume(start)
+    yield _row(
+        f"Flow, continued: {len(fewer)} closings in {name}",
+        lambda: [continued(site) for site in closed],
         lambda: [_or_tools(problem, one) for one in fewer],
     )
 
