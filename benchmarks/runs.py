@@ -48,7 +48,9 @@ STUDIES = {
 }
 FORMAT_2 = {f"{name}-2": name for name in ("sample", "zhongzheng", "zhongzheng-all", "taipei")}
 FRONTS = ("zhongzheng", "zhongzheng-all")
-CASES = [*STUDIES, *FORMAT_2, "first-run", "first-run-2", "adjust"]
+# Runs that are compared follow each other, since a machine's speed drifts.
+CASES = [case for name in STUDIES for case in (name, f"{name}-2") if case in STUDIES | FORMAT_2]
+CASES += ["first-run", "first-run-2", "adjust"]
 
 
 class Run(NamedTuple):
