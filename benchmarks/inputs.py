@@ -148,9 +148,8 @@ def plate_seconds() -> None:
             tempfile.TemporaryDirectory() as empty,
             patch.dict(os.environ, GEO_SHELTER_CACHE=empty),
         ):
-            return (
-                f"{timed(lambda: geo_shelter.build_city(name, TAIPEI, overrides=overrides))[1]:.1f}"
-            )
+            _, spent = timed(lambda: geo_shelter.build_city(name, TAIPEI, overrides=overrides))
+        return f"{spent:.1f}"
 
     rows = [
         [name, seconds(name, NO_PLATES), seconds(name, PLATES)] for name in ("zhongzheng", "taipei")

@@ -19,10 +19,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from benchmarks.common import data_folder, print_table, timed
-from geo_shelter.solve import Plan, solve
+from benchmarks.common import data_folder, front_scores, print_table, timed
+from geo_shelter.solve import solve
 from geo_shelter.solve.experiment import CommonScale, hypervolume
 from geo_shelter.workflows.run import reopen
 
@@ -106,14 +104,10 @@ def _compared(name: str, old: Run, new: Run) -> list[object]:
     ]
 
 
-def _front(plans: list[Plan]) -> np.ndarray:
-    return np.array([[plan.z1, plan.z2, plan.z3, plan.sheltered] for plan in plans])
-
-
 def _same_problem(name: str, old: Run) -> list[object]:
     planning, _ = reopen(old.folder)
     solution, seconds = timed(lambda: solve(planning.problem, planning.study.solver))
-    fronts = [_front(one.plans) for one in (planning.solution, solution)]
+    fronts = [front_scores(one.plans) for one in (planning.solution, solution)]
     scale = CommonScale(fronts)
     return [
         name,

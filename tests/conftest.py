@@ -14,7 +14,14 @@ SMALL = {
     "solver.population": 12,
     "solver.generations": 12,
 }
-SLOW_FIXTURES = {"real_data", "sample_result", "small_result", "chromium", "qgis_process"}
+SLOW_FIXTURES = {
+    "real_data",
+    "sample_result",
+    "small_result",
+    "zhongzheng_result",
+    "chromium",
+    "qgis_process",
+}
 
 guard.install()
 # Child processes import the guard at start-up.
@@ -41,7 +48,7 @@ def pytest_collection_modifyitems(items):
         needs = {*item.fixturenames, *(name for name in named if isinstance(name, str))}
         group = "zhongzheng" if "zhongzheng_result" in needs else item.path.stem
         item.add_marker(pytest.mark.xdist_group(group))
-        if SLOW_FIXTURES & needs or group == "zhongzheng" or "whole_runs" in item.path.parts:
+        if SLOW_FIXTURES & needs or "whole_runs" in item.path.parts:
             item.add_marker(pytest.mark.slow)
 
 

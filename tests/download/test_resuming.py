@@ -105,7 +105,6 @@ def test_a_read_only_folder_is_not_written_for_an_optional_file(servers, get, sa
     assert servers.requests == []
 
 
-@pytest.mark.slow
 def test_a_refresh_that_cannot_get_an_optional_file_keeps_the_earlier_copy(servers, get):
     get(*OPTIONAL)
     del servers.files["/plates.csv"]

@@ -128,13 +128,18 @@ def mapped_facades(
     )
 
 
+def _spare_width(frontage: Frontage, station: Ints, estimates: Floats, damage: Damage) -> Floats:
+    """What debris may cover and still leave room to walk. A given width replaces the estimates."""
+    given = frontage.given_width[station, None]
+    return np.where(given > 0, given, estimates) - damage.walker_width_m
+
+
 def blocking_by_addresses(frontage: Frontage, facades: AddressFacades, damage: Damage) -> Floats:
     """By station: the buildings known by address whose debris would block it, if they fell."""
     station, side = np.nonzero(facades.chance)
     opposite = np.minimum(frontage.distance, facades.distance)[station, 1 - side]
     width = (facades.distance[station, side] + opposite)[:, None] * _WIDTH_FACTORS
-    given = frontage.given_width[station, None]
-    gap = np.where(given > 0, given, width) - damage.walker_width_m
+    gap = _spare_width(frontage, station, width, damage)
     height, depth = facades.height[station, side, None], np.array([TYPICAL_DEPTH_M])
     reach = chance_of_reach(gap, height, depth, damage).mean(axis=1) * facades.chance[station, side]
     return (
@@ -166,7 +171,6 @@ def blocking_by_imputed(
         else:
             height, depth = np.array([[typical_height]]), np.array([[TYPICAL_DEPTH_M]])
             width = frontage.usual_width[first, None] * _HALF_WIDTHS * _WIDTH_FACTORS
-        given = frontage.given_width[first, None]
-        gap = np.where(given > 0, given, width) - damage.walker_width_m
+        gap = _spare_width(frontage, first, width, damage)
         reach[rows] = chance_of_reach(gap, height, depth, damage).mean(axis=1)[patch]
     return reach * chance.sum(axis=1) * stations.spacing / BUILDING_FRONT_M

@@ -65,8 +65,8 @@ def merge_whole_units(problem: Problem, plan: Plan, units: Units) -> tuple[Probl
     keys = merged[problem.pair_demand] * sites + problem.pair_site
     keys, pair = np.unique(keys, return_inverse=True)
     paired = totals(pair, walkers, len(keys))
-    must_fit = paired * (totals(merged, whole, 1) > 0)[keys // sites]
-    fits = must_fit <= problem.capacity[keys % sites]
+    may_split = totals(merged, whole, 1) == 0
+    fits = may_split[keys // sites] | (paired <= problem.capacity[keys % sites])
     kept = np.flatnonzero((paired == people[keys // sites]) & (paired > 0) & fits)
     means: dict[str, Any] = {
         name: totals(pair, walkers * getattr(problem, name), len(keys))[kept] / paired[kept]
