@@ -21,9 +21,8 @@ QUICK = "solver.effort=0.05\npopulation.demand_points=100"
 AS_THE_LAYERS = ("format_version=1", "population.addresses=")
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def qgis(qgis):
-    """With the plugin enabled, which qgis_process does only once for the session's profile."""
     done = qgis.call([qgis.qgis_process, "plugins", "enable", PACKAGE])
     assert done.returncode == 0, done.stderr
     return qgis
