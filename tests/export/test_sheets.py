@@ -137,6 +137,12 @@ def test_a_hebrew_sheet_is_mirrored_and_its_words_keep_their_order(town):
     assert run == "\u200fABC 12 אבג, דהו"
 
 
+def test_an_apostrophe_stays_with_its_hebrew_word_in_an_english_line():
+    runs = fonts.Fonts().runs
+    assert runs("Near א'בג'", False)[0][1] == "\u200eNear א'בג\u05f3"
+    assert runs("Near 'אבג דהו'", False)[0][1] == "\u200eNear 'אבג דהו'"
+
+
 def test_streets_to_avoid_are_closed_or_risky_and_on_no_route(town):
     result = copy_of(town)
     roads, atlas = result.layers["roads"], atlas_of(town)

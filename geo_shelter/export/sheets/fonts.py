@@ -1,6 +1,7 @@
 """Find a font for every character, so that no sheet has an empty box."""
 
 import logging
+import re
 import unicodedata
 from collections.abc import Iterable
 from contextlib import suppress
@@ -36,6 +37,9 @@ _ALPHABETS = ("Noto Sans", "DejaVu Sans")
 # These have right-to-left letters, digits and Latin letters together. DejaVu comes with matplotlib.
 _BIDIRECTIONAL = ("Arial", "DejaVu Sans")
 _LEFT_MARK, _RIGHT_MARK = "\u200e", "\u200f"
+# Hebrew's geresh is often typed as an apostrophe, which has no direction of its own.
+_GERESH, _TYPED_GERESH = "\u05f3", re.compile(r"(?<=[א-ת])'(?!\w)")
+_OPENING_QUOTE = re.compile(r"(?<!\w)'")
 RARE_LETTERS = 10  # more than this many without a font is a whole script, not a few rare names
 
 log = logging.getLogger(__name__)
@@ -176,9 +180,11 @@ class Fonts:
         if shaped := self._shape(text, bold):
             # Otherwise a name at the start of a sentence would set the sentence's direction.
             mixed = any(unicodedata.bidirectional(letter) == "L" for letter in text)
-            return [
-                (shaped[0], (_LEFT_MARK if mixed and not right_to_left else _RIGHT_MARK) + text)
-            ]
+            if right_to_left or not mixed:
+                return [(shaped[0], _RIGHT_MARK + text)]
+            if not _OPENING_QUOTE.search(text):
+                text = _TYPED_GERESH.sub(_GERESH, text)
+            return [(shaped[0], _LEFT_MARK + text)]
         runs: list[tuple[FontPath, str]] = []
         for path, group in groupby(self._found(text, bold), key=lambda found: found[0]):
             run = "".join(letter for _, _, letter in group)
