@@ -115,6 +115,7 @@ def test_stress_and_sweep_have_their_sections(stressed, show, tmp_path):
         ({"bound_covers": "kept pairs"}, "covers only the pairs"),
         ({"stopped_early": True}, "stopped early"),
         ({"areas": {"units": 3}}, "whole"),
+        ({"areas": {"units": 3}, "bound_covers": "kept pairs"}, "as many people. That holds"),
     ],
 )
 def test_the_certificate_claims_only_what_is_proven(changes, said):

@@ -96,10 +96,10 @@ def certificate(summary: dict[str, Any], words: Words) -> list[str]:
         sentences = [words("report.gap_none")]
     else:
         sentences = [words("report.gap" if gap > 0 else "report.gap_zero", gap=gap_percent(gap))]
-        if summary["bound_covers"] != "all pairs":
-            sentences.append(words("report.kept_pairs"))
         if summary["areas"]:
             sentences.append(words("report.same_units"))
+        if summary["bound_covers"] != "all pairs":
+            sentences.append(words("report.kept_pairs"))
         shares = {"time": percent(weight, 0), "safety": percent(1 - weight, 0)}
         sentences.append(words("report.score", **shares))
     if summary["stopped_early"]:
