@@ -6,10 +6,6 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import TypeVar
 
-import numpy as np
-
-from geo_shelter.solve import Plan
-
 Value = TypeVar("Value")
 
 
@@ -31,8 +27,3 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
     print(f"| {' | '.join(header)} |\n|{'---|' * len(header)}")
     for row in rows:
         print(f"| {' | '.join(map(str, row))} |", flush=True)
-
-
-def front_scores(plans: list[Plan]) -> np.ndarray:
-    """Z1, Z2, Z3 and the people sheltered, as `CommonScale` takes them."""
-    return np.array([(plan.z1, plan.z2, plan.z3, plan.sheltered) for plan in plans])

@@ -13,9 +13,9 @@ from pymoo.optimize import minimize
 
 import geo_shelter
 from benchmarks import milp
-from benchmarks.common import data_folder, front_scores, print_table, timed
+from benchmarks.common import data_folder, print_table, timed
 from geo_shelter.solve import Problem, Solver, solve
-from geo_shelter.solve.experiment import CommonScale, hypervolume
+from geo_shelter.solve.experiment import CommonScale, front_scores, hypervolume
 from geo_shelter.solve.genetic.evolution import evolve
 from geo_shelter.solve.genetic.greedy import evaluate, preferences_from_problem
 from geo_shelter.solve.goal import Goal
@@ -65,7 +65,7 @@ def main() -> None:
         settings = study.solver.model_copy(update={"seed": seed})
         runs = [timed(partial(method, problem, settings)) for method in (nsga2, rrwm, solve)]
         (theirs, greedy, solution), seconds = zip(*runs, strict=True)
-        fronts = [theirs, greedy, front_scores(solution.plans)]
+        fronts = [theirs, greedy, front_scores(problem, solution.plans)]
         volumes = [hypervolume(CommonScale(fronts).distances(front)) for front in fronts]
         cost, value = fronts[2][:, 2], fronts[2][:, :2].mean(axis=1)
         best = np.array([value[cost <= budget].max(initial=0) for budget in budgets])

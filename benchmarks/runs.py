@@ -19,9 +19,9 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from benchmarks.common import data_folder, front_scores, print_table, timed
+from benchmarks.common import data_folder, print_table, timed
 from geo_shelter.solve import solve
-from geo_shelter.solve.experiment import CommonScale, hypervolume
+from geo_shelter.solve.experiment import CommonScale, front_scores, hypervolume
 from geo_shelter.workflows.run import reopen
 
 RELEASE = "2137675"
@@ -107,7 +107,7 @@ def _compared(name: str, old: Run, new: Run) -> list[object]:
 def _same_problem(name: str, old: Run) -> list[object]:
     planning, _ = reopen(old.folder)
     solution, seconds = timed(lambda: solve(planning.problem, planning.study.solver))
-    fronts = [front_scores(one.plans) for one in (planning.solution, solution)]
+    fronts = [front_scores(planning.problem, one.plans) for one in (planning.solution, solution)]
     scale = CommonScale(fronts)
     return [
         name,

@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from geo_shelter._utils.arrays import Floats
 from geo_shelter.solve.genetic.evolution import Archive, evolve, normalised, run_size
 from geo_shelter.solve.genetic.greedy import preferences_from_problem
-from geo_shelter.solve.problem import Problem
+from geo_shelter.solve.problem import Plan, Problem
 from geo_shelter.solve.settings import Solver
 from geo_shelter.solve.solver import limits_of, objectives, solve
 from geo_shelter.solve.stopping import Stop
@@ -58,13 +58,18 @@ def _genetic_run(method: str, problem: Problem, settings: Solver) -> MethodRun:
     return MethodRun(method, settings.seed, time.perf_counter() - start, history[last], history)
 
 
+def front_scores(problem: Problem, plans: list[Plan], z2: str = "people") -> Floats:
+    """Z1, Z2, Z3 and the people sheltered, as `CommonScale` takes them."""
+    return np.column_stack([objectives(problem, plans, z2), [plan.sheltered for plan in plans]])
+
+
 def _default_run(problem: Problem, settings: Solver) -> MethodRun:
     start = time.perf_counter()
     solution = solve(problem, settings)
     if solution.stopped_early:
         raise KeyboardInterrupt
-    seconds, plans = time.perf_counter() - start, solution.plans
-    front = np.column_stack([objectives(problem, plans, settings.z2), [p.sheltered for p in plans]])
+    seconds = time.perf_counter() - start
+    front = front_scores(problem, solution.plans, settings.z2)
     return MethodRun(DEFAULT, settings.seed, seconds, front, {})
 
 
