@@ -1,6 +1,7 @@
 """All that a run knows, from which any of its plans can be written."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -8,7 +9,9 @@ import pandas as pd
 
 from geo_shelter._utils.arrays import Flags, Ints, totals
 from geo_shelter.city.assemble import City
+from geo_shelter.city.households import households
 from geo_shelter.config.study import Study
+from geo_shelter.solve.areas.groups import overlay
 from geo_shelter.solve.problem import Plan, Problem
 from geo_shelter.solve.solver import Solution
 
@@ -55,6 +58,25 @@ class Planning:
     def assigned(self) -> Ints:
         """The people at each site."""
         return site_loads(self.problem, self.plan)
+
+    @cached_property
+    def homes(self) -> pd.DataFrame:
+        return households(self.city)
+
+    @cached_property
+    def home_shares(self) -> pd.DataFrame:
+        """home (a row of `homes`), site (a row of the sites, or -1 for no place) and people.
+
+        The rows of a point add up to the plan's routes. A home with nobody has no row.
+        """
+        problem, plan = self.problem, self.plan
+        point, every = problem.pair_demand[plan.pairs], np.arange(len(problem.people))
+        left_out = problem.people - totals(point, plan.people, len(every)).astype(np.int64)
+        order = np.argsort(np.append(point, every), kind="stable")
+        site = np.append(problem.pair_site[plan.pairs], np.full(len(every), -1))[order]
+        quotas = np.append(plan.people, left_out)[order]
+        home, share, people = overlay(self.homes["people"].to_numpy(), quotas)
+        return pd.DataFrame({"home": home, "site": site[share], "people": people})
 
 
 def site_loads(problem: Problem, plan: Plan) -> Ints:

@@ -1,6 +1,5 @@
 """What if: change a plan's shelters or streets, and allocate again with no new search."""
 
-import difflib
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -12,7 +11,7 @@ import pandas as pd
 from geo_shelter._utils import limits
 from geo_shelter._utils.arrays import Flags
 from geo_shelter._utils.progress import Listener, Progress
-from geo_shelter.city.assemble import City
+from geo_shelter.city.closures import links_to_close, not_found, with_closed_streets
 from geo_shelter.city.travel import problem_from_city
 from geo_shelter.config.time_marks import walking_deadline
 from geo_shelter.errors import InputError
@@ -34,12 +33,6 @@ def _texts(given: Sequence[object] | str) -> list[str]:
     return [str(text).strip() for text in ([given] if isinstance(given, str | int) else given)]
 
 
-def _not_found(flag: str, text: str, what: str, known: pd.Series) -> InputError:
-    close = difflib.get_close_matches(text, known.astype(str).unique().tolist(), 1)
-    hint = f" Did you mean {close[0]}?" if close else ""
-    return InputError(f"{flag} {text}: the result has no such {what}.{hint}")
-
-
 def _site_row(sites: gpd.GeoDataFrame, text: str, flag: str) -> int:
     for column in ("site_id", "name"):
         rows = np.flatnonzero(sites[column].astype(str).map(fold) == fold(text))
@@ -50,24 +43,12 @@ def _site_row(sites: gpd.GeoDataFrame, text: str, flag: str) -> int:
             )
         if len(rows):
             return int(rows[0])
-    raise _not_found(
+    raise not_found(
         flag,
         text,
         "site_id or name in its layer shelters",
         pd.concat([sites["site_id"], sites["name"]]),
     )
-
-
-def _links(roads: gpd.GeoDataFrame, texts: list[str]) -> Flags:
-    chosen, names = np.zeros(len(roads), bool), roads["name"].fillna("").map(fold)
-    for text in texts:
-        found = (roads["link_id"].astype(str) == text) if text.isdigit() else (names == fold(text))
-        if not (text and found.any()):
-            raise _not_found(
-                "--close-street", text, "link_id or name in its layer roads", roads["name"].dropna()
-            )
-        chosen |= found.to_numpy()
-    return chosen
 
 
 def _changed_sites(
@@ -97,19 +78,6 @@ def _changed_sites(
         raise InputError("--close would close every shelter. Leave at least one open.")
     must_open = sites["must_open"].to_numpy(bool) & is_open
     return sites.assign(capacity=places, barred=barred, must_open=must_open), is_open
-
-
-def _with_closed_streets(city: City, closed: Flags) -> City:
-    roads, links = city.roads.copy(), np.flatnonzero(closed)
-    roads.loc[closed, ["blockage", "passability", "closed"]] = 1.0, 0.0, True
-    # So that a stress test finds them blocked in every sample.
-    source = city.hazards["source"].to_numpy().max(initial=0) + 1 + np.arange(len(links))
-    certain = (
-        roads.geometry[closed]
-        .centroid.get_coordinates()
-        .assign(link=links, source=source, failure=1.0, reach=1.0)
-    )
-    return replace(city, roads=roads, hazards=pd.concat([city.hazards, certain], ignore_index=True))
 
 
 def adjust(
@@ -157,8 +125,8 @@ def adjust(
     before = reopen(folder)[0]
     progress.begin("adjust", "Allocating again, moving as few people as possible", 20)
     study, (sites, is_open) = before.study, _changed_sites(before, opened, closed, capacity)
-    city = _with_closed_streets(
-        replace(before.city, sites=sites), _links(before.city.roads, streets)
+    city = with_closed_streets(
+        replace(before.city, sites=sites), links_to_close(before.city.roads, streets)
     )
     if streets or before.problem.pruned or (before.problem.barred & is_open).any():
         problem = problem_from_city(
