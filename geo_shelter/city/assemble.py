@@ -47,7 +47,8 @@ class City:
     """GeoDataFrames in one metric CRS. Rows of `demand` and `sites` are the problem's indices.
 
     With service areas, `demand["unit"]` is a row of `units`. `homes` has x, y, weight, the
-    address as `label`, and the `point` that each home belongs to.
+    address as `label`, and the `point` that each home belongs to. `last_number` is the highest
+    number that an earlier plan gave to a shelter.
     """
 
     zones: gpd.GeoDataFrame
@@ -62,6 +63,7 @@ class City:
     data_quality: pd.DataFrame | None = None
     units: gpd.GeoDataFrame | None = None
     homes: pd.DataFrame | None = None
+    last_number: int = 0
 
     def graph(self) -> "nx.MultiGraph[int]":
         """The walking network, laid out as osmnx's functions expect.

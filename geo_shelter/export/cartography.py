@@ -68,41 +68,39 @@ def named_streets(roads: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame({"name": unique[owner], "rank": rank[owner], "geometry": straightened})
 
 
-def _entrances(shelters: pd.DataFrame) -> pd.DataFrame:
-    """For each destination, the open site that takes most people, with `row` its position."""
-    sites = shelters.assign(row=np.arange(len(shelters)))[shelters["open"].to_numpy(bool)]
-    busiest = sites.sort_values("assigned", ascending=False, kind="stable")
-    return busiest.drop_duplicates("destination_id").sort_values("row")
-
-
 def shelter_numbers(shelters: pd.DataFrame) -> Integers:
-    """The number that each open site has on every page, in reading order; 0 if it is not open.
-
-    The sites of one campus share a number.
-    """
-    entrances = _entrances(shelters)
-    x, y = shapely.get_coordinates(shapes(entrances)).T
-    numbers = np.zeros(len(x) + 1, dtype=np.int64)
-    if len(x):
-        band = max(np.ptp(y), 1.0) / np.ceil(np.sqrt(len(x)) / 1.5)
-        numbers[np.lexsort((x, (y.max() - y) // band))] = np.arange(1, len(x) + 1)
-    own = numbers[positions(entrances["destination_id"], shelters["destination_id"])]
-    return np.where(shelters["open"].to_numpy(bool), own, 0)
+    """The number that each site has on every page; 0 if it is not open."""
+    return shelters["number"].fillna(0).to_numpy(np.int64) * shelters["open"].to_numpy(bool)
 
 
 def destinations(shelters: pd.DataFrame) -> pd.DataFrame:
-    """What residents know as one shelter, by `number`: a site, or the sites of one campus."""
-    table = _entrances(shelters.assign(number=shelter_numbers(shelters)))
-    shared = table["destination_id"].map(shelters["destination_id"].value_counts()) > 1
-    proposed, address = (
-        table["status"] == "proposed",
-        pd.Series(texts(table["address"]), table.index),
-    )
-    name = pd.Series(texts(table["destination"].where(shared, table["name"])), table.index)
+    """What residents know as one shelter, by `number`: a site, or the sites of one campus.
+
+    The busiest site stands for its campus, and `row` is that site's position in `shelters`.
+    `capacity` and `assigned` are the totals of the campus's open `sites`.
+    """
+    sites = shelters.assign(number=shelter_numbers(shelters), row=np.arange(len(shelters)))
+    sites = sites[sites["number"] > 0].sort_values("assigned", ascending=False, kind="stable")
+    campus = sites.groupby("number")
+    table = sites.assign(
+        sites=campus["row"].transform("size"),
+        **{key: campus[key].transform("sum") for key in ("capacity", "assigned")},
+    ).drop_duplicates("number")
+    proposed = table["status"] == "proposed"
+    address = pd.Series(texts(table["address"]), table.index, object)
+    name = table["destination"].where(table["sites"] > 1, table["name"])
+    name = pd.Series(texts(name), table.index, object)
     # A street tells a resident more than an id does, or a name made up for a proposed site.
     table = table.assign(name=name.mask((proposed | (name == "")) & (address != ""), address))
     table = table.assign(name=names(table, "site_id"), address=address, proposed=proposed)
     return table.sort_values("number", ignore_index=True)
+
+
+def destination_rows(shelters: pd.DataFrame, site_ids: pd.Series) -> Integers:
+    """For each site id, the row of `destinations` that it belongs to, or -1."""
+    numbers = shelter_numbers(shelters)
+    rows = positions(pd.Series(np.unique(numbers[numbers > 0])), pd.Series(numbers))
+    return np.append(rows, -1)[positions(shelters["site_id"], site_ids)]
 
 
 def area_colours(layers: dict[str, pd.DataFrame]) -> Integers:

@@ -6,6 +6,7 @@ import geopandas as gpd
 import pandas as pd
 
 from geo_shelter.export.minute_marks import mark_minutes
+from geo_shelter.results.numbering import printed_numbers
 from geo_shelter.results.result import Result
 
 
@@ -30,6 +31,7 @@ def completed(result: Result) -> Result:
             "destination_id": sites["site_id"],
             "destination": sites["name"],
             "reserve_used": 0,
+            "number": printed_numbers,
         },
         "demand": {
             **dict.fromkeys(("backup_site_id", "nearest_site_id"), None),

@@ -7,13 +7,14 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from geo_shelter.results.numbering import numbered_city
 from geo_shelter.results.planning import Planning
 
 _COLUMNS = [
     *("site_id", "name", "address", "zone_id", "capacity", "cost", "open", "assigned"),
     *("occupancy", "must_open", "barred", "capacity_estimated", "cost_estimated", "snap_m"),
     *("doubtful", "status", "destination_id", "destination", "reserve_used"),
-    *("build_order", "adds_in_time"),
+    *("build_order", "adds_in_time", "number"),
 ]
 _SHORTEST_NAME = 4
 
@@ -32,7 +33,7 @@ def _destinations(sites: pd.DataFrame) -> pd.DataFrame:
     """The busiest open site of a campus leads it. A closed site stands for itself."""
     leads = sites[["site_id", "name"]].set_axis(["destination_id", "destination"], axis=1)
     used = sites[sites["open"]].sort_values("assigned", ascending=False, kind="stable")
-    campus = used[used["campus"].duplicated(keep=False)].groupby("campus")
+    campus = used[used["number"].duplicated(keep=False)].groupby("number")
     for column, values in (
         ("destination_id", campus["site_id"].transform("first")),
         ("destination", campus["name"].transform(_campus_name)),
@@ -49,7 +50,9 @@ def reserve_used(planning: Planning) -> np.ndarray:
 def shelters_layer(planning: Planning) -> gpd.GeoDataFrame:
     assigned, siting = planning.assigned, planning.figures.get("siting", {})
     order = siting.get("build_order", [])
-    sites = planning.city.sites.assign(
+    sites = numbered_city(planning).sites
+    sites = sites.assign(
+        number=sites["number"].astype("Int64").where(planning.plan.open),
         open=planning.plan.open,
         assigned=assigned,
         occupancy=assigned / np.maximum(planning.problem.capacity, 1),

@@ -14,6 +14,7 @@ from geo_shelter.city.assemble import City
 from geo_shelter.config.loading import study_from_text
 from geo_shelter.errors import InputError
 from geo_shelter.readers.log import ReadLog, Rejection
+from geo_shelter.results.numbering import numbered_city, printed_numbers
 from geo_shelter.results.planning import Planning
 from geo_shelter.results.result import FORMAT_VERSION, Result
 from geo_shelter.solve.problem import Plan, Problem
@@ -42,7 +43,7 @@ _TABLES = {
     "sites": (
         "shelters",
         "site_id",
-        ["node", "snap_m", "capacity", "cost", "must_open", "barred", "campus"],
+        ["node", "snap_m", "capacity", "cost", "must_open", "barred", "campus", "number"],
     ),
     "zones": ("zones", "zone_id", ["daytime"]),
 }
@@ -58,6 +59,7 @@ _ADDED_COLUMNS: dict[str, dict[str, Any]] = {
     "demand": {"access_m": 0.0, "facility": "", "unit": 0},
     "sites": {
         "campus": lambda table: np.arange(len(table)),
+        "number": printed_numbers,
         "status": lambda table: np.where(
             table["site_id"].str.fullmatch(r"[nwr]\d+"), "guessed", "listed"
         ),
@@ -110,7 +112,7 @@ def _units(stored: dict[str, Any], result: Result) -> gpd.GeoDataFrame | None:
 
 
 def write_model(planning: Planning, path: Path) -> None:
-    city, solution, plans = planning.city, planning.solution, planning.solution.plans
+    city, solution, plans = numbered_city(planning), planning.solution, planning.solution.plans
     arrays: dict[str, Any] = planning.problem.arrays()
     for name, (_, key, columns) in _TABLES.items():
         table = getattr(city, name)
@@ -129,6 +131,7 @@ def write_model(planning: Planning, path: Path) -> None:
     arrays |= {
         "format_version": FORMAT_VERSION,
         "node_xy": city.node_xy,
+        "last_number": city.last_number,
         "about": _packed(about),
         "plans.open": np.array([plan.open for plan in plans]),
         "plans.routes": np.array([len(plan.pairs) for plan in plans]),
@@ -192,6 +195,7 @@ def read_planning(folder: Path, result: Result) -> Planning:
         node_xy=stored["node_xy"],
         units=_units(stored, result),
         homes=_homes(stored),
+        last_number=int(stored.get("last_number", 0)),
         log=ReadLog(list(summary["notes"]), list(summary["warnings"]), rejections),
         data_quality=None
         if quality is None

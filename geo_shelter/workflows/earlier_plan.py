@@ -22,7 +22,7 @@ SAME_ID_M, SAME_PLACE_M = 100, 25
 SAME_HOME_M = 150
 
 
-def _same_sites(old: gpd.GeoDataFrame, new: gpd.GeoDataFrame) -> Ints:
+def same_sites(old: gpd.GeoDataFrame, new: gpd.GeoDataFrame) -> Ints:
     """Today's row of each earlier site, or -1. Ids alone would not do: some are row numbers."""
     xy, today = old.to_crs(new.crs).get_coordinates().to_numpy(), new.get_coordinates().to_numpy()
     near = KDTree(xy).sparse_distance_matrix(KDTree(today), SAME_ID_M, output_type="ndarray")
@@ -91,7 +91,7 @@ def carried_over(before: Planning, city: City, kind: Literal["keep", "adjust"]) 
         pd.DataFrame({"point": every, "old_point": every, "share": 1.0}),
     )
     if kind == "keep":
-        row, points = _same_sites(old.sites, city.sites), _same_points(old, city)
+        row, points = same_sites(old.sites, city.sites), _same_points(old, city)
     if points.empty:
         raise InputError(
             f"--keep: the plan of {before.study.name} is for another area. Give an earlier "

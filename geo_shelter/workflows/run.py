@@ -18,12 +18,13 @@ from geo_shelter.export.geopackage import read_result
 from geo_shelter.export.own_catalogue import catalogue_record
 from geo_shelter.export.publish import check_writable, locked
 from geo_shelter.results import provenance
+from geo_shelter.results.numbering import with_earlier_numbers
 from geo_shelter.results.planning import Planning
 from geo_shelter.results.result import Result
 from geo_shelter.results.stored import MODEL, read_planning, write_model
 from geo_shelter.results.summary import build_result
 from geo_shelter.storage.data_folder import DataFolder, default_data_folder
-from geo_shelter.workflows.earlier_plan import carried_over
+from geo_shelter.workflows.earlier_plan import carried_over, same_sites
 from geo_shelter.workflows.planning import plan_study
 from geo_shelter.workflows.publishing import published
 from geo_shelter.workflows.python_inputs import as_files, keyword_settings
@@ -107,6 +108,10 @@ def run(
         check_fonts(study.language, {str(name) for table in tables for name in table["name"]})
     with announcing(progress.say):
         problem = stages.problem(city)
+        if before:
+            city = with_earlier_numbers(
+                city, before.city, same_sites(before.city.sites, city.sites)
+            )
         earlier = carried_over(before, city, "keep") if before else None
         planning = plan_study(study, city, problem, earlier, progress)
     record = provenance.provenance(stages.folder, stages.checksums) | catalogue

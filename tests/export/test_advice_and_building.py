@@ -15,6 +15,7 @@ from geo_shelter.export.qgis.project import write_project
 from geo_shelter.export.sheets import draw_sheets
 from geo_shelter.export.web.report import write_report
 from geo_shelter.export.web.web_map import write_map
+from geo_shelter.results.numbering import printed_numbers
 from tests.export.helpers import copy_of
 
 pytestmark = pytest.mark.slow
@@ -75,11 +76,12 @@ def test_the_sites_of_a_campus_are_one_destination():
         {"site_id": list("abcd"), "destination_id": list("aaad"), "name": list("ABCD")},
         geometry=shapely.points([(0, 0), (9, 0), (5, 0), (90, 0)]),
     ).assign(destination="School", address="", status="listed")
-    sites = sites.assign(open=[False, True, True, True], assigned=[0, 5, 9, 1])
+    sites = sites.assign(open=[False, True, True, True], assigned=[0, 5, 9, 1], capacity=10)
+    sites["number"] = printed_numbers(sites)
     assert shelter_numbers(sites).tolist() == [0, 1, 1, 2]
-    assert destinations(sites)[["site_id", "name"]].to_numpy().tolist() == [
-        ["c", "School"],
-        ["d", "D"],
+    assert destinations(sites)[["site_id", "name", "assigned", "capacity"]].values.tolist() == [
+        ["c", "School", 14, 20],
+        ["d", "D", 1, 10],
     ]
 
 

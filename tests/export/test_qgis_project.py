@@ -214,7 +214,7 @@ def test_the_users_text_stays_text(qgis, sample_result, tmp_path):
     sample = read_result(sample_result)
     shelters = sample.layers["shelters"]
     shelters["site_id"] += "'\\"
-    shelters["destination_id"] = shelters["site_id"]
+    shelters["number"] = range(1, len(shelters) + 1)
     shelters["name"] = "<b>[% 1+1 %]"
     changes = {"name": text + "\x0b", "credits": [text], "currency": text, "language": "zh-TW"}
     seen = open_changed(qgis, Result(sample.layers, {**sample.summary, **changes}), tmp_path)

@@ -194,7 +194,13 @@ def test_a_table_too_long_for_the_map_page_goes_to_the_end_whole(town):
     result.layers["shelters"] = (
         sites.iloc[np.arange(60) % len(sites)]
         .reset_index()
-        .assign(site_id=ids, destination_id=ids, name=ids, address="Long Road " * 30, open=True)
+        .assign(
+            site_id=ids,
+            number=range(1, len(ids) + 1),
+            name=ids,
+            address="Long Road " * 30,
+            open=True,
+        )
     )
     pages = zone_sheet(atlas_of(result), 0)
     assert "The table of shelters is at the end of this sheet." in words_on(pages[0])

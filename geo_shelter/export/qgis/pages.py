@@ -160,12 +160,8 @@ def _shelters(result: Result) -> Listing:
             (t("column.capacity"), "capacity", number),
         ]
         return _ranking(result, t("qgis.largest_shelters"), largest, "site_id", columns)
-    people_at = opened["assigned"].groupby(opened["site_id"].map(numbers)).sum()
-    listed = destinations(shelters)
-    cells = [
-        (str(n), name, number(people_at[n]))
-        for n, name in zip(listed["number"], listed["name"], strict=True)
-    ]
+    listed = destinations(shelters)[["number", "name", "assigned"]].itertuples(index=False)
+    cells = [(str(n), name, number(assigned)) for n, name, assigned in listed]
     headings = (t("column.number"), t("column.name"), people)
     return Listing(t("layer.shelters"), [headings, *cells], names=1)
 

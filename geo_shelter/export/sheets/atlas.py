@@ -1,6 +1,7 @@
 """What every sheet of a result draws from, worked out once."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -29,11 +30,7 @@ class Atlas:
         self.zones = zones.assign(name=names(zones, "zone_id"))
         shelters, demand, roads = layers["shelters"], layers["demand"], layers["roads"]
         self.sites = cartography.destinations(shelters)
-        rows = np.append(cartography.shelter_numbers(shelters) - 1, -1)
-
-        def destination(site_ids: Any) -> Integers:
-            return rows[positions(shelters["site_id"], site_ids)]
-
+        destination = partial(cartography.destination_rows, shelters)
         self.demand = demand.assign(
             zone=positions(zones["zone_id"], demand["zone_id"]),
             backup=destination(demand["backup_site_id"]),

@@ -173,7 +173,7 @@ def _number(
     frame: Frame, plan: ZonePlan, sites: list[int], ground: shapely.Geometry, held: bool
 ) -> None:
     page, labels = frame.page, frame.labels
-    text = "/".join(str(site + 1) for site in sites)
+    text = "/".join(str(plan.sites["number"][site]) for site in sites)
     colour = plan.colours[sites[0]] if held else cartography.UNSERVED
     size = float(np.clip(ground.area**0.5 / 2.6, symbols.SMALL_CHIP, symbols.CHIP))
     width, centre = symbols.width_of(page, text, size), _middle(ground)

@@ -82,7 +82,7 @@ def _map_page(
         "avoid": len(plan.avoid),
         "boundary": True,
     }
-    sample = next(((str(site + 1), colour) for site, colour in plan.colours.items()), ())
+    sample = next(zip(map(str, plan.sites["number"]), plan.colours.values(), strict=True), ())
     bottom = margins.legend(page, atlas, [key for key in keys if keys[key]], bottom, *sample)
     complete = draw_maps(page, atlas, plan, (LEFT, top + 4, RIGHT, bottom), others)
     # The warning takes room from the map, so the page is drawn again.

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geo_shelter.export.cartography import destinations, positions, shapes, shelter_numbers
+from geo_shelter.export.cartography import destination_rows, destinations, shapes
 from geo_shelter.export.web.table import Column, Kind
 from geo_shelter.export.wording import Words, names, texts, zone_names
 from geo_shelter.results.result import Result
@@ -51,7 +51,7 @@ class ColumnMaker:
     def known_as(self, site_ids: Any) -> pd.DataFrame:
         """The number, name and address that residents know each site by; null for none."""
         sites = self.layers["shelters"]
-        rows = np.append(shelter_numbers(sites) - 1, -1)[positions(sites["site_id"], site_ids)]
+        rows = destination_rows(sites, site_ids)
         return destinations(sites)[["number", "name", "address"]].reindex(rows)
 
     def located(self, geometries: Any, page: bool = False) -> list[Column]:

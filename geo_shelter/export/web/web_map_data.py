@@ -112,6 +112,7 @@ def _roads(roads: pd.DataFrame, packed: ShapePacker) -> Data:
 def _sites(shelters: pd.DataFrame, packed: ShapePacker) -> Data:
     numbers, known_as = cartography.shelter_numbers(shelters), cartography.destinations(shelters)
     own = names(shelters, "site_id")
+    destination = cartography.destination_rows(shelters, shelters["site_id"])
     campuses = zip(known_as["row"].tolist(), known_as["name"], strict=True)
     building = shelters.reindex(columns=["build_order", "adds_in_time"]).astype(float)
     return {
@@ -122,7 +123,7 @@ def _sites(shelters: pd.DataFrame, packed: ShapePacker) -> Data:
         "addresses": texts(shelters["address"]),
         "number": pack(numbers),
         # The site that stands for its campus on the map.
-        "entrance": pack(np.append(known_as["row"], -1)[numbers - 1]),
+        "entrance": pack(np.append(known_as["row"], -1)[destination]),
         "proposed": pack(shelters["status"] == "proposed"),
         **{str(key): pack(column) for key, column in building.items()},
         **{key: pack(shelters[key]) for key in ("capacity", "assigned", "capacity_estimated")},
