@@ -3,22 +3,19 @@
 import math
 import queue
 import re
-import ssl
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import requests
-from requests.adapters import HTTPAdapter
 from urllib3.exceptions import LocationValueError
-from urllib3.util.ssl_ import create_urllib3_context
 
 from geo_shelter import __version__
 from geo_shelter.config.fetch import Fetch
-from geo_shelter.download import replies
+from geo_shelter.download import connections, replies
 from geo_shelter.download.replies import BadReply, Busy, TooLate
 from geo_shelter.download.replies import printable as printable
 from geo_shelter.errors import DownloadError, InputError
@@ -54,7 +51,7 @@ class Server:
     silence_s: float = 60
     shorter_deadline_s: float = math.inf
     waits_if_busy: bool = True
-    strict_x509: bool = True
+    machine: connections.Machine | None = None
     headers: Mapping[str, str] = field(default_factory=dict)
 
     @property
@@ -192,7 +189,7 @@ class Server:
     def timeouts(self, deadline: float) -> tuple[float, float]:
         """The seconds allowed for connecting, and for each silence after that."""
         left = max(deadline - time.monotonic(), 0) + 1
-        return min(_CONNECT_S, left), min(self.silence_s, left)
+        return min(_CONNECT_S, self.silence_s, left), min(self.silence_s, left)
 
     def failure(self, what: str) -> DownloadError:
         """The error for replies that came whole, but cannot be used."""
@@ -227,17 +224,17 @@ class Server:
         params: Mapping[str, str] | None = None,
         headers: Mapping[str, str] | None = None,
     ) -> Iterator[requests.Response]:
-        with requests.Session() as session:
-            if not self.strict_x509:
-                session.mount("https://", LenientX509())
-            with session.get(
+        with (
+            connections.session(self.machine) as session,
+            session.get(
                 self.url(route),
                 params=params,
                 headers={"User-Agent": USER_AGENT, **self.headers, **(headers or {})},
                 timeout=self.timeouts(deadline),
                 stream=True,
-            ) as reply:
-                yield reply
+            ) as reply,
+        ):
+            yield reply
 
     def _resume(
         self, route: str, params: Mapping[str, str] | None, key: str, deadline: float
@@ -280,19 +277,3 @@ def _version(reply: requests.Response) -> str:
         return ""
     tag = reply.headers.get("ETag", "")
     return tag if tag and not tag.startswith("W/") else reply.headers.get("Last-Modified", "")
-
-
-class LenientX509(HTTPAdapter):
-    """Verifies chain and host name, without the strict profile that Python 3.13 turned on."""
-
-    @staticmethod
-    def context() -> ssl.SSLContext:
-        context = create_urllib3_context()
-        context.verify_flags &= ~ssl.VERIFY_X509_STRICT
-        return context
-
-    def init_poolmanager(self, *args: Any, **kwargs: Any) -> None:
-        super().init_poolmanager(*args, **kwargs, ssl_context=self.context())
-
-    def proxy_manager_for(self, proxy: str, **kwargs: Any) -> Any:
-        return super().proxy_manager_for(proxy, **kwargs, ssl_context=self.context())

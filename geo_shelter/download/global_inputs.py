@@ -46,6 +46,8 @@ def add_global_inputs(
     with writing(folder.root, say):
         before = DataFolder(folder.root, study)
         after = take_snapshot(before, names, refresh=False, say=say, optional=names)
+    for line in after.gaps():
+        say(f"Warning: {line}")
     keys = [key for key in keys if _holds_data(after, _FILES[key])]
     people = None
     if _PEOPLE in keys:

@@ -3,7 +3,6 @@
 import re
 from collections import OrderedDict
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from itertools import permutations
@@ -11,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 import osmnx
-from osmnx._errors import CacheOnlyInterruptError
 from osmnx._overpass import _overpass_request
 
 from geo_shelter.config.fetch import Fetch
@@ -38,9 +36,8 @@ class _TooHeavy(Exception):
 
 def _ask_for_streets(box: Box) -> None:
     # osmnx's own walking filter drops streets that people walk, so all are taken. The snapshot
-    # needs their raw tags, so osmnx stops when it has the reply, before it builds a graph.
-    with suppress(CacheOnlyInterruptError):
-        osmnx.graph_from_bbox(shrunk(box, _OSMNX_MARGIN_M), custom_filter=_STREET_FILTER)
+    # needs their raw tags, so osmnx is stopped when it has the reply, before it builds a graph.
+    osmnx.graph_from_bbox(shrunk(box, _OSMNX_MARGIN_M), custom_filter=_STREET_FILTER)
 
 
 def _ask_for_features(box: Box) -> None:

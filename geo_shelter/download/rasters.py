@@ -6,6 +6,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -14,11 +15,12 @@ import geopandas as gpd
 import numpy as np
 import shapely
 from numpy.typing import NDArray
+from scipy import ndimage
 from shapely.geometry.base import BaseGeometry
 
 from geo_shelter._utils import limits
 from geo_shelter.config.fetch import Fetch
-from geo_shelter.download import extent
+from geo_shelter.download import extent, sources
 from geo_shelter.download.client import RequestFailed, Server
 from geo_shelter.download.replies import BadReply
 from geo_shelter.storage.parts import Parts
@@ -28,6 +30,8 @@ _GHS_CRS = "ESRI:54009"
 _GHS_WEST_M, _GHS_NORTH_M, _GHS_TILE_M = -18_041_000, 9_000_000, 1_000_000
 # Cells at the edge need their neighbours, and Copernicus shifts each tile by half a cell.
 _EDGE_M = 100
+# Copernicus gives the sea a height of 0.
+_SEA_LEVEL_M = 1
 
 
 def download_population(
@@ -49,7 +53,13 @@ def download_population(
     if not (people > 0).any():
         raise server.failure("has no people in this area; check that the area is on land")
     _write(path, np.where(people > 0, people, 0), profile)
-    return server.url(folder), {"source_tiles": list(tiles)}
+    details: dict[str, Any] = {"source_tiles": list(tiles)}
+    if missing := [name for name in names if name not in tiles]:
+        details["warning"] = (
+            f"GHS-POP has no tile {', '.join(missing)}, so {path.name} has no people there. "
+            "Unless that is open sea, give your own file as population.file."
+        )
+    return server.url(folder), details
 
 
 def download_terrain(
@@ -61,24 +71,76 @@ def download_terrain(
     server = Server("Copernicus", "copernicus_url", settings, say, parts)
     ground = extent.buffered(ground, _EDGE_M)
     west, south, east, north = ground.bounds
-    routes = {}
-    for lat, lon in product(_tile_numbers(south, north, 1), _tile_numbers(west, east, 1)):
-        name = f"{'NS'[lat < 0]}{abs(lat):02}_00_{'EW'[lon < 0]}{abs(lon):03}_00"
-        routes[name] = "/{0}/{0}.tif".format(f"Copernicus_DSM_COG_10_{name}_DEM")
-    tiles = _tiles(server, routes, lambda body: _checked_grid(body, ground))
+    corners = {
+        f"{'NS'[lat < 0]}{abs(lat):02}_00_{'EW'[lon < 0]}{abs(lon):03}_00": (lon, lat)
+        for lat, lon in product(_tile_numbers(south, north, 1), _tile_numbers(west, east, 1))
+    }
+    tiles = _terrain_tiles(server, corners, "10", ground)
+    coarse = _coarse_terrain_tiles(server, [name for name in corners if name not in tiles], ground)
+    tiles |= coarse
+    details: dict[str, Any] = {"source_tiles": list(tiles)}
+    if coarse:
+        details["tiles_of_90_m"] = list(coarse)
+        details["credit"] = sources.COPERNICUS.credit.replace("DEM-30", "DEM-30 and WorldDEM-90")
     if tiles:
         heights, profile = _mosaic(tiles.values(), ground)
+        missing = {name: corner for name, corner in corners.items() if name not in tiles}
+        land = _fill_sea(heights, profile["transform"], missing)
     else:
-        say(
-            "Warning: Copernicus has no terrain for this area, so it is taken as flat. If it is "
-            "not, check fetch.copernicus_url, or give your own file as walking.elevation.file."
-        )
-        heights = np.zeros((2, 2))
+        heights, land = np.zeros((2, 2)), list(corners)
         profile = {"crs": "EPSG:4326", "transform": from_bounds(*ground.bounds, 2, 2)}
-    if len(tiles) < len(routes):
-        heights = np.nan_to_num(heights)  # sea level
+    if land:
+        details["warning"] = (
+            f"Copernicus gave no terrain for tile {', '.join(land)} of {path.name}, so the ground "
+            "there is taken as flat. If it is not, check fetch.copernicus_url and fetch with "
+            "--refresh, or give your own file as walking.elevation.file."
+        )
     _write(path, heights, profile)
-    return server.base_url, {"source_tiles": list(tiles)}
+    return server.base_url, details
+
+
+def _terrain_tiles(
+    server: Server, names: Iterable[str], tenths_of_arcsecond: str, ground: BaseGeometry
+) -> dict[str, bytes]:
+    files = {name: f"Copernicus_DSM_COG_{tenths_of_arcsecond}_{name}_DEM" for name in names}
+    routes = {name: f"/{file}/{file}.tif" for name, file in files.items()}
+    return _tiles(server, routes, lambda body: _checked_grid(body, ground))
+
+
+def _coarse_terrain_tiles(
+    server: Server, names: list[str], ground: BaseGeometry
+) -> dict[str, bytes]:
+    """The 90 m model has the land that the 30 m model lacks, such as Armenia."""
+    url = server.base_url.replace("copernicus-dem-30m", "copernicus-dem-90m")
+    settings = server.settings.model_copy(update={server.key: url})
+    coarse = replace(server, name="Copernicus's 90 m model", settings=settings)
+    try:
+        return _terrain_tiles(coarse, names, "30", ground)
+    except RequestFailed as error:
+        # The tiles may well be sea, and then an office that blocks this host has lost nothing.
+        server.say(f"  {error}")
+        return {}
+
+
+def _fill_sea(
+    heights: NDArray[np.float64], transform: Any, missing: dict[str, tuple[int, int]]
+) -> list[str]:
+    """Set to 0 each missing tile that only sea borders on. Returns the others, which stay void.
+
+    `missing` gives each tile's south-west corner.
+    """
+    void, land = np.isnan(heights), []
+    lon = transform.c + transform.a * (np.arange(heights.shape[1]) + 0.5)
+    lat = transform.f + transform.e * (np.arange(heights.shape[0]) + 0.5)
+    for name, (west, south) in missing.items():
+        gap = void & np.outer(np.floor(lat) == south, np.floor(lon) == west)
+        around = ndimage.binary_dilation(gap, np.ones((3, 3), bool), iterations=3)
+        border = heights[around & ~void]
+        if border.size and np.abs(border).max() <= _SEA_LEVEL_M:
+            heights[around & void] = 0
+        elif gap.any():
+            land.append(name)
+    return land
 
 
 def _tile_numbers(start: float, end: float, size: float) -> range:
@@ -100,7 +162,7 @@ def _tiles(
         except RequestFailed as error:
             if error.status != 404:
                 raise
-            server.say(f"  {server.name} has no tile {name}, so it is taken as sea.")
+            server.say(f"  {server.name} has no tile {name}.")
     return tiles
 
 

@@ -240,5 +240,5 @@ class _Draft:
             source=url,
             licence=source.licence,
             area=area,
-            details=details | {"credit": source.credit},
+            details={"credit": source.credit} | details,
         )

@@ -84,8 +84,8 @@ def check_is_data(body: bytes) -> bytes:
 def connection_fault(error: requests.RequestException, silence_s: float) -> BadReply:
     if isinstance(error, requests.exceptions.SSLError):
         return BadReply(
-            "could not be reached securely; behind a proxy with its own certificate, set "
-            "REQUESTS_CA_BUNDLE",
+            "could not be reached securely; behind a proxy with its own certificate, have that "
+            "certificate installed on this computer, or name its file in REQUESTS_CA_BUNDLE",
             attempts=1,
         )
     if isinstance(error, requests.ReadTimeout) or any(

@@ -60,9 +60,9 @@ def download(
     """Write the Taipei file that `path` is named after. Returns the source and what to record."""
     if path.name == POPULATION:
         name = "The population register"
-        server = Server(name, "population_url", settings, say, parts, strict_x509=False)
+        server = Server(name, "population_url", settings, say, parts)
         return _population(server, path)
-    server = Server("data.taipei", "data_taipei_url", settings, say, parts, strict_x509=False)
+    server = Server("data.taipei", "data_taipei_url", settings, say, parts)
     return _portal_file(server, _DATASETS[path.name], path)
 
 
@@ -70,9 +70,7 @@ def download_door_plates(
     path: Path, settings: Fetch, say: Callable[[str], None], parts: Parts, *, optional: bool
 ) -> tuple[str, dict[str, Any]]:
     """Write Taipei's register of addresses to `path`. Returns the source and what to record."""
-    catalogue = server = Server(
-        "data.gov.tw", "data_gov_tw_url", settings, say, parts, strict_x509=False
-    )
+    catalogue = server = Server("data.gov.tw", "data_gov_tw_url", settings, say, parts)
     if optional:
         # A run that can do without the file must not wait long to learn that there is no network.
         catalogue = replace(server, shorter_deadline_s=_OPTIONAL_ANSWER_S)

@@ -129,13 +129,20 @@ class DataFolder:
 
     def credits(self) -> list[str]:
         """The credit lines that the licences of the downloads in use ask for, each once."""
+        return self._details("credit")
+
+    def gaps(self) -> list[str]:
+        """One line for each download in use whose server lacked a part of the area."""
+        return self._details("warning")
+
+    def _details(self, key: str) -> list[str]:
         records = [self.record(name) for name in (BOUNDARY, *named_files(self.study).values())]
-        lines = (record.details.get("credit") for record in records if record)
+        lines = (record.details.get(key) for record in records if record)
         return list(dict.fromkeys(line for line in lines if line))
 
     def warnings(self) -> list[str]:
-        """One line for each input of which one copy hides another."""
-        lines = []
+        """The `gaps`, and one line for each input of which one copy hides another."""
+        lines = self.gaps()
         for name in dict.fromkeys(named_files(self.study).values()):
             download = self.downloaded(name)
             if download is None:

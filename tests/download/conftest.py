@@ -58,8 +58,8 @@ def villages_zip(tmp_path_factory):
 
 
 @contextmanager
-def made_up_taipei(villages_zip):
-    running = Servers()
+def made_up_taipei(villages_zip, **options):
+    running = Servers(**options)
     running.elements = elements()
     running.files = {"villages": villages_zip, "shelters": SHELTERS.encode()}
     running.files["/plates.csv"] = PLATES.encode()

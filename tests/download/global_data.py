@@ -58,7 +58,7 @@ def serve_ghs_tile(servers, tile, people, west, north):
     return path
 
 
-def serve_terrain_tile(servers, tile, heights, west, north, size=1 / 3600):
-    name = f"Copernicus_DSM_COG_10_{tile}_DEM"
+def serve_terrain_tile(servers, tile, heights, west, north, size=1 / 3600, model=10):
+    name = f"Copernicus_DSM_COG_{model}_{tile}_DEM"
     servers.files[f"/{name}/{name}.tif"] = geotiff(heights, "EPSG:4326", west, north, size)
     return f"/{name}/{name}.tif"

@@ -156,7 +156,7 @@ class Servers:
     `files` holds a service's reply under its name, or a plain file under its path.
     """
 
-    def __init__(self):
+    def __init__(self, address=("127.0.0.1", 0), tls=None):
         self.elements, self.places, self.files, self.months = [], [], {}, {}
         self.rows_per_page, self.map_date, self.index = 200, "2021-12-17T00:00:00Z", None
         self.headers, self.bytes_sent = [], {}
@@ -176,8 +176,10 @@ class Servers:
             def log_message(self, *_):
                 pass
 
-        self.http = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
-        self.url = f"http://127.0.0.1:{self.http.server_port}"
+        self.http = ThreadingHTTPServer(address, Handler)
+        if tls:
+            self.http.socket = tls.wrap_socket(self.http.socket, server_side=True)
+        self.url = f"http{'s' * bool(tls)}://{address[0]}:{self.http.server_port}"
         self.settings = [f"fetch.{key}={self.url}" for key in URL_KEYS] + ["fetch.deadline_s=20"]
         threading.Thread(target=self.http.serve_forever, args=(0.01,), daemon=True).start()
 

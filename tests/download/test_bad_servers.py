@@ -2,14 +2,12 @@ import csv
 import io
 import shutil
 import socket
-import ssl
 
 import pandas as pd
 import pytest
 
 from geo_shelter._utils import limits
 from geo_shelter.download import contents
-from geo_shelter.download.client import LenientX509
 from geo_shelter.errors import DownloadError, InputError
 from tests.download import servers as do
 from tests.download.servers import month_code, osm_elements, register_rows
@@ -176,10 +174,3 @@ def test_a_reply_past_the_size_limit_is_refused(get, monkeypatch):
 def test_a_base_url_that_is_no_address_names_its_key(get):
     with pytest.raises(InputError, match=r"fetch\.data_taipei_url"):
         get("fetch.data_taipei_url=127.0.0.1")
-
-
-def test_lenient_tls_still_verifies_the_chain_and_the_host():
-    context = LenientX509().poolmanager.connection_pool_kw["ssl_context"]
-    assert context.verify_mode == ssl.CERT_REQUIRED
-    assert context.check_hostname
-    assert not context.verify_flags & ssl.VERIFY_X509_STRICT

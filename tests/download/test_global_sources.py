@@ -123,6 +123,14 @@ def test_people_are_counted_once_across_the_edge_of_two_tiles(servers, get, real
     assert sum(counted.values()) == pytest.approx(people[people > 0].sum(), abs=1)
 
 
+def test_a_missing_population_tile_gets_a_warning(servers, get):
+    world.serve_ghs_tile(servers, "R3_C19", np.ones((10, 20)), 300_000, 6_001_000)
+    to_degrees = Transformer.from_crs("ESRI:54009", 4326, always_xy=True)
+    box = to_degrees.transform_bounds(299_900, 5_998_900, 302_100, 6_001_100)
+    (warning,) = get(box, *PEOPLE).warnings()
+    assert "no tile R4_C19, so people.tif has no people there" in warning
+
+
 def test_an_area_with_no_population_tile_is_an_error(get):
     with pytest.raises(DownloadError, match=r"no tile for this area \(R6_C30\)"):
         get(TAIPEI, *PEOPLE)
@@ -143,10 +151,53 @@ def test_terrain_is_joined_across_tiles_without_a_seam(servers, get, real_data):
     assert np.ptp(heights[40:100, 72]) > 10
 
 
-def test_a_missing_terrain_tile_is_sea(servers, get):
-    world.serve_terrain_tile(servers, "S01_00_W001_00", np.full((50, 50), 7.0), -0.05, 0, 0.001)
-    folder = get((-0.01, -0.02, 0.01, -0.01), *TERRAIN)
-    assert height_at(folder, (-0.005, -0.015), (0.005, -0.015)) == [7, 0]
+ACROSS_TWO_TILES, WEST, EAST = (-0.01, -0.02, 0.01, -0.01), (-0.005, -0.015), (0.005, -0.015)
+
+
+def serve_western_tile(servers, heights):
+    heights = np.broadcast_to(heights, (50, 50)).astype(float)
+    world.serve_terrain_tile(servers, "S01_00_W001_00", heights, -0.05, 0, 0.001)
+
+
+def test_a_missing_terrain_tile_beyond_the_coast_is_sea(servers, get):
+    serve_western_tile(servers, [7] * 46 + [0] * 4)
+    folder = get(ACROSS_TWO_TILES, *TERRAIN)
+    assert height_at(folder, (-0.008, -0.015), EAST) == [7, 0]
+    assert folder.warnings() == []
+
+
+@pytest.mark.parametrize("height", [600, 7, -27])
+@pytest.mark.parametrize("coarse_model", ["lacks it too", "is blocked"])
+def test_a_missing_tile_of_land_is_no_cliff_and_every_run_is_warned(
+    servers, get, said, height, coarse_model
+):
+    serve_western_tile(servers, height)
+    if coarse_model == "is blocked":
+        path = world.serve_terrain_tile(servers, "S01_00_E000_00", np.ones((9, 9)), 0, 0, model=30)
+        servers.faults[path] = [do.status(403)]
+    get(ACROSS_TWO_TILES, *TERRAIN)
+    said.clear()
+    folder = get(ACROSS_TWO_TILES, *TERRAIN)
+    np.testing.assert_array_equal(height_at(folder, WEST, EAST), [height, np.nan])
+    (warning,) = folder.warnings()
+    assert "tile S01_00_E000_00 of terrain.tif" in warning
+    assert f"Warning: {warning}" in said
+
+
+def test_land_that_the_30_m_model_lacks_comes_from_the_90_m_model(servers, get):
+    serve_western_tile(servers, 600)
+    coarse = np.full((20, 20), 610.0)
+    world.serve_terrain_tile(servers, "S01_00_E000_00", coarse, 0, 0, 0.003, model=30)
+    # The two models are on hosts whose names differ as these folders do.
+    for path in list(servers.files):
+        metres = 90 if "COG_30" in path else 30
+        servers.files[f"/copernicus-dem-{metres}m{path}"] = servers.files.pop(path)
+    folder = get(
+        ACROSS_TWO_TILES, *TERRAIN, f"fetch.copernicus_url={servers.url}/copernicus-dem-30m"
+    )
+    assert height_at(folder, WEST, EAST) == [600, 610]
+    assert folder.warnings() == []
+    assert "WorldDEM-90" in folder.credits()[0]
 
 
 def test_no_terrain_at_all_gives_flat_ground_and_a_warning(get, said):
@@ -154,7 +205,8 @@ def test_no_terrain_at_all_gives_flat_ground_and_a_warning(get, said):
     assert any("taken as flat" in line for line in said)
 
 
-def test_copernicus_heights_that_are_taken_for_bare_ground_get_a_warning(get, said):
+def test_copernicus_heights_that_are_taken_for_bare_ground_get_a_warning(servers, get, said):
+    world.serve_terrain_tile(servers, "N25_00_E121_00", np.ones((99, 99)), 121, 26, 0.01)
     get(TAIPEI, *TERRAIN)
     assert "slopes will be false" in said[-1]
     said.clear()
