@@ -1,7 +1,7 @@
 """A city put together from its inputs and its map."""
 
 import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import geopandas as gpd
@@ -20,6 +20,7 @@ from geo_shelter.city.demand.placement import (
     join_homes,
     place_people,
 )
+from geo_shelter.city.demand.residents import on_dry_land
 from geo_shelter.city.demand.sources import find_homes
 from geo_shelter.city.hazard.blockage import assess_risk
 from geo_shelter.city.hazard.buildings import describe_buildings, standing_buildings
@@ -27,14 +28,13 @@ from geo_shelter.city.hazard.map_gaps import FEW_BUILDINGS
 from geo_shelter.city.hazard.own_layers import cut_at_closures
 from geo_shelter.city.network.access import Obstacles
 from geo_shelter.city.network.streets import StreetLayout, links_from_lines, streets_from_links
-from geo_shelter.city.network.terrain import with_paces
+from geo_shelter.city.network.terrain import ground_slopes, with_paces
 from geo_shelter.city.network.walking import longest_link_m
 from geo_shelter.city.overlay import zone_at
 from geo_shelter.city.sites import attach_sites, campuses
 from geo_shelter.city.units.units import Tiling, inhabited_units, polygons_from_addresses, tile
 from geo_shelter.config.study import Study
 from geo_shelter.errors import InputError
-from geo_shelter.inputs.elevation import ground_heights
 from geo_shelter.inputs.osm.map_file import OsmMap
 from geo_shelter.inputs.osm.shelters import candidates_from_osm
 from geo_shelter.inputs.sites.candidates import finish_sites, no_sites
@@ -161,10 +161,11 @@ def city_from_inputs(inputs: Inputs, osm: OsmMap, study: Study, elevation: Path 
     """`elevation` is the file of `walking.elevation`."""
     log, zones, damage = copy.deepcopy(inputs.log), inputs.zones, study.damage
     log.notes += osm.notes if inputs.lines is None else ()
-    uncut, heights = _streets(inputs, osm, study, log), None
+    uncut = _streets(inputs, osm, study, log)
+    slopes = np.zeros(len(uncut.links))
     if elevation and study.walking.elevation:
-        heights = ground_heights(elevation, study.walking.elevation, uncut.xy, zones.crs, log)
-    uncut = cut_at_closures(with_paces(uncut, heights), inputs.layers)
+        slopes = ground_slopes(uncut, elevation, study.walking.elevation, zones, log)
+    uncut = cut_at_closures(with_paces(uncut, slopes), inputs.layers)
     buildings = standing_buildings(osm.buildings, uncut, inputs.layers, log)
     addresses = locate_addresses(inputs.addresses, osm.addresses, buildings, zones)
     buildings = describe_buildings(buildings, addresses, inputs.layers, damage)
@@ -186,6 +187,9 @@ def city_from_inputs(inputs: Inputs, osm: OsmMap, study: Study, elevation: Path 
     risk = assess_risk(
         streets, buildings, addresses, open_land.geometry, inputs.layers, damage, log
     )
+    water = osm.land.geometry[osm.land["kind"] == "water"]
+    residents = on_dry_land(inputs.residents, water, zones, study.population, log)
+    inputs = replace(inputs, residents=residents)
     homes, people = find_homes(inputs, osm, buildings, addresses, risk, study, log)
     tiled = _tiling(inputs, osm, uncut, homes, study, log)
 

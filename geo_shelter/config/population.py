@@ -1,6 +1,6 @@
 """The [population] section of a study. docs/study.md describes each key."""
 
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -40,6 +40,7 @@ class Population(Reading):
     column: str | None = None
     key_column: str | None = None
     elderly_column: str | None = None
+    grid_unit: Literal["cell", "km2", "hectare", "mile2", "acre", "m2"] | None = None
     share: Annotated[float, Field(gt=0, le=10)] = 1.0
     demand_points: Count | None = None
     addresses: Addresses | None = None

@@ -12,6 +12,8 @@ class Elevation(Section):
 
     file: str
     crs: str | None = None
+    layer: str | None = None
+    unit: Literal["m", "ft", "dm", "cm", "mm"] | None = None
     model: Literal["terrain", "surface"] = "terrain"
 
 

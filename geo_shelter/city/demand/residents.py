@@ -1,5 +1,7 @@
 """Each zone's people, and the homes that they are spread over."""
 
+from pathlib import Path
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -9,11 +11,58 @@ from geo_shelter._utils.arrays import Ints, apportion, totals
 from geo_shelter.city.demand.homes import COLUMNS, FLAT_M2
 from geo_shelter.config.population import Population
 from geo_shelter.errors import InputError
-from geo_shelter.inputs.population.residents import Residents
+from geo_shelter.inputs.population.cells import dry_parts
+from geo_shelter.inputs.population.residents import Residents, from_cells
+from geo_shelter.readers.log import ReadLog
 
 # A grid cell with no home of its own gives its people to a home this many cells away.
 _CELLS_TO_A_HOME = 1.5
 _PEOPLE_A_FLAT = 2
+# The densest large cities have about 45,000 people per km². A few blocks alone can have more.
+_MOST_PER_KM2, _SMALLEST_CHECKED_KM2 = 70_000, 0.2
+_MOST_FLOOR_M2, _FEWEST_CHECKED_HOMES = 1500, 200
+
+
+def on_dry_land(
+    residents: Residents,
+    water: gpd.GeoSeries,
+    zones: gpd.GeoDataFrame,
+    spec: Population,
+    log: ReadLog,
+) -> Residents:
+    """Share each cell's people by its land alone, so that a shore loses nobody to the water."""
+    cells, file = residents.cells, Path(spec.file or "").name
+    if cells is None or (dry := dry_parts(cells.geometry, water)) is None:
+        return residents
+    placed = residents.points is not None
+    moved = from_cells(cells.set_geometry(dry), zones, file, ReadLog(), placed=placed)
+    assert moved.people is not None
+    assert residents.people is not None
+    log.notes.append(
+        f"{file}: people were put on the land of each cell that is partly water. This changed the "
+        f"area's total by {moved.people.sum() - residents.people.sum():+,}."
+    )
+    return moved
+
+
+def warn_of_unlikely_total(
+    people: Ints, homes: pd.DataFrame, zones: gpd.GeoDataFrame, spec: Population, log: ReadLog
+) -> None:
+    """`people` are those to plan for, and `homes` those that the map or the addresses show."""
+    total, km2 = people.sum() / spec.share, zones.area.sum() / 1e6
+    source = spec.file or ("population.total" if spec.total else "The zones file")
+    floor = homes.loc[homes["source"] != "imputed", "weight"]
+    if total > _MOST_PER_KM2 * max(km2, _SMALLEST_CHECKED_KM2):
+        log.warnings.append(
+            f"{source}: it gives {total:,.0f} people on {km2:,.2f} km², which is more crowded than "
+            "any city. Check that it counts people, for this area alone, and is not a density."
+        )
+    elif len(floor) >= _FEWEST_CHECKED_HOMES and floor.sum() > _MOST_FLOOR_M2 * total:
+        log.warnings.append(
+            f"{source}: it gives only {total:,.0f} people for {len(floor):,} buildings or "
+            "addresses. Check that it counts people, not thousands or a density, and that it "
+            "covers the area."
+        )
 
 
 def zone_people(spec: Population, residents: Residents, homes: pd.DataFrame, zones: int) -> Ints:

@@ -7,7 +7,7 @@ import pandas as pd
 from geo_shelter._utils.arrays import Ints
 from geo_shelter.city.addresses import FEWEST_ADDRESSES
 from geo_shelter.city.demand.homes import Ground, homes_from_map, homes_from_register, with_room_for
-from geo_shelter.city.demand.residents import homes_from_points, zone_people
+from geo_shelter.city.demand.residents import homes_from_points, warn_of_unlikely_total, zone_people
 from geo_shelter.city.hazard.blockage import Risk
 from geo_shelter.city.hazard.buildings import typical_height
 from geo_shelter.config.study import Study
@@ -58,6 +58,7 @@ def find_homes(
         listed = listed[~listed["zone"].isin(_barely_listed(listed, residents.people))]
         homes = pd.concat([listed, homes[~homes["zone"].isin(listed["zone"])]], ignore_index=True)
     people = zone_people(study.population, residents, homes, len(zones))
+    warn_of_unlikely_total(people, homes, zones, study.population, log)
     unlisted = ~np.isin(np.arange(len(zones)), listed["zone"])
     if study.population.addresses and register is not None and people[unlisted].any():
         log.warnings.append(

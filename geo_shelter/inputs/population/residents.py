@@ -15,7 +15,8 @@ from geo_shelter.config.population import Population
 from geo_shelter.config.reading import Overlay
 from geo_shelter.errors import InputError
 from geo_shelter.inputs.population.ages import elderly_counts
-from geo_shelter.inputs.population.grid import CELL_M, grid_cells, points_within
+from geo_shelter.inputs.population.cells import CELL_M, pieces_in_zones, points_within
+from geo_shelter.inputs.population.grid import grid_cells
 from geo_shelter.inputs.population.joins import Join, best_join, district_join, one_row_each
 from geo_shelter.readers.cells import listing
 from geo_shelter.readers.filters import selected
@@ -37,13 +38,15 @@ class Residents:
     """`people` and `elderly` are in the zones' order. `points` say where in each zone they live.
 
     `people` is None only when one total was given for several zones. With `cell_m`, the
-    points stand for cells of about that size.
+    points stand for cells of about that size. `cells` are the polygons that people were shared
+    out from, with their `people` and perhaps `elderly`.
     """
 
     people: Counts | None
     elderly: Counts | None = None
     points: gpd.GeoDataFrame | None = None
     cell_m: float = 0
+    cells: gpd.GeoDataFrame | None = None
 
 
 def read_population(
@@ -57,8 +60,7 @@ def read_population(
         return _from_zones_file(spec, zones, zones_path, log)
     path = find(spec.file, "population.file")
     if is_grid(path):
-        cells, people = grid_cells(path, spec, zones, log)
-        return replace(_from_points(cells, people, None, zones, path.name, log), cell_m=CELL_M)
+        return from_cells(grid_cells(path, spec, zones, log), zones, path.name, log, placed=True)
 
     table = read_table(path, spec, "population", log)
     table = table.subset(selected(table, spec))
@@ -255,11 +257,10 @@ def _by_area(
     table: Table,
 ) -> Residents:
     """Share each polygon's people among the zones that it overlaps. Small ones also place them."""
-    zone, source = shapes.sindex.query(zones.geometry, "intersects")
+    pieces = pieces_in_zones(shapes, zones)
+    zone, source = pieces["zone"].to_numpy(), pieces["cell"].to_numpy()
     outlines, polygons = zones.geometry.to_numpy(), shapes.to_numpy()
-    pieces = shapely.intersection(outlines[zone], polygons[source])
-    overlap = shapely.area(pieces)
-    covered = np.bincount(zone, overlap, len(zones)) / shapely.area(outlines)
+    covered = np.bincount(zone, pieces.area, len(zones)) / shapely.area(outlines)
     names = zones["name"].to_numpy()
     sizes = shapely.area(polygons)
     finer = sizes[source] < 0.6 * shapely.area(outlines)[zone]
@@ -279,26 +280,38 @@ def _by_area(
         )
     if (covered < 0.9).any() and not is_sparse_grid:
         table.warn(f"its polygons cover only part of {listing(names[covered < 0.9], 8)}.")
-    share = overlap / sizes[source]
-    if is_finer and is_small:
-        table.note("people were placed within their own polygons.")
-        piece, points = points_within(pieces, (share > 1e-6) & (people[source] > 0))
-        owner, part = source[piece], share[piece] / np.bincount(piece)[piece]
-        old = None if elderly is None else elderly[owner] * part
-        spots = gpd.GeoSeries(points, crs=zones.crs)
-        placed = _from_points(spots, people[owner] * part, old, zones, table.file, table.log)
-        return replace(placed, cell_m=CELL_M)
-    if is_finer:
+    if is_finer and not is_small:
         table.warn(
             "its polygons are too large to show where people live, so only each zone's total is "
             "used. To keep each polygon's own figure, give this layer as area.zones."
         )
-    table.note("people were shared among the zones by area.")
+    placed = bool(is_finer and is_small)
+    how = "placed within their own polygons" if placed else "shared among the zones by area"
+    table.note(f"people were {how}.")
+    counts = {"people": people} | ({} if elderly is None else {"elderly": elderly})
+    cells = gpd.GeoDataFrame(counts, geometry=polygons, crs=zones.crs)
+    return from_cells(cells, zones, table.file, table.log, placed=placed)
 
-    def by_zone(counts: Floats) -> Floats:
-        return np.bincount(zone, counts[source] * share, len(zones)).astype(float)
 
-    return _residents(by_zone(people), None if elderly is None else by_zone(elderly), table.file)
+def from_cells(
+    cells: gpd.GeoDataFrame, zones: gpd.GeoDataFrame, file: str, log: ReadLog, *, placed: bool
+) -> Residents:
+    """Share each cell's people among the zones by area. If `placed`, they also stay in the cell."""
+    pieces = pieces_in_zones(cells.geometry, zones)
+    counts = cells.drop(columns="geometry").iloc[pieces["cell"]].reset_index(drop=True)
+    counts = counts.mul(pieces["share"], axis=0)
+    if placed:
+        piece, points = points_within(pieces.geometry.to_numpy())
+        counts = counts.iloc[piece].div(np.bincount(piece)[piece], axis=0)
+    else:
+        counts = counts.groupby(pieces["zone"]).sum().reindex(range(len(zones)), fill_value=0)
+    people = counts["people"].to_numpy(float)
+    elderly = counts["elderly"].to_numpy(float) if "elderly" in counts else None
+    if not placed:
+        return replace(_residents(people, elderly, file), cells=cells)
+    spots = gpd.GeoSeries(points, crs=zones.crs)
+    found = _from_points(spots, people, elderly, zones, file, log)
+    return replace(found, cell_m=CELL_M, cells=cells)
 
 
 def _from_points(
