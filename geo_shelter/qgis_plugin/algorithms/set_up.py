@@ -22,7 +22,10 @@ It takes some minutes, and about 1.5 GB of disk space."""
 
     def initAlgorithm(self, config: Any = None) -> None:
         self.add(
-            QgsProcessingParameterFile("PYTHON", "Python 3.11 or later", optional=True),
+            # The usual filter, *.*, refuses a name with no dot, such as /usr/bin/python3.
+            QgsProcessingParameterFile(
+                "PYTHON", "Python 3.11 or later", optional=True, fileFilter="All files (*)"
+            ),
             "Leave it empty to let the plugin look for one",
         )
         folder = QgsProcessingParameterFile.Behavior.Folder

@@ -11,37 +11,37 @@ import re
 import shutil
 import tempfile
 import threading
+import zipfile
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from . import pythons
-from .process import WINDOWS, Cancelled, EngineError, run
+from . import advice, bundled, pythons
+from .process import WINDOWS, Cancelled, EngineError, output_of, run
 
 PLUGIN = Path(__file__).parent.parent
 READY = "ready.txt"
-OFFLINE = "With no internet, give a folder of wheels that was prepared on another computer."
-# The first pattern that pip's complaint matches gives the cause.
-CAUSES = {
-    r"ProxyError|Tunnel connection failed|407 Proxy": (
-        "The proxy could not be reached, or refused the download. Check its address, user and "
-        "password in Settings > Options > Network."
-    ),
-    r"CERTIFICATE_VERIFY_FAILED|SSLError": (
-        "The download's certificate was not trusted. This happens behind a proxy that inspects "
-        "traffic. Ask your IT staff for its certificate file, and give its path as the variable "
-        "PIP_CERT in Settings > Options > System > Environment."
-    ),
-    r"NewConnectionError|NameResolutionError|Timeout|timed out|ConnectionReset|connection broken": (
-        "The libraries could not be downloaded, because there is no connection to the network. "
-        f"If your office uses a proxy, enter it in Settings > Options > Network. {OFFLINE}"
-    ),
-    r"No space left|not enough space": "The disk is full. The engine needs about 1.5 GB.",
-    r"No matching distribution|ResolutionImpossible|Failed (to )?build": (
-        "A library is not available for this Python. Try Python 3.13 or, if you gave a folder of "
-        "wheels, add the library that is named below."
-    ),
-}
+# The one library that is published only as source. It holds no code to compile.
+SOURCE_ONLY = "XStatic-Leaflet"
+# These libraries are otherwise loaded only when a plan needs them.
+START = """
+import geo_shelter.workflows.run, importlib.util
+for name in ("highspy", "numba", "osmium", "pyarrow", "pyogrio", "rasterio"):
+    if importlib.util.find_spec(name):
+        importlib.import_module(name)
+"""
+WRITE_CERTIFICATES = """
+import contextlib, pathlib, ssl, sys
+from pip._vendor import certifi
+context = ssl.create_default_context()
+context.load_verify_locations(certifi.where())
+folder = ssl.get_default_verify_paths().capath
+for path in pathlib.Path(folder).glob("*.0") if folder else ():
+    with contextlib.suppress(OSError):
+        context.load_verify_locations(path)
+certificates = map(ssl.DER_cert_to_PEM_cert, context.get_ca_certs(binary_form=True))
+pathlib.Path(sys.argv[1]).write_text("".join(certificates))
+"""
 _installing = threading.Lock()
 
 
@@ -88,9 +88,7 @@ def install(
         folder = Path(tempfile.mkdtemp(prefix="engine-", dir=home))
         try:
             _create(base, folder, feedback)
-            _pip_install(path, folder, wheels, feedback, variables)
-            feedback.setProgressText("Checking that the engine starts")
-            run([str(_python(folder)), "-P", "-c", "import geo_shelter.workflows.run"], feedback)
+            _fill(folder, path, wheels, feedback, variables or {})
             (folder / READY).write_text(_checksum(path))
         except BaseException:
             shutil.rmtree(folder, ignore_errors=True)
@@ -104,13 +102,6 @@ def install(
         _installing.release()
     feedback.setProgress(100)
     return folder
-
-
-def explain(complaint: str) -> str:
-    """pip's complaint, beneath its cause in plain words."""
-    causes = (cause for pattern, cause in CAUSES.items() if re.search(pattern, complaint))
-    cause = next(causes, "The engine could not be installed.")
-    return "\n".join([cause, "", "The installer said:", *complaint.splitlines()[-4:]])
 
 
 def _checksum(path: Path) -> str:
@@ -128,30 +119,57 @@ def _command(folder: Path) -> list[str]:
 def _create(base: Path, folder: Path, feedback: Any) -> None:
     feedback.setProgressText(f"Making a private environment from {base}")
     feedback.setProgress(2)
-    run([str(base), "-I", "-m", "venv", "--without-pip", str(folder)], feedback)
-    if line := pythons.start_up_line(base):
-        (folder / "Lib/site-packages/osgeo4w.pth").write_text(line)
+    command = [str(base), "-s", "-m", "venv", "--without-pip", str(folder)]
+    run(command, feedback, bundled.variables(base))
+    bundled.adapt_environment(folder, base)
     run([str(_python(folder)), "-I", "-m", "ensurepip"], _PipProgress(feedback))
 
 
-def _pip_install(
-    path: Path,
-    folder: Path,
-    wheels: Path | None,
-    feedback: Any,
-    variables: Mapping[str, str] | None,
+def _fill(
+    folder: Path, engine: Path, wheels: Path | None, feedback: Any, variables: Mapping[str, str]
 ) -> None:
-    feedback.setProgress(10)
-    pip = [str(_python(folder)), "-P", "-m", "pip", "install", "--no-input", "--prefer-binary"]
-    pip += ["--disable-pip-version-check", "--no-warn-script-location", "--no-user"]
+    """Install the `engine` wheel and its libraries in the environment, and see that they start."""
+    python = [str(_python(folder)), "-P"]
+    pip = [*python, "-m", "pip", "install", "--no-input", "--disable-pip-version-check"]
+    pip += ["--no-warn-script-location", "--no-user"]
     if wheels:
         pip += ["--no-index", "--find-links", str(wheels)]
+
+    def install_with(variables: Mapping[str, str]) -> None:
+        for requirement in _source_only(engine):
+            command = [*pip, "--prefer-binary", "--no-deps", requirement]
+            _PipProgress(feedback).run(command, variables)
+        command = [*pip, "--only-binary", ":all:", f"{engine}[global]"]
+        _PipProgress(feedback, counting=True).run(command, variables)
+
+    feedback.setProgress(10)
     try:
-        run([*pip, f"{path}[global]"], _PipProgress(feedback, counting=True), variables)
+        try:
+            install_with(variables)
+        except EngineError as error:
+            if not re.search(advice.UNTRUSTED, str(error)):
+                raise
+            # pip before 24.2 does not use the system's certificates. They are given only now,
+            # since the variable overrides a certificate in pip's own settings.
+            bundle = folder / "certificates.pem"
+            output_of([*python, "-c", WRITE_CERTIFICATES, str(bundle)])
+            if not bundle.exists():
+                raise
+            install_with({**variables, "REQUESTS_CA_BUNDLE": str(bundle), "PIP_CERT": str(bundle)})
+        feedback.setProgressText("Checking that the engine starts")
+        run([*python, "-c", START], feedback)
     except Cancelled:
         raise
     except EngineError as error:
-        raise EngineError(explain(str(error))) from None
+        raise EngineError(advice.explain(str(error))) from None
+
+
+def _source_only(engine: Path) -> list[str]:
+    """The wheel's requirement of SOURCE_ONLY, with its versions."""
+    with zipfile.ZipFile(engine) as archive:
+        (name,) = (name for name in archive.namelist() if name.endswith(".dist-info/METADATA"))
+        metadata = archive.read(name).decode()
+    return re.findall(rf"(?im)^Requires-Dist: ({SOURCE_ONLY}.*)", metadata)
 
 
 class _PipProgress:
@@ -159,11 +177,23 @@ class _PipProgress:
 
     def __init__(self, feedback: Any, *, counting: bool = False) -> None:
         self.feedback, self.counting, self.libraries = feedback, counting, 0
+        self.unfetched: list[str] = []
+
+    def run(self, command: list[str], variables: Mapping[str, str]) -> None:
+        try:
+            run(command, self, variables)
+        except Cancelled:
+            raise
+        except EngineError as error:
+            # pip tells of a page that it could not fetch among its progress, not its errors.
+            raise EngineError("\n".join([*self.unfetched, str(error)])) from None
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self.feedback, name)
 
     def setProgressText(self, line: str) -> None:
+        if line.startswith("Could not fetch URL"):
+            self.unfetched.append(line)
         if not self.counting:
             return
         if found := re.match(r"Collecting ([\w.-]+)|Processing .*?([\w.]+)-\d[^/\\]*\.whl", line):

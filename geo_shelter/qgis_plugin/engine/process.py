@@ -14,6 +14,8 @@ from contextlib import suppress
 from pathlib import Path, PureWindowsPath
 from typing import IO, Any
 
+from . import bundled
+
 WINDOWS = sys.platform == "win32"
 QGIS_VARIABLES = (
     *("PYTHON", "__PYVENV", "GDAL_", "OGR_", "CPL_", "PROJ_", "GEOTIFF_"),
@@ -46,12 +48,20 @@ def environment(inherited: Mapping[str, str]) -> dict[str, str]:
     return {**clean, "GEO_SHELTER_PROGRESS": "json", "PYTHONUTF8": "1", "PYTHONUNBUFFERED": "1"}
 
 
-def output_of(command: Sequence[str]) -> str:
+def _environment_of(program: str, variables: Mapping[str, str] | None) -> dict[str, str]:
+    clean = environment(os.environ)
+    if libraries := bundled.osgeo4w_libraries(Path(program)):
+        # Windows needs the C++ runtime to start Python at all, and may have none of its own.
+        clean["PATH"] = os.pathsep.join(filter(None, [clean.get("PATH"), str(libraries)]))
+    return {**clean, **(variables or {})}
+
+
+def output_of(command: Sequence[str], variables: Mapping[str, str] | None = None) -> str:
     """What a short command prints, or nothing if it fails."""
     try:
         return subprocess.check_output(
             command,
-            env=environment(os.environ),
+            env=_environment_of(command[0], variables),
             stdin=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
             encoding="utf-8",
@@ -72,7 +82,7 @@ def run(
     try:
         process = subprocess.Popen(
             command,
-            env={**environment(os.environ), **(variables or {})},
+            env=_environment_of(command[0], variables),
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,

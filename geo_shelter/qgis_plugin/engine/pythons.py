@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
+from . import advice, bundled
 from .process import WINDOWS, EngineError, output_of
 
 OLDEST, NEWEST_TESTED = (3, 11), (3, 13)
@@ -17,44 +18,35 @@ UNIX_FOLDERS = (
     "/Library/Frameworks/Python.framework/Versions/Current/bin",
 )
 PROBE = """
-import json, sys
+import json, sys, sysconfig
 lacking = []
 for name in ("venv", "ensurepip", "ssl", "sqlite3", "ctypes"):
     try:
         __import__(name)
     except Exception:
         lacking.append(name)
-print(json.dumps([sys.version_info[:2], sys.maxsize > 2**32, lacking]))
+print(json.dumps([sys.version_info[:2], sys.maxsize > 2**32, lacking, sysconfig.get_platform()]))
 """
 
 
 def choose(given: Path | None = None) -> Path:
     """The Python to build the engine's environment from: `given`, or the best one found."""
-    faults, untested = [], []
+    faults, doubtful = [], []
     for python in [given] if given else candidates():
         version, fault = _examine(python)
         if fault:
             faults.append(f"{python} {fault}.")
-        elif version <= NEWEST_TESTED:
-            return python
+        # macOS may forbid the Python in QGIS.app to load libraries that QGIS did not sign.
+        elif version > NEWEST_TESTED or bundled.mac_home(python):
+            doubtful.append(python)
         else:
-            untested.append(python)
-    if untested:
-        return untested[0]
-    advice = (
-        "The engine needs a 64-bit Python 3.11 or later, and none was found. Install Python 3.13 "
-        "from python.org, which needs no administrator on Windows, and then try again."
-    )
-    raise EngineError("\n".join([advice, *faults]))
-
-
-def start_up_line(python: Path) -> str:
-    """Code that `python` must run first. That of OSGeo4W has its libraries in another folder."""
-    root = os.environ.get("OSGEO4W_ROOT")
-    if not root or not python.resolve().is_relative_to(Path(root).resolve()):
-        return ""
-    folder = ascii(str(Path(root, "bin")))
-    return f"import os; os.path.isdir({folder}) and os.add_dll_directory({folder})\n"
+            return python
+    if doubtful:
+        return doubtful[0]
+    found = "the one given does not fit" if given else "none was found"
+    remedy = f"{advice.python_to_install()} Then set up again, and leave the Python field empty."
+    need = f"The engine needs a 64-bit Python 3.11 or later, and {found}."
+    raise EngineError("\n".join([f"{need} {remedy}", *faults]))
 
 
 def candidates() -> list[Path]:
@@ -68,6 +60,9 @@ def candidates() -> list[Path]:
         folders += [Path(sys.executable).parent, Path(sys.executable).parent / "bin"]  # macOS
         names = ("python3", "python3.13", "python3.12", "python3.11")
         found = [folder / name for folder in folders for name in names]
+        if sys.platform == "darwin":
+            # Apple's is too old, or only opens a window that offers the developer tools.
+            found = [path for path in found if path != Path("/usr/bin/python3")]
     return list(dict.fromkeys(path.resolve() for path in found if os.access(path, os.X_OK)))
 
 
@@ -88,9 +83,11 @@ def _registered() -> Iterator[Path]:
 
 def _examine(python: Path) -> tuple[tuple[int, ...], str]:
     """Its version, and why it cannot be used."""
-    said = output_of([str(python), "-I", "-c", start_up_line(python) + PROBE])
+    said = output_of(
+        [str(python), "-s", "-c", bundled.start_up_line(python) + PROBE], bundled.variables(python)
+    )
     try:
-        (major, minor), is_64_bit, lacking = json.loads(said)
+        (major, minor), is_64_bit, lacking, *system = json.loads(said)
     except (ValueError, TypeError):
         return (), "does not start as Python 3"
     fault = ""
@@ -98,6 +95,8 @@ def _examine(python: Path) -> tuple[tuple[int, ...], str]:
         fault = f"is Python {major}.{minor}, which is too old"
     elif not is_64_bit:
         fault = "is a 32-bit Python"
+    elif "win-arm64" in system:
+        fault = "is built for ARM, for which some libraries have no build"
     elif lacking:
         fault = f"lacks the module {lacking[0]}"
         if lacking[0] in ("venv", "ensurepip"):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from .. import host
-from ..engine import private
+from ..engine import advice, private
 from .form import Form
 from .job import plain_label
 from .job_dialog import JobDialog
@@ -24,7 +24,7 @@ class SetUpDialog(JobDialog):
             "This downloads some Python libraries, takes a few minutes, and uses about 1.5 GB of "
             f"disk space. QGIS's own Python is not changed. The folder is:\n{home}"
         )
-        options = self.form.page(("PYTHON", "WHEELS"), private.OFFLINE)
+        options = self.form.page(("PYTHON", "WHEELS"), advice.OFFLINE)
         self.arrange([self.question], "No internet, or another Python", options)
 
     def start(self) -> None:
