@@ -29,7 +29,7 @@ from geo_shelter.city.hazard.own_layers import cut_at_closures
 from geo_shelter.city.network.access import Obstacles
 from geo_shelter.city.network.streets import StreetLayout, links_from_lines, streets_from_links
 from geo_shelter.city.network.terrain import ground_slopes, with_paces
-from geo_shelter.city.network.walking import longest_link_m
+from geo_shelter.city.network.walking import link_allowed, longest_link_m
 from geo_shelter.city.overlay import zone_at
 from geo_shelter.city.sites import attach_sites, campuses
 from geo_shelter.city.units.units import Tiling, inhabited_units, polygons_from_addresses, tile
@@ -181,7 +181,7 @@ def city_from_inputs(inputs: Inputs, osm: OsmMap, study: Study, elevation: Path 
         found = candidates_from_osm(osm.shelters, study.sites)
         listed = finish_sites(found, study.sites, zones, log)
     obstacles = Obstacles(osm.land, osm.obstacles)
-    usable = uncut.at_grade & ~(uncut.links["steps"].to_numpy(bool) & study.walking.avoid_steps)
+    usable = uncut.at_doors & link_allowed(uncut.links, study.walking)
     streets, sites = attach_sites(uncut, listed, usable, obstacles, study.sites, log)
     open_land = osm.land[osm.land["kind"] != "works"].reset_index(drop=True)
     risk = assess_risk(

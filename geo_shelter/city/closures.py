@@ -9,6 +9,7 @@ import pandas as pd
 
 from geo_shelter._utils.arrays import Flags
 from geo_shelter.city.assemble import City
+from geo_shelter.city.network.pavements import with_pavements
 from geo_shelter.errors import InputError
 from geo_shelter.readers.cells import fold
 
@@ -20,15 +21,18 @@ def not_found(flag: str, text: str, what: str, known: pd.Series) -> InputError:
 
 
 def links_to_close(roads: gpd.GeoDataFrame, texts: list[str]) -> Flags:
+    """The streets with their pavements. "3" is a name if a street has it, and "link:3" is not."""
     chosen, names = np.zeros(len(roads), bool), roads["name"].fillna("").map(fold)
     for text in texts:
-        found = (roads["link_id"].astype(str) == text) if text.isdigit() else (names == fold(text))
-        if not (text and found.any()):
+        found = names == fold(text)
+        if not (fold(text) and found.any()) or text.startswith("link:"):
+            found = roads["link_id"].astype(str) == text.removeprefix("link:").strip()
+        if not found.any():
             raise not_found(
                 "--close-street", text, "link_id or name in its layer roads", roads["name"].dropna()
             )
         chosen |= found.to_numpy()
-    return chosen
+    return with_pavements(roads, chosen)
 
 
 def with_closed_streets(city: City, closed: Flags) -> City:

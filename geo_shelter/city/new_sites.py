@@ -118,7 +118,7 @@ def _places(
 ) -> pd.DataFrame:
     """Each place's x, y, link, node and snap_m, the handiest for the people nearby first."""
     streets, walk = StreetLayout(city.roads, city.node_xy), walk_metres(study)
-    usable = streets.at_grade & link_passable(city.roads, study.walking)
+    usable = streets.at_doors & link_passable(city.roads, study.walking)
     land = city.open_land.geometry[city.open_land["kind"] == "green"].to_numpy()
     ground = shapely.get_parts(land if allowed is None else allowed)
     ground = shapely.clip_by_rect(ground, *(city.roads.total_bounds + np.repeat([-walk, walk], 2)))
@@ -127,7 +127,13 @@ def _places(
     to_home = KDTree(city.node_xy[homes["node"]]).query(xy)[0]
     xy, to_home = xy[to_home < walk], to_home[to_home < walk]
     points = shapely.points(xy)
-    fit = _buildable(points, city, osm)
+    restricted = osm.restricted.geometry.to_numpy()
+    on_restricted = _near(points, restricted, _VERGE_M)
+    if allowed is not None and on_restricted.any():
+        # A plot that the analyst drew on such land is meant, as on a former rail yard.
+        inside = shapely.area(shapely.intersection(ground, shapely.union_all(restricted)))
+        on_restricted &= ~_near(points, ground[inside > 0.9 * shapely.area(ground)])
+    fit = _buildable(points, city, osm) & ~on_restricted
     if allowed is not None:
         fit &= _near(points, ground)
     # Joining is the slow step, so the places are first thinned to a finer spacing.
@@ -187,7 +193,8 @@ def with_proposed_sites(
         where = "the area" if allowed is None else f"{new.file} (sites.new.file)"
         raise InputError(
             f"There is no place for a new shelter in {where}. A place must be clear of water, "
-            f"streets, railways and buildings, and within {walk_metres(study):,.0f} m of a home. "
+            "streets, railways, buildings, cemeteries and military land, and within "
+            f"{walk_metres(study):,.0f} m of a home. "
             "Give other polygons as sites.new.file, or allow a longer walk."
         )
     while len(kept := _thinned(places[["x", "y"]].to_numpy(), spacing)) > MOST_PLACES:

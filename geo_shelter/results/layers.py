@@ -33,6 +33,7 @@ _DEMAND_COLUMNS = [
 _ROAD_COLUMNS = [
     *("link_id", "name", "highway", "length_m", "bridge", "tunnel", "closed", "width_m"),
     *("blockage", "passability", "flow", "imputed", "zone_id", "risk_source", "steps", "slope"),
+    "step_free",
 ]
 _BUILDING_COLUMNS = [
     *("building_id", "height_m", "height_imputed", "collapse_probability", "height_source")

@@ -8,6 +8,7 @@ import shapely
 from geo_shelter._utils.arrays import Ints
 from geo_shelter.city.assemble import City
 from geo_shelter.city.units.faces import dissolved, voronoi_cells
+from geo_shelter.city.units.units import dry_ground
 from geo_shelter.solve.audit import require
 
 # Borders are snapped to this grid where parts of divided units must meet their neighbours.
@@ -81,7 +82,8 @@ def catchments(city: City, layers: dict[str, pd.DataFrame], first: Ints) -> gpd.
         shapes = _united(layers["units"])
     else:
         xy = demand.get_coordinates().to_numpy()
-        shapes = _nearest_ground(xy, first, city.zones.union_all()).drop(-1, errors="ignore")
+        ground = dry_ground(city.zones, city.open_land, xy)
+        shapes = _nearest_ground(xy, first, ground).drop(-1, errors="ignore")
         shapes.index = sites["site_id"].to_numpy()[shapes.index]
     table = sites.loc[sites["assigned"] > 0, ["site_id", "name", "assigned"]]
     geometry = table["site_id"].map(shapes[~shapely.is_empty(shapes.to_numpy())])

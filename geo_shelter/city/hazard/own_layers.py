@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 
 from geo_shelter._utils.arrays import Flags, Floats, Ints, row_starts, totals
 from geo_shelter.city.hazard.strokes import Stations
+from geo_shelter.city.network.pavements import with_pavements
 from geo_shelter.city.network.streets import StreetLayout, cut, segments
 from geo_shelter.city.overlay import ALONG_TOLERANCE_M, highest, links_under
 from geo_shelter.readers.log import ReadLog
@@ -91,7 +92,11 @@ def given_blockage(
 def closed_links(streets: StreetLayout, layers: dict[str, gpd.GeoDataFrame], log: ReadLog) -> Flags:
     closed = np.zeros(len(streets.links), bool)
     if (layer := layers.get("closed_roads")) is not None:
-        closed[_matched(streets.links.geometry, layer, "closed_roads", log)[1]] = True
+        feature, link, across = _matched(streets.links.geometry, layer, "closed_roads", log)
+        # A line along a street means the whole street. A polygon shows its own extent.
+        closed[link[~across & (layer.area.to_numpy()[feature] == 0)]] = True
+        closed = with_pavements(streets.links, closed)
+        closed[link] = True
     return closed
 
 

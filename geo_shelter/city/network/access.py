@@ -5,7 +5,12 @@ import numpy as np
 import shapely
 
 from geo_shelter._utils.arrays import Flags, Floats, Ints, totals
-from geo_shelter.city.network.streets import PATH_CLASSES, StreetLayout, components
+from geo_shelter.city.network.streets import (
+    PATH_CLASSES,
+    SMALLEST_ISLAND_M,
+    StreetLayout,
+    components,
+)
 from geo_shelter.city.overlay import nearest_shapes
 
 NONE_IN_REACH, BEYOND_OBSTACLE = -1, -2
@@ -33,11 +38,19 @@ class Obstacles:
 
 
 def _lead_somewhere(streets: StreetLayout) -> Flags:
-    """False for the paths of a cemetery or a yard that join no street."""
+    """False for the paths of a cemetery or a yard that join no street.
+
+    Also false for a scrap that is reached only below ground, such as untagged steps in a station.
+    """
+    links, metres = streets.links, streets.links.length.to_numpy()
     part = components(streets.ends, len(streets.xy))[streets.ends[:, 0]]
-    public = ~streets.links["highway"].isin([*PATH_CLASSES, "service", "pedestrian"]).to_numpy()
-    length = totals(part, streets.links.length.to_numpy(), 1)
-    return ((totals(part, public, 1) > 0) | (length == length.max()))[part]
+    public = ~links["highway"].isin([*PATH_CLASSES, "service", "pedestrian"]).to_numpy()
+    length = totals(part, metres, 1)
+    joined = ((totals(part, public, 1) > 0) | (length == length.max()))[part]
+    above = ~links["tunnel"].to_numpy(bool) & (public | links["has_doors"].to_numpy(bool))
+    surface = components(streets.ends[above], len(streets.xy))[streets.ends[:, 0]]
+    surface_m = totals(surface, metres * above, 1)[surface]
+    return joined & (surface_m >= np.minimum(SMALLEST_ISLAND_M, length[part] / 4))
 
 
 def _nearest_clear(

@@ -42,8 +42,13 @@ class StreetLayout:
 
     @property
     def at_grade(self) -> Flags:
-        """The links that one can step onto from a door."""
+        """The links that lie on the ground."""
         return ~(self.links["bridge"] | self.links["tunnel"]).to_numpy(bool)
+
+    @property
+    def at_doors(self) -> Flags:
+        """The links that one can step onto from a door."""
+        return self.at_grade & self.links["has_doors"].to_numpy(bool)
 
 
 def components(ends: Ints, node_count: int) -> Ints:
@@ -76,7 +81,10 @@ def links_from_lines(lines: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     links = lines.iloc[shapely.STRtree(shapes).nearest(middles)].set_geometry(pieces, crs=lines.crs)
     node = np.unique(_end_points(links), axis=0, return_inverse=True)[1].ravel()
     untagged = {"width_m": np.nan, "bridge": False, "tunnel": False, "on_pier": False, "incline": 0}
-    return links.assign(u=node[::2], v=node[1::2], steps=links["highway"] == "steps", **untagged)
+    steps = links["highway"] == "steps"
+    return links.assign(
+        u=node[::2], v=node[1::2], steps=steps, step_free=~steps, has_doors=True, **untagged
+    )
 
 
 def streets_from_links(

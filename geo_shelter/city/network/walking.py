@@ -17,9 +17,12 @@ _RISK_SHARES = (1, 0.25, 0)
 _LINKS_IN_A_WARNING, _SHORTEST_LINK_M = 4, 25
 
 
+def link_allowed(links: gpd.GeoDataFrame, walking: Walking) -> Flags:
+    return links["step_free"].to_numpy(bool) if walking.avoid_steps else np.ones(len(links), bool)
+
+
 def link_passable(links: gpd.GeoDataFrame, walking: Walking) -> Flags:
-    avoided = links["steps"].to_numpy(bool) & walking.avoid_steps
-    return (links["passability"].to_numpy() > 0) & ~avoided
+    return (links["passability"].to_numpy() > 0) & link_allowed(links, walking)
 
 
 def walking_network(

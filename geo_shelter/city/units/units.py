@@ -15,7 +15,7 @@ from geo_shelter.inputs.osm.map_file import OsmMap
 
 # Units that share less border than this only meet at a corner.
 _SHORTEST_BORDER_M = 1.0
-_LARGEST_POND_M2 = 30_000
+_LARGEST_POND_M2, _HOUSEBOAT_M = 30_000, 20
 
 
 @dataclass(frozen=True)
@@ -45,11 +45,22 @@ def polygons_from_addresses(homes: pd.DataFrame, area: shapely.Geometry) -> gpd.
     return gpd.GeoDataFrame({"unit_id": labels.to_numpy()}, geometry=shapes)
 
 
+def _open_water(land: gpd.GeoDataFrame) -> gpd.GeoSeries:
+    return land.geometry[(land["kind"] == "water") & (land.area > _LARGEST_POND_M2)]
+
+
+def dry_ground(zones: gpd.GeoDataFrame, land: gpd.GeoDataFrame, homes: Floats) -> shapely.Geometry:
+    """The ground that service areas cover: no sea, lake or river, except around a home on it."""
+    water = _open_water(land)
+    afloat = shapely.buffer(shapely.multipoints(homes[covered(homes, water)]), _HOUSEBOAT_M)
+    return zones.union_all().difference(water.union_all().difference(afloat))
+
+
 def tile(
     area: shapely.Geometry, streets: StreetLayout, osm: OsmMap, polygons: gpd.GeoDataFrame | None
 ) -> Tiling:
     """The analyst's or the addresses' `polygons`, and street blocks wherever those do not reach."""
-    water = osm.land.geometry[(osm.land["kind"] == "water") & (osm.land.area > _LARGEST_POND_M2)]
+    water = _open_water(osm.land)
     barriers = np.append(water.boundary.to_numpy(), osm.obstacles.geometry.to_numpy())
     borders = tiling.block_borders(area, streets, barriers)
     if polygons is not None:

@@ -20,6 +20,8 @@ Box = tuple[float, float, float, float]
 _CORNER_MARGIN_DEGREES = 0.003
 _HALF_PIER_WIDTH_M = 4
 _STATION_TO_TRACK_M = 100
+# A gate about 10 m from military land leads into it.
+_GATE_DEGREES = 1e-4
 _COLUMNS: dict[str, dict[str, type]] = {
     "buildings": {"building_id": object, "height_m": float, "use": object},
     "addresses": {"street": object, "label": object, "flats": float, "business": bool},
@@ -34,7 +36,7 @@ _COLUMNS: dict[str, dict[str, type]] = {
         "underground": bool,
     },
     "metro_tracks": {"underground": bool},
-    "military": {},
+    "restricted": {"kind": object},
 }
 
 
@@ -76,6 +78,7 @@ class Collector:
         self._ways: list[Way] = []
         self._squares: list[Way] = []
         self._barriers = Barriers()
+        self._gates: list[Node] = []
         self._rows: dict[str, list[tuple[Any, ...]]] = {name: [] for name in _COLUMNS}
         self._wkb = osmium.geom.WKBFactory()
 
@@ -100,7 +103,17 @@ class Collector:
                         starts, ends = zip(*group, strict=True)
                         ways.append(Way([starts[0], *ends], attributes))
                 drawn.update(map(frozenset, pairwise(nodes)))
+        self._barriers.closed |= self._military_gates()
         return cut_at_barriers(ways, self._barriers)
+
+    def _military_gates(self) -> set[int]:
+        land = shapely.from_wkb(
+            [row[1] for row in self._rows["restricted"] if row[0] == "military"]
+        )
+        if not (len(land) and self._gates):
+            return set()
+        gates = shapely.STRtree(shapely.points([gate[1:] for gate in self._gates]))
+        return {self._gates[gate][0] for gate in gates.query(land, "dwithin", _GATE_DEGREES)[1]}
 
     def tables(self, crs: CRS) -> dict[str, gpd.GeoDataFrame]:
         to_metres = Transformer.from_crs(4326, crs, always_xy=True)
@@ -109,7 +122,8 @@ class Collector:
         addresses.geometry = addresses.centroid
         piers = land_use.geom_type == "LineString"
         land_use.loc[piers, "geometry"] = land_use[piers].buffer(_HALF_PIER_WIDTH_M)
-        tracks, military = tables.pop("metro_tracks"), tables.pop("military")
+        tracks, restricted = tables.pop("metro_tracks"), tables["restricted"]
+        military = restricted[restricted["kind"] == "military"]
         return tables | {"shelters": _usable(tables["shelters"], tracks, military)}
 
     def _table(self, name: str, crs: CRS, to_metres: Transformer) -> gpd.GeoDataFrame:
@@ -135,10 +149,9 @@ class Collector:
 
     def _node(self, node: Any) -> None:
         tags = _tags(node)
-        if street_tags.is_closed(tags):
-            self._barriers.closed.add(node.id)
-        elif street_tags.is_opening(tags):
-            self._barriers.openings.add(node.id)
+        self._barriers.add_node(node.id, tags)
+        if street_tags.is_gate(tags):
+            self._gates.append((node.id, node.lon, node.lat))
         self._place(f"n{node.id}", tags, self._wkb.create_point(node))
 
     def _walkable(self, line: Any, tags: Tags) -> list[Way]:
@@ -151,7 +164,7 @@ class Collector:
         tags = _tags(way)
         if street_tags.is_walkable(tags):
             self._ways += self._walkable(way.nodes, tags)
-        elif street_tags.is_closed(tags):
+        elif "barrier" in tags and street_tags.is_closed(tags):
             self._barriers.fences += _located_runs(way.nodes)
         if tags.get("railway") == "subway":
             self._lines("metro_tracks", osm_tags.is_underground(tags), way)
@@ -178,8 +191,8 @@ class Collector:
             for outer in area.outer_rings():
                 for line in (outer, *area.inner_rings(outer)):
                     self._squares += self._walkable(line, tags)
-        if tags.get("landuse") == "military" and tags.get("military") != "bunker":
-            self._rows["military"].append((shape,))
+        if kind := osm_tags.restricted_kind(tags):
+            self._rows["restricted"].append((kind, shape))
         if osm_tags.stands_above_ground(tags):
             height, use = osm_tags.building_height(tags), osm_tags.building_use(tags)
             self._rows["buildings"].append((osm_id, height, use, shape))

@@ -16,6 +16,7 @@ from geo_shelter.inputs.osm.barriers import Barriers, cut_at_barriers
 from geo_shelter.inputs.osm.graph import Node, Way, quiet_osmnx
 
 _STRUCTURES = ("bridge", "tunnel", "steps")
+_OSMNX_NODE_KEYS = ("x", "y", "lon", "lat", "street_count")
 
 
 def ways_from_graphml(content: bytes) -> tuple[list[Way], int]:
@@ -53,8 +54,11 @@ def ways_from_graphml(content: bytes) -> tuple[list[Way], int]:
         is_guess = merged > 1 and bool(partial)
         ways += _shorten_structure(way, merged, partial) if is_guess else [way]
         guessed += is_guess
-    closed = {ids[node] for node, tags in graph.nodes(data=True) if street_tags.is_closed(tags)}
-    return cut_at_barriers(ways, Barriers(closed)), guessed
+    barriers = Barriers()
+    for node, data in graph.nodes(data=True):
+        tags = {key: str(text) for key, text in data.items() if key not in _OSMNX_NODE_KEYS}
+        barriers.add_node(ids[node], tags)
+    return cut_at_barriers(ways, barriers), guessed
 
 
 def _edge_line(graph: Any, u: int, v: int, edge: dict[str, Any]) -> shapely.LineString:
@@ -93,6 +97,7 @@ def _attributes(edge: dict[str, Any]) -> dict[str, Any] | None:
         return None
     each: list[dict[str, Any]] = [street_tags.street_attributes(variant) for variant in variants]
     attributes = each[0] | {key: any(one[key] for one in each) for key in _STRUCTURES}
+    attributes["step_free"] = all(one["step_free"] for one in each)
     if len(values.get("reversed", [])) > 1 or len(values.get("incline", [])) > 1:
         attributes["incline"] = 0
     elif tags.get("reversed") == "yes":
@@ -113,7 +118,9 @@ def _shorten_structure(way: Way, merged: int, keys: list[str]) -> list[Way]:
     at = min(choices, key=lambda segment: lengths[segment])
     plain = way.attributes | dict.fromkeys(keys, False)
     if "steps" in keys:
-        plain["incline"] = 0
+        plain |= {"incline": 0, "step_free": True}
+    if "tunnel" in keys:
+        plain["has_doors"] = True
     return [
         Way(way.nodes[start : stop + 1], way.attributes if start == at else plain)
         for start, stop in pairwise(sorted({0, at, at + 1, last + 1}))

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import geopandas as gpd
+import numpy as np
+import pandas as pd
 import shapely
 from pyproj import CRS
 
@@ -13,6 +15,7 @@ from geo_shelter.inputs.osm.collector import Collector
 from geo_shelter.inputs.osm.formats import MapData, open_map
 from geo_shelter.inputs.osm.graph import Way, links_from_ways
 from geo_shelter.inputs.osm.graphml import ways_from_graphml
+from geo_shelter.inputs.osm.sea import sea_within
 
 
 @dataclass(frozen=True)
@@ -23,8 +26,8 @@ class OsmMap:
     ----------
     links
         Streets from junction `u` to junction `v`, with `name`, `highway`, `width_m`, `bridge`,
-        `tunnel`, `on_pier`, `steps` and `incline` (1 if the line is drawn uphill, -1 if downhill,
-        0 if unknown).
+        `tunnel`, `on_pier`, `steps`, `step_free`, `has_doors` (False below ground or indoors) and
+        `incline` (1 if the line is drawn uphill, -1 if downhill, 0 if unknown).
     buildings
         Outlines with `building_id`, `height_m` (NaN if untagged) and `use`: "home", "other"
         (known to hold no homes) or "unknown".
@@ -32,10 +35,12 @@ class OsmMap:
         Points with `street`, `label` (street and number), `flats` (NaN if untagged) and
         `business` (a shop, office, workshop or amenity).
     land
-        Polygons whose `kind` is "water", "green" or "works".
+        Polygons whose `kind` is "water", "green" or "works". The sea is water too.
     land_use
         The other polygons that tell where homes are. `kind` is "commercial" or "no_homes"
         (quays, car parks, squares, building sites and the like). They may overlap.
+    restricted
+        Polygons where no shelter can be built. `kind` is "military" or "unfit".
     obstacles
         Lines at ground level that a walker cannot cross. `kind` is "river", "coastline",
         "railway", "motorway", "cliff" or "city_wall".
@@ -50,6 +55,7 @@ class OsmMap:
     addresses: gpd.GeoDataFrame
     land: gpd.GeoDataFrame
     land_use: gpd.GeoDataFrame
+    restricted: gpd.GeoDataFrame
     obstacles: gpd.GeoDataFrame
     shelters: gpd.GeoDataFrame
     notes: tuple[str, ...] = ()
@@ -69,6 +75,18 @@ def _read(data: MapData, collector: Collector) -> tuple[list[Way], tuple[str, ..
     return ways, (note,) if guessed else ()
 
 
+def _with_sea(tables: dict[str, gpd.GeoDataFrame], area: shapely.Geometry) -> gpd.GeoDataFrame:
+    land, links, lines = tables["land"], tables["links"], tables["obstacles"]
+    coast = lines.geometry[lines["kind"] == "coastline"].to_numpy()
+    if not len(coast):
+        return land
+    afloat = links[["bridge", "tunnel", "on_pier"]].any(axis=1)
+    afloat |= links["highway"].isin(("footway", "path", "steps", "pedestrian"))
+    sea = sea_within(area, coast, links.geometry[~afloat].to_numpy())
+    sea = gpd.GeoDataFrame({"kind": np.full(len(sea), "water", object)}, geometry=sea, crs=land.crs)
+    return pd.concat([land, sea], ignore_index=True) if len(sea) else land
+
+
 @collection_paused()
 def read_osm(path: Path | None, area: shapely.Geometry, crs: CRS) -> OsmMap:
     """All that touches `area`, which is in `crs`. With no path the tables are empty."""
@@ -84,8 +102,8 @@ def read_osm(path: Path | None, area: shapely.Geometry, crs: CRS) -> OsmMap:
     def within(table: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
         return table[shapely.intersects(area, table.geometry.to_numpy())].reset_index(drop=True)
 
-    tables = {"links": links} | collector.tables(crs)
-    return OsmMap(**{name: within(table) for name, table in tables.items()}, notes=notes)
+    tables = {name: within(t) for name, t in ({"links": links} | collector.tables(crs)).items()}
+    return OsmMap(**tables | {"land": _with_sea(tables, area)}, notes=notes)
 
 
 def street_lines(data: MapData, path: Path) -> gpd.GeoSeries:

@@ -62,6 +62,23 @@ _LAND_USE = {
     ),
     "commercial": _rules(landuse="commercial retail"),
 }
+# Where no new shelter can be built.
+_RESTRICTED = {
+    "military": _rules(
+        landuse="military",
+        military="base barracks airfield naval_base range training_area danger_area",
+    ),
+    "unfit": _rules(
+        landuse="cemetery railway landfill quarry",
+        amenity="grave_yard prison",
+        railway="yard",
+        aeroway="aerodrome apron heliport",
+        power="plant substation",
+    ),
+}
+AIR_RAID_SHELTERS = _rules(
+    **dict.fromkeys(("amenity", "emergency", "building"), "bomb_shelter air_raid_shelter")
+)
 _OBSTACLES = {
     "river": _rules(waterway="river canal"),
     "coastline": _rules(natural="coastline"),
@@ -89,7 +106,7 @@ OVERPASS_FILTERS: dict[str, list[str]] = {
     "buildings": ['wr["building"]'],
     "addresses": ['nwr["addr:housenumber"]'],
     # A bay would bring the coast of a whole sea with it.
-    "land": _filters("wr", *_LAND.values(), *_LAND_USE.values(), without=("bay", "highway")),
+    "land": _filters("wr", *(_LAND | _LAND_USE | _RESTRICTED).values(), without=("bay", "highway")),
     "obstacles": _filters("way", *_OBSTACLES.values(), without=("highway", "barrier")),
     "candidates": [
         'nwr["amenity"~"^(school|college|university|parking)$"]',
@@ -97,13 +114,43 @@ OVERPASS_FILTERS: dict[str, list[str]] = {
         'nwr["railway"="station"]',
         'nwr["shelter_type"]',
         'nwr["bunker_type"]',
+        *_filters("nwr", AIR_RAID_SHELTERS),
     ],
 }
-KEYS = sorted({text.split('"')[1] for topic in OVERPASS_FILTERS.values() for text in topic})
+# These matter only on the nodes of streets, which come with their streets.
+_NODE_KEYS = {"door", "locked", "access", "foot", "wheelchair", "ladder", "step_count", "kerb"}
+_NODE_KEYS |= {"disused:highway", "abandoned:highway", "construction:highway"}
+KEYS = sorted(
+    {text.split('"')[1] for topic in OVERPASS_FILTERS.values() for text in topic} | _NODE_KEYS
+)
+_OUT_OF_USE = ("disused", "abandoned", "ruins", "demolished", "razed", "destroyed", "removed")
+_OUT_OF_USE += ("proposed", "planned", "construction")
+_NOT_WORKING = {"closed", "broken", "out_of_order", "non_operational", "non-operational"}
+_NOT_WORKING |= {"not_operational", "collapsed", *_OUT_OF_USE}
 
 
 def is_set(tags: Tags, key: str) -> bool:
     return tags.get(key, "no") != "no"
+
+
+def values_of(tags: Tags, key: str) -> set[str]:
+    """A tag may list several values, as in "private;military"."""
+    return {value.strip().lower().replace(" ", "_") for value in tags.get(key, "").split(";")}
+
+
+def is_out_of_use(tags: Tags) -> bool:
+    """Whether a tag says that the whole object is gone, shut or not yet built."""
+    return (
+        any(tags.get(key, "no") not in ("no", "minor") for key in _OUT_OF_USE)
+        or any(tags.get(key) in _NOT_WORKING for key in ("operational_status", "status", "state"))
+        or tags.get("opening_hours") in ("closed", "off")
+    )
+
+
+def former_tags(tags: Tags) -> dict[str, str]:
+    """What the object was or will be: "disused:amenity" gives "amenity"."""
+    keys = ((*key.partition(":"), value) for key, value in tags.items())
+    return {key: value for stage, _, key, value in keys if key and stage in (*_OUT_OF_USE, "was")}
 
 
 def matches(tags: Tags, rules: Rules) -> bool:
@@ -150,6 +197,20 @@ def is_underground(tags: Tags) -> bool:
         or tags.get("tunnel", "no") not in ("no", "building_passage")
         or tags.get("layer", "").startswith("-")
         or tags.get("level", "").startswith("-")
+    )
+
+
+def is_buried(tags: Tags) -> bool:
+    """Surely below ground. A layer under 0 alone may only mean that a bridge passes over."""
+    levels = re.findall(r"(?<![\d.])-?[\d.]+", tags.get("level", ""))
+    layer = "" if is_set(tags, "bridge") else tags.get("layer", "")
+    roofed = is_set(tags, "covered") or is_set(tags, "indoor") or tags.get("highway") == "corridor"
+    return (
+        tags.get("location") == "underground"
+        or tags.get("tunnel", "no") not in ("no", "building_passage")
+        or (bool(levels) and all(level.startswith("-") for level in levels))
+        or (roofed and layer.startswith("-"))
+        or (tags.get("highway") in ("footway", "steps") and layer[:1] == "-" and layer != "-1")
     )
 
 
@@ -204,6 +265,13 @@ def address(tags: Tags) -> tuple[str, str, float, bool]:
 def land_kind(tags: Tags) -> str | None:
     """`water` and `green` have no homes and no frontage; `works` has buildings but no homes."""
     return _first_match(tags, _LAND_TAGS)
+
+
+def restricted_kind(tags: Tags) -> str | None:
+    """Of an outline: `military`, or `unfit` for other land where no shelter can be built."""
+    kind = next((kind for kind, rules in _RESTRICTED.items() if matches(tags, rules)), None)
+    # A public shelter's own outline is often tagged as military land.
+    return None if tags.get("military") == "bunker" or is_buried(tags) else kind
 
 
 def land_use_kind(tags: Tags) -> str | None:

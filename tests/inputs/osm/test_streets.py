@@ -87,7 +87,7 @@ def test_a_fence_cuts_a_path_only_where_it_crosses_with_no_opening(tmp_path, mor
     ("tags", "expected"),
     [
         ({"highway": "steps", "incline": "up"}, [True, 1, False]),
-        ({"highway": "steps", "conveying": "yes", "incline": "-8%"}, [False, -1, False]),
+        ({"highway": "steps", "conveying": "yes", "incline": "-8%"}, [True, -1, False]),
         ({"highway": "steps", "ramp:wheelchair": "yes"}, [False, 0, False]),
         ({"highway": "footway", "man_made": "pier"}, [False, 0, True]),
         ({"highway": "elevator"}, [False, 0, False]),
