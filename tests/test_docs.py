@@ -13,7 +13,7 @@ import geo_shelter.solve
 from geo_shelter import load_study
 from geo_shelter._utils.settings import Section
 from geo_shelter.config.formats import CHANGED_DEFAULTS
-from geo_shelter.config.reading import Overlay, Reading
+from geo_shelter.config.reading import Overlay, Register
 from geo_shelter.config.sites import SiteOverride
 from geo_shelter.config.study import Study
 
@@ -71,13 +71,13 @@ def test_every_setting_has_a_row_in_the_table_of_its_section(name, model):
     ]
     listed = keys_in(PAGES[ROOT / "docs/stress.md"] if name == "stress" else tables[0])
     own = {key for key in model.model_fields if f"{name}.{key}".lstrip(".") not in dict(sections())}
-    assert own - set(Reading.model_fields) <= listed
+    assert own - set(Register.model_fields) <= listed
     assert name == "stress" or listed <= set(model.model_fields)
 
 
 def test_every_reading_key_has_a_row_or_an_example():
     page = PAGES[ROOT / "docs/inputs.md"]
-    assert set(Reading.model_fields) - keys_in(page) <= {"where", "exclude", "filters_optional"}
+    assert set(Register.model_fields) - keys_in(page) <= {"where", "exclude", "filters_optional"}
     assert re.search(r"^where = .*\nexclude = ", page, re.MULTILINE)
 
 

@@ -3,7 +3,7 @@
 import json
 import re
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
@@ -85,28 +85,38 @@ def _quoted(word: object) -> str:
 
 
 def inspect(
-    file: Annotated[Path, Argument(help="The table or GIS layer to examine.", readable=False)],
+    file: Annotated[
+        Path, Argument(help="The table, GIS layer or raster to examine.", readable=False)
+    ],
     as_json: Annotated[bool, Option("--json", help="Print the report as JSON.")] = False,
     settings: Settings = None,
 ) -> None:
-    """Show how a file will be read. With --set, try the keys of a study's sites section."""
-    from geo_shelter.config.loading import apply_overrides, validate
-    from geo_shelter.config.sites import Sites
+    """Show how a file will be read. With --set, try the keys of a study's sites or population."""
+    from geo_shelter.config.loading import section_from_overrides
     from geo_shelter.config.study import Study
-    from geo_shelter.inputs.inspection import describe, inspect_file
+    from geo_shelter.inputs.inspection import KINDS, describe, inspect_file
 
-    given: dict[str, Any] = {}
-    keys = [text.removeprefix("sites.") for text in settings or []]
-    for text in keys:
-        if (section := text.partition(".")[0]) in Study.model_fields:
+    sections = {section: model for model, (section, _) in KINDS.items()}
+    named, keys = set(), []
+    for text in settings or []:
+        section = next((name for name in sections if text.startswith(f"{name}.")), "")
+        if not section and (other := text.partition(".")[0]) in Study.model_fields:
             raise InputError(
-                f"--set {text}: inspect takes the keys of [sites], not of [{section}]. "
-                "Give one such as encoding=cp950, layer=2024 or crs=EPSG:3826."
+                f"--set {text}: inspect takes the keys of [sites] and [population], not of "
+                f"[{other}]. Give one such as encoding=cp950, layer=2024 or crs=EPSG:3826."
             )
-    apply_overrides(given, [f"sites.{text}" for text in keys])
+        named |= {section} - {""}
+        keys.append(text.removeprefix(f"{section}."))
+    if len(named) > 1:
+        raise InputError(
+            f"--set names {' and '.join(sorted(named))}. A file is read as one of them."
+        )
     if not file.exists():
         raise InputError(f"There is no file {file}. Correct the path.")
-    report = inspect_file(file, validate(Sites, given.get("sites", {}), "--set"))
+    # A section's own name on any key says what kind of table the file is.
+    keys += ["file=inspected"] * len(named)
+    section = named.pop() if named else "sites"
+    report = inspect_file(file, section_from_overrides(sections[section], section, keys))
     if as_json:
         print(json.dumps(report, indent=2))
     else:

@@ -32,7 +32,7 @@ _RIVALS = [
 ]
 # These describe a file, so they go when another source displaces it.
 _ABOUT_A_FILE = {*Reading.model_fields, "id_column", "name_column", "column", "key_column"}
-_ABOUT_A_FILE.add("elderly_column")
+_ABOUT_A_FILE |= {"elderly_column", "status_column", "date_column"}
 _PATH_VALUE = re.compile(r'(\b(?:file|zones|osm|lines)\s*=\s*)"([^"\n]*\\[^"\n]*)"')
 # Web pages and Chinese keyboards give these spaces. Within quotes they are left as they are.
 _ODD_SPACE = re.compile(
@@ -152,11 +152,24 @@ def apply_overrides(settings: dict[str, Any], overrides: Overrides) -> list[tupl
     return [parts for parts, _ in changes]
 
 
+def section_from_overrides(model: Any, section: str, overrides: Sequence[str]) -> Any:
+    """One section of a study, such as "population.addresses", from its keys given with --set."""
+    settings: dict[str, Any] = {}
+    apply_overrides(settings, [f"{section}.{text}" for text in overrides])
+    prefix = tuple(section.split("."))
+    for part in prefix:
+        settings = settings.get(part, {})
+    return validate(model, settings, "--set", prefix=prefix)
+
+
 def validate(
-    model: Any, settings: dict[str, Any], file: str, changed: Sequence[tuple[str, ...]] = ()
+    model: Any,
+    settings: dict[str, Any],
+    file: str,
+    changed: Sequence[tuple[str, ...]] = (),
+    prefix: tuple[str, ...] = (),
 ) -> Any:
-    """Build a study or, with `model` a section's class, that section; or explain the fault."""
-    prefix = () if model is Study else (model.__name__.lower(),)
+    """Build a study, or the section of class `model` at `prefix`; or explain the fault."""
     _refuse_unknown_keys(settings, prefix, file)
     settings = _respelled(settings, prefix)
     try:
@@ -251,6 +264,7 @@ def _options(annotation: Any) -> list[Any]:
 
 
 def _fields(types: list[Any]) -> dict[str, Any]:
+    types = [get_args(t)[0] if get_origin(t) is list else t for t in types]
     models = [t for t in types if not get_origin(t) and issubclass(t, BaseModel)]
     return {key: info.annotation for model in models for key, info in model.model_fields.items()}
 

@@ -5,21 +5,22 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from geo_shelter._utils.settings import Count, Share
-from geo_shelter.config.reading import Reading
+from geo_shelter.config.reading import Register
 
 
-class Addresses(Reading):
+class Addresses(Register):
     file: str
     optional: bool = False
     weight_column: str | None = None
     floor_column: str | None = None
     street_column: str | None = None
     number_column: str | None = None
+    suffix_column: str | None = None
     address_column: str | None = None
     unit_column: str | None = None
 
 
-class Facilities(Reading):
+class Facilities(Register):
     file: str
     column: str | None = None
     value: Count | None = None
@@ -34,7 +35,7 @@ class Facilities(Reading):
         return self
 
 
-class Population(Reading):
+class Population(Register):
     file: str | None = None
     total: Annotated[int, Field(ge=1)] | None = None
     column: str | None = None

@@ -24,6 +24,15 @@ class Reading(Section):
     filters_optional: bool = False
 
 
+class Register(Reading):
+    """A table whose rows may be closed, repeated, or listed on several dates."""
+
+    status_column: str | None = None
+    date_column: str | None = None
+    repeats: Literal["drop", "keep"] = "drop"
+    closed: Literal["drop", "keep"] = "drop"
+
+
 class Overlay(Reading):
     """An optional layer. Its value is a column, a column through `values`, or one `value`."""
 

@@ -1,11 +1,11 @@
 """The [sites] section of a study. docs/study.md describes each key."""
 
-from typing import Annotated, Literal
+from typing import Annotated
 
 from pydantic import Field
 
 from geo_shelter._utils.settings import Count, NotNegative, Positive, Section
-from geo_shelter.config.reading import Filter, Reading
+from geo_shelter.config.reading import Filter, Reading, Register
 
 
 class SiteOverride(Section):
@@ -23,7 +23,7 @@ class NewSites(Reading):
     file: str | None = None
 
 
-class Sites(Reading):
+class Sites(Register):
     file: str | None = None
     id_column: str | None = None
     name_column: str | None = None
@@ -34,8 +34,6 @@ class Sites(Reading):
     must_open: Filter | list[str] = []
     barred: Filter | list[str] = []
     overrides: dict[str, SiteOverride] = {}
-    repeats: Literal["drop", "keep"] = "drop"
-    closed: Literal["drop", "keep"] = "drop"
     fill: Annotated[float, Field(gt=0, le=1)] = 1.0
     new: NewSites | None = None
     parks: bool = False

@@ -9,9 +9,10 @@ from collections.abc import Iterable
 
 from pyproj import CRS
 
+from geo_shelter.countries.czechia import CZECHIA
 from geo_shelter.countries.taiwan import TAIWAN
 
-COUNTRIES = (TAIWAN,)
+COUNTRIES = (TAIWAN, CZECHIA)
 
 SAME_CHARACTERS = str.maketrans({a: b for c in COUNTRIES for a, b in c.same_characters.items()})
 PLACE_WORDS = "|".join(word for c in COUNTRIES for word in c.place_words)
@@ -23,6 +24,7 @@ DISTRICT_COLUMNS = [column for c in COUNTRIES for column in c.district_columns]
 ZONE_CODES = {column: convert for c in COUNTRIES for column, convert in c.zone_codes.items()}
 STREET_PARTS = [column for c in COUNTRIES for column in c.street_parts]
 GRIDS = [c.grid for c in COUNTRIES if c.grid]
+UNSIGNED_SYSTEMS = {code: twin for c in COUNTRIES for code, twin in c.unsigned_systems.items()}
 _NEIGHBOURS = {county: others for c in COUNTRIES for county, others in c.neighbours.items()}
 _DATUM_SHIFTS = {code: proj for c in COUNTRIES for code, proj in c.datum_shifts.items()}
 _SHIFTED_DATUMS = [CRS(code).datum for code in _DATUM_SHIFTS]

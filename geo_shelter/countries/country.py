@@ -53,6 +53,8 @@ class Country:
     grid: NationalGrid | None = None
     # PROJ strings, by EPSG code, for systems whose datum shift PROJ lacks.
     datum_shifts: Mapping[int, str] = field(default_factory=dict)
+    # Systems whose coordinates are all negative, each with its twin for files that drop the signs.
+    unsigned_systems: Mapping[int, int] = field(default_factory=dict)
     # The county and district with which a folded address starts. Either may be "".
     stated_place: Callable[[str], tuple[str, str]] | None = None
     # An address or house number as its street, its number and its floor (NaN if not stated).

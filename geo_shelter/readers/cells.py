@@ -50,8 +50,8 @@ def fold_key(text: str) -> str:
     return digits[1] if digits else folded
 
 
-def listing(items: Iterable[object], most: int = 12) -> str:
+def listing(items: Iterable[object], most: int = 12, longest: int = 40) -> str:
     """Distinct items for a message, cut short if there are many."""
-    distinct = [str(item)[:40] for item in dict.fromkeys(items)]
+    distinct = [str(item)[:longest] for item in dict.fromkeys(items)]
     more = f" and {len(distinct) - most:,} more" if len(distinct) > most else ""
     return ", ".join(distinct[:most]) + more

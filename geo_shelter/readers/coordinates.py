@@ -11,8 +11,8 @@ from pyproj import CRS
 from pyproj.exceptions import CRSError
 
 from geo_shelter.config.reading import Reading
+from geo_shelter.readers.angles import angle_columns, with_angles
 from geo_shelter.readers.cells import cell_text, fold, listing
-from geo_shelter.readers.headings import qualifiers
 from geo_shelter.readers.numbers import parse_numbers
 from geo_shelter.readers.table import Table
 
@@ -25,12 +25,6 @@ _PLAIN_PAIR = re.compile(r"(-?[0-9]+\.[0-9]+), ?(-?[0-9]+\.[0-9]+)")
 _AFTER_ADDRESS = re.compile(r"(?s).*\n(\(-?\d+\.\d+, ?-?\d+\.\d+\))$")
 _ANGLES = re.compile(r"(?i)([nsew] ?)?\d[\d.]*°[^°]+\d°")
 _GEOJSON = re.compile(r'\{.*"(coordinates|type)"\s*:')
-_ANGLE = re.compile(
-    r"([nsew-]?) ?(\d+(?:\.\d+)?) ?[°º度o:]? ?(?:(\d+(?:\.\d+)?) ?['′’分:] ?)?"
-    r"(?:(\d+(?:\.\d+)?) ?(?:[\"”秒]|''|′′)?)? ?([nsew]?)"
-)
-_ANGLE_PARTS = ("도|度|°|d|deg(rees?)?", "분|分|'|′|m|min(utes?)?", '초|秒|"|′′|s|sec(onds?)?')
-_COMPASS = str.maketrans("東东西南北", "eewsn")
 
 
 @dataclass(frozen=True)
@@ -51,41 +45,21 @@ def coordinate_columns(table: Table, spec: Reading) -> list[str]:
             raise table.error(f"{table.key}.x_column and y_column go together. Give both.")
         return [table.require(spec.x_column, "x_column"), table.require(spec.y_column, "y_column")]
     # Degrees need no coordinate system, so they come first unless the study gives one.
-    pairs = [("lon", "lat"), ("x", "y")]
     projected = _is_projected(spec.crs)
-    for roles in reversed(pairs) if projected else pairs:
-        xs, ys = (table.candidates(role) for role in roles)
-        if len(xs) == len(ys) == 1:
-            return xs + ys
+    for in_degrees in (not projected, projected):
+        xs, ys = angle_columns(table) if in_degrees else map(table.candidates, "xy")
         if xs and ys:
-            return _one_pair(table, _whole_angles(table, xs), _whole_angles(table, ys), projected)
+            return _one_pair(table, xs, ys, projected)
     forms = _PAIR, _AFTER_ADDRESS, _ANGLES, _WKT, _GEOJSON
     both = table.candidates("coordinates") or [
         column for column in table.columns if _mostly(table, column, *forms)
     ]
+    both = [column for column in both if not _mostly(table, column, _ANGLES)] or both
     if len(both) > 1:
         raise table.error(
             f"the position could be in any of {listing(both)}. Set {table.key}.coordinates_column."
         )
     return both
-
-
-def _whole_angles(table: Table, columns: list[str]) -> list[str]:
-    """Without columns of degrees, minutes and seconds, which are joined if there is no other."""
-    parts = [
-        [c for c in columns if any(re.fullmatch(unit, fold(q)) for q in qualifiers(c))]
-        for unit in _ANGLE_PARTS
-    ]
-    if any(len(part) != 1 for part in parts):
-        return columns
-    names = [part[0] for part in parts]
-    if others := [column for column in columns if column not in names]:
-        return others
-    degrees, minutes, seconds = (table.numbers(name, "coordinate") for name in names)
-    joined = " + ".join(names)
-    angles = np.copysign(np.abs(degrees) + minutes / 60 + seconds / 3600, degrees)
-    table.cells = table.cells.assign(**{joined: angles.astype(object)})
-    return [joined]
 
 
 def _one_pair(table: Table, xs: list[str], ys: list[str], projected: bool) -> list[str]:
@@ -138,12 +112,12 @@ def written_shapes(table: Table, column: str) -> NDArray[np.object_] | None:
 
 def read_coordinates(table: Table, columns: list[str]) -> Coordinates:
     if len(columns) == 2:
-        x, y = (_with_angles(table.numbers(c, "coordinate"), table.text(c)) for c in columns)
+        x, y = (with_angles(table.numbers(c, "coordinate"), table.text(c)) for c in columns)
         ordered = True
     else:
         halves = [_halves(text) for text in table.text(columns[0])]
         x, y = (
-            _with_angles(parse_numbers(texts, "coordinate", None, "."), texts)
+            with_angles(parse_numbers(texts, "coordinate", None, "."), texts)
             for texts in ([half[0] for half in halves], [half[1] for half in halves])
         )
         # 經緯度 is the word for a position, and says nothing of the order.
@@ -175,17 +149,3 @@ def _halves(text: str) -> tuple[str, str]:
     if len(parts) == 4 and "." not in text:  # decimal commas
         return ".".join(parts[:2]), ".".join(parts[2:])
     return (parts[0], parts[1]) if len(parts) == 3 and text.count(".") >= 2 else ("", "")
-
-
-def _with_angles(values: Floats, texts: list[str]) -> Floats:
-    """Fill in cells such as 25°02'31"N."""
-    for position in np.flatnonzero(np.isnan(values)):
-        text = unicodedata.normalize("NFKC", texts[position]).lower().replace(",", ".")
-        text = re.sub("[經経经緯纬]", "", text).translate(_COMPASS)
-        marked = re.search("[°º度:nsew]", text)
-        if marked and (match := _ANGLE.fullmatch(text)):
-            degrees, minutes, seconds = (float(part or 0) for part in match.group(2, 3, 4))
-            if minutes < 60 and seconds <= 60 and (match[3] or not match[4]):
-                sign = -1 if set(match[1] + match[5]) & set("sw-") else 1
-                values[position] = sign * (degrees + minutes / 60 + seconds / 3600)
-    return values

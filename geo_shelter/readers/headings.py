@@ -9,12 +9,18 @@ from geo_shelter.readers.cells import fold, unaccented
 from geo_shelter.readers.numbers import is_unit
 
 _SITE = "(site|shelter|facility|building|place)"
+_CHECKED = "(inspect(ion|ed)|survey(ed)?|check(ed)?|audit(ed)?|verified|assess(ment|ed))"
+_RECORDED = (
+    f"((last)?{_CHECKED}|occupancy|report(ing)?|record|snapshot|status|log|census|data|reference"
+    "|school|academic|fiscal)"
+)
 _XY = (
     f"(point|coord(inate)?s?|координата|współrzędna|souřadnice"
-    f"|pos|utm|tm2?|{countries.GRID_WORDS}|wgs84|[座坐]標|坐标|좌표(정보)?)*"
+    f"|pos|adr|epsg\\d+|utm|tm2?|{countries.GRID_WORDS}|wgs84|[座坐]標|坐标|좌표(정보)?)*"
 )
 _SYSTEM = (
-    rf"([座坐]標|坐标|좌표|[ck]oord(inate?|inaatti)?|utm|(wgs|epsg|tm)\d*|{countries.GRID_WORDS})*"
+    rf"([座坐]標|坐标|좌표|[ck]oord(inate?|inaatti)?|comune|utm"
+    rf"|(wgs|epsg|tm)\d*|{countries.GRID_WORDS})*"
 )
 
 # Patterns for a whole plain heading, in tiers: a match in an earlier tier wins.
@@ -26,7 +32,8 @@ ROLES: dict[str, list[str]] = {
     ],
     # Row counters change when a list is reordered, so they identify nothing.
     "serial": [
-        "fid|ogcfid|objectid|oid|no|nr|sn|row|index|序號|序号|項次|流水號|連番|순번|연번|seq|№?[зп]п|lp|pořadovéčíslo"
+        "fid|ogcfid|objectid|oid|no|nr|sn|index|序號|序号|項次|流水號|連番|순번|연번|seq|№?[зп]п|lp|pořadovéčíslo"
+        "|row(id)?|(row|line|record|serial|s[lr]?)(no|nr|num|number)|serial|counter|lfdnr|volgnummer"
     ],
     "name": [
         f"name|{_SITE}name|名稱|名称|(避難|收容|建築|設施|场所|場所|施設).*(名稱|名称)|施設名|.*(避難|場)所名"
@@ -101,12 +108,18 @@ ROLES: dict[str, list[str]] = {
     "street_name": ["(street|road|st|rd)?name|street|road|路名|道路名稱|名稱"],
     # The date on which a row was true, as opposed to when the shelter was built or designated.
     "date": [
-        "(occupancy|report(ing)?|record|snapshot|status|log|census|inspection|survey)?date(time)?"
-        "|day|timestamp|asof(date)?|year|(資料|統計)?日期|年度|日付|年月日|(데이터)?기준일자?|날짜|일자"
-        "|дата|станомна|data|datum|fecha|תאריך",
+        f"{_RECORDED}?(date(time)?|year|yr)|(date|year)(of|last)?{_RECORDED}|(last)?{_CHECKED}(on|in|at)?"
+        "|day|timestamp|asof(date)?|period|(資料|統計|檢查|查核|調査|調查|点検|學)?(日期|年度?|年月日?|年份|日)|日付"
+        "|(데이터)?(기준|점검|조사)(일자?|[연년]도)|날짜|일자|[연년]도|станомна|תאריך(בדיקה|ביקורת)?|שנה|שנת(בדיקה|ביקורת)"
+        "|(дата|рік|год)(перевірки|обстеження|огляду|проверки)?|(data|datum|rok)(kontrol[iy]|przeglądu|szkolny)?"
+        "|(prüf|kontroll|berichts|schul|inspectie|school)?(jahr|jaar|datum)|stichtag|(tarkastus)?vuosi"
+        "|(date|année|anno|año|ano|data|fecha)(d[eiu]?)?(contrôle|inspection|ispezione|inspección)?|år",
+        "",  # Columns that are known by their dates alone rank here.
         "(date)?(last)?(updated?|modified|edited)(at|on|date)?|(最後|資料)?更新(日期?|時間)"
-        "|최종수정(시점|일자?)|데이터갱신일자|датаоновлення|dataaktualizacji|datumaktualizace|תאריךעדכון",
+        "|최종수정(시점|일자?)|데이터갱신일자|датаоновлення|dataaktualizacji|datumaktualizace|תאריךעדכון"
+        "|datedermaj|adrmodified",
     ],
+    "part_of_year": ["quarter|month|day|月份?|월|mois|monat|maand|mese?|miesiąc|měsíc|місяць"],
     # What tells apart two shelters of one name and address.
     "site_part": [
         "(floor|level|entrance|section|room|wing|block|building|part|unit|program|sector)"
@@ -114,14 +127,42 @@ ROLES: dict[str, list[str]] = {
     ],
     "district_code": ["(district|borough)(code|id)"],
     "address_street": [
-        "(addr)?(street|road)(name)?|thoroughfare|stra(ss|ß)e|rue|voie|calle|straat|katu|gata"
-        "|ulica|ulice|вулиця|улица|רחוב|שםרחוב|도로명"
+        "(addr)?(full)?(street|road)(name)?(full|de|fr|nl|en)?|stnamfull|thoroughfare|stnlabel"
+        "|stra(ss|ß)e(n?name)?|(nom|libell[eé])(de)?(la)?(voie|rue)|voie(nom)?|rue|odonimo"
+        "|(nome|denominazione)(via|strada)|calle|nombre(de)?(la)?(v[ií]al?|calle)|rua|logradouro"
+        "|straat(naam)?|openbareruimte(naam)?|naamopenbareruimte|katu(nimi)?|kadunnimi|gata|gatunamn"
+        "|(vej|gate|adresse)navn|heitinf|ulica|nazwaulicy|(název)?ulice|(назва)?вулиц[яі]|улица"
+        "|רחוב|שםרחוב|도로명",
+        "stname|str|strname|via|strada|toponimo|gade|vej",
     ],
+    # The parts of a street's name that some registers keep in columns of their own.
+    "street_prefix": [
+        "(st|stn|street)?pre(dir(ection(al)?)?|type?|mod)|type(de)?voie|tipo(de)?(v[ií]al?|logradouro)"
+        "|dug|specie"
+    ],
+    "street_suffix": [
+        "(st|stn|street)?post?(dir(ection(al)?)?|type?|mod)|(st|street|road)(type|suffix)(code)?"
+    ],
+    # What stands in for the street, in a village that has none.
+    "locality": ["názevčástiobce|nomld|lieudit|località|miejscowość|ortschaft|locality|hamlet"],
     "house_number": [
-        "(addr)?(house|street|building)(number|no|nr)|hausnummer|hausnr|huisnummer|num[eé]ro"
-        "|numer(domu|porządkowy)?|číslo(domovní|popisné)|(номер)?будин(ок|ку)|מספרבית|건물번호",
-        "number",
+        "(addr)?(house|street|building|add?r?|address)(number|num|no|nr)|hausnummer|hausnr(zahl1)?"
+        "|hnr|huis(nummer|nr)|num[eé]ro(de)?(voie|rue)?|(numero|num|n)?civico|hus(nummer|nr)"
+        "|osoitenumero|adressplatsnummer|numberfirst|numer(domu|porządkowy)?|nrdomu"
+        "|číslo(domovní|popisné)|(номер)?будин(ок|ку)|מספרבית|건물번호|건물본번",
+        "number|nummer|num|číslo|номер|дом",
+        "no|nr",
     ],
+    # The parts of a house number, as in č.ev. 5, 686/20, 13A, 13A-1 and 7 bis.
+    "number_prefix": ["typso|addnumpre|(house|address)?numberprefix"],
+    "second_number": ["čísloorientační|esponente|esp|barrato|subalterno"],
+    "number_suffix": [
+        "rep|(indice(de)?)?r[eé]p[eé]tition|suffixe?|((house|street|address|addr)?(number|num|no|nr)"
+        "(first)?|house)(suffix|suf|letter|addition|extension)|addnumsuf|(huis)?letter|lettera"
+        "|znakčíslaorientačního|(haus(nummern?|nr)|hnr|adress)?(zusatz|buchstabe1?)|adz|bokst(av)?"
+        "|bogstav|littera|(osoite)?kirjain|letra|extensi[oó]n|litera|літера"
+    ],
+    "number_addition": ["(huis(nummer|nr))?toev(oeging)?|건물부번"],
     "floor": ["(addr)?(floor|storey|level)(number|no)?|樓層?|階|층|[eé]tage|piętro|поверх|קומה"],
     "address_unit": ["(census)?block(id|code)?"],
     "occupants": [
@@ -141,6 +182,10 @@ _UNFIT = {
     "name": f"{_PEOPLE}|{_OTHER_PLACES}|{countries.PLACE_WORDS}",
     "people": f"{_RATE}|km|平方|male|\\bmen|women|男|女|\\baged?|歲|歳|\\d\\+|household|戶|世帯",
     "daytime": _RATE,
+    # Dates in a building's or a person's life, and dates to come.
+    "date": "buil[dt]|constr|costru|erect|open|found|establ|design|complet|commission|renov|creat"
+    "|clos|retir|demol|expir|until|next|due|birth|born|bau|bouw|bygg|budow|stavb|rakenn|valmist"
+    "|буд[іо]в|постро|建|竣工|設置|設立|指定|開[設校]|준공|건축|설치|지정|בני|הקמה",
     "elderly": f"{_RATE}|male|男|女",
     "cost": "(/|per|每)(person|place|cap|head|m2|sq|人|坪|平方)",
     "address": _PEOPLE,
@@ -151,11 +196,19 @@ _UNFIT = {
 # Their headings are also common as values, so they are no sign of a row of headings.
 _ALSO_VALUES = {
     "address_street",
+    "street_prefix",
+    "street_suffix",
+    "locality",
     "house_number",
+    "number_prefix",
+    "second_number",
+    "number_suffix",
+    "number_addition",
     "floor",
     "address_unit",
     "occupants",
     "date",
+    "part_of_year",
     "site_part",
 }
 _AFTER_COMMA = re.compile(r"(?<=\D)[,，] *([^,，()\[\]]+)$")
@@ -165,7 +218,7 @@ _BRACKETS = re.compile(r"(?<=.)[(\[].*?[)\]]")
 @cache
 def _patterns(role: str) -> list[tuple[int, re.Pattern[str]]]:
     tiers = [*countries.headings(role), *enumerate(ROLES[role])]
-    return [(rank, re.compile(unaccented(pattern))) for rank, pattern in tiers]
+    return [(rank, re.compile(unaccented(pattern))) for rank, pattern in tiers if pattern]
 
 
 @lru_cache(maxsize=2**15)
@@ -174,7 +227,7 @@ def tier(heading: str, role: str) -> int | None:
     folded = fold(heading)
     if folded in ("_id", "#"):
         return 0 if role == "serial" else None
-    if len(folded) > 80 or (role in _UNFIT and re.search(_UNFIT[role], folded)):
+    if len(folded) > 80 or is_unfit(heading, role):
         return None
     # Brackets may hold a unit, as in "capacity (persons)", or the point, as in "coordinate (x)".
     forms = {folded, _BRACKETS.sub("", folded)}
@@ -183,6 +236,11 @@ def tier(heading: str, role: str) -> int | None:
     forms = {re.sub(r"[\W_]+", "", unaccented(form)) for form in forms}
     fitting = (rank for rank, pattern in _patterns(role) if any(map(pattern.fullmatch, forms)))
     return min(fitting, default=None)
+
+
+def is_unfit(heading: str, role: str) -> bool:
+    """Whether a heading has a word that keeps its column from a role."""
+    return role in _UNFIT and bool(re.search(_UNFIT[role], fold(heading)))
 
 
 def qualifiers(heading: str) -> list[str]:

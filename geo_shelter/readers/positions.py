@@ -245,6 +245,10 @@ def _system(table: Table, found: Coordinates, headings: str, spec: Reading, area
         if _known(found).any() and (crs.is_geographic != degrees or crs.is_geocentric):
             units = "degrees" if degrees else "not degrees"
             raise table.error(f"its coordinates are {units}, so {setting} cannot be {spec.crs}.")
+        twin = countries.UNSIGNED_SYSTEMS.get(crs.to_epsg() or 0)
+        if twin and (found.x > 0).sum() > (found.x < 0).sum():
+            table.note(f"its coordinates are positive, so {spec.crs} was read as EPSG:{twin}.")
+            return CRS(twin)
         return crs
     if degrees:
         if any(re.search(grid.name_words, headings) for grid in countries.GRIDS):

@@ -19,9 +19,7 @@ from geo_shelter.readers.formats.workbooks import read_workbook
 from geo_shelter.readers.log import ReadLog
 from geo_shelter.readers.table import Table
 
-_LAYERS = {b"SQLite format 3": "GeoPackage", b"\0\0\x27\x0a": "shapefile", b"fgb\x03": "FlatGeobuf"}
 _GRIDS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
-_XLS = b"\xd0\xcf\x11\xe0"
 _REFUSED = {b"%PDF": "a PDF", b"Rar!": "a RAR archive", b"7z\xbc\xaf": "a 7z archive"}
 _REFUSED |= dict.fromkeys(_GRIDS, "a TIFF image")
 _MAX_NESTING = 2
@@ -56,7 +54,11 @@ def read_table(
 
 def is_grid(path: Path) -> bool:
     """Whether a file is a GeoTIFF."""
-    return _first_bytes(path, path.name).startswith(_GRIDS)
+    return not _is_geodatabase(path) and _first_bytes(path, path.name).startswith(_GRIDS)
+
+
+def _is_geodatabase(path: Path) -> bool:
+    return path.is_dir() and (path / archives.GEODATABASE_CATALOGUE).is_file()
 
 
 def _first_bytes(path: Path, file: str) -> bytes:
@@ -77,18 +79,24 @@ def _first_bytes(path: Path, file: str) -> bytes:
 
 
 def _read(path: Path, request: Request, depth: int) -> Table:
+    if _is_geodatabase(path):
+        if not depth:  # A result records each input by the checksum of one file.
+            raise InputError(
+                f"{request.file}: this File Geodatabase is a folder. Zip it, and give the zip."
+            )
+        return read_layer(path, request, "File Geodatabase")
     start = _first_bytes(path, request.file)
     if path.suffix.lower() in archives.SHAPEFILE_PARTS:
         raise InputError(f"{request.file}: this is one part of a shapefile. Give its .shp file.")
-    for mark, format_name in _LAYERS.items():
+    for mark, format_name in archives.LAYER_MARKS.items():
         if start.startswith(mark):
             return read_layer(path, request, format_name)
     for mark, what in _REFUSED.items():
         if start.startswith(mark):
             raise InputError(f"{request.file}: this is {what}. Give a table or a vector layer.")
-    if start.startswith(_XLS):
+    if start.startswith(archives.XLS_MARK):
         return read_workbook(path.read_bytes(), request)
-    if start.startswith((b"PK\x03\x04", b"PK\x05\x06", b"\x1f\x8b")):
+    if start.startswith((*archives.ZIP_MARKS, archives.GZIP_MARK)):
         return _read_archive(path, request, depth, zipped=start.startswith(b"PK"))
     return _read_text(path.read_bytes(), request)
 

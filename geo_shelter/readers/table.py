@@ -102,6 +102,13 @@ class Table:
     def _values(self, column: str) -> list[Any]:
         return list(self.cells[column].to_numpy(object))
 
+    def distinct(self, column: str) -> tuple[NDArray[np.int64], list[str]]:
+        """A column's distinct texts, and each row's position among them. Quick on long tables."""
+        codes, cells = pd.factorize(self.cells[column], use_na_sentinel=False)
+        texts = [" ".join(cell_text(cell).split()) for cell in cells.to_numpy(object)]
+        merged, distinct = pd.factorize(np.array(texts, object))
+        return merged[codes].astype(np.int64), list(distinct)
+
     def labels(self, column: str | None) -> list[str]:
         """A column of names, fit to show."""
         return [tidy(text) for text in self.text(column)]

@@ -185,3 +185,53 @@ def test_a_grid_may_leave_out_its_empty_squares(path):
     residents = residents_in(save_layer(path.with_suffix(".geojson"), layer), log)
     assert residents.people.tolist() == [350, 50, 0]
     assert log.warnings == ["table.geojson: nobody lives in 南門里."]
+
+
+@pytest.mark.parametrize(
+    ("forms", "lon", "lat"),
+    [
+        (["{} (degrees)", "{} (minutes)", "{}"], [-24, 36.6, -24.61], [60, 24.6, 60.41]),
+        (["{} (deg)", "{} (min)", "{} (decimal degrees)"], [24, 36, -24.61], [60, 24, 60.41]),
+        (["{}_deg", "{}_min", "{}_dd"], [-24, 36.6, -24.61], [60, 24.6, 60.41]),
+        (["{}(도)", "{}(분)", "{}(EPSG4326)"], [-24, 37, -24.61], [60, 25, 60.41]),
+        (["{} (fok)", "{} (perc)", "{}"], [-24, 36.6, -24.61], [60, 24.6, 60.41]),
+        (["{} (DM)", "{} (degrees)"], ["24°36'W", -24.61], ["60°24'N", 60.41]),
+        (["{} (ddmm.mm)", "{}"], [2436.6, -24.61], [6024.6, 60.41]),
+        (["{}", "{}_decimal"], ["24 36.6 W", -24.61], ["60 24.6 N", 60.41]),
+        (["{}_dms", "{}"], ["24°36'36\"W", ""], ["60°24'36\"N", ""]),
+        (["{}_deg", "{}_min", "{}_dir"], [24, "36.600", "W"], [60, "24.600", "N"]),
+        (["{}"], ["W24°36.6"], ["N60°24.6"]),
+    ],
+)
+def test_degrees_and_minutes_alone_or_beside_decimal_degrees(path, forms, lon, lat):
+    headings = [form.format(axis) for axis in ("longitude", "latitude") for form in forms]
+    report = inspect_file(save_table(path, [headings, lon + lat]))
+    assert (report["bounds"], report["warnings"]) == ([-24.61, 60.41] * 2, [])
+
+
+def test_minutes_that_contradict_the_decimal_degrees_warn(path):
+    headings = [f"{axis}{part}" for axis in ("lon", "lat") for part in ("_deg", "_min", "")]
+    report = inspect_file(save_table(path, [headings, [24, 50, 24.6, 60, 24, 60.4]]))
+    assert "differ from the degrees and minutes in 1 rows" in report["warnings"][0]
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell", "places"),
+    [
+        ("想定収容人数", "屋内1,100人／屋外900人(面積の1/2)", 1100),
+        ("容納人數", "室外：500、室內：240", 240),
+        ("capacity", "240 (indoor), 900 (outdoor)", 240),
+        ("capacity", "240 indoors and 900 outdoors", 240),
+        ("capacity (indoor/outdoor)", "240/900", 240),
+        ("수용인원", "실외 900명", 0),
+    ],
+)
+def test_only_indoor_places_count(path, heading, cell, places):
+    report = inspect_file(save_table(path, [[heading, "lon", "lat"], [cell, *SPOT], [7, 24.7, 60]]))
+    assert report["capacity"] == places + 7
+    assert any("Only the indoor places count" in note for note in report["notes"])
+
+
+def test_of_two_columns_the_indoor_one_counts(path):
+    rows = [["capacity outdoor", "capacity indoor", "lon", "lat"], [900, 240, *SPOT]]
+    assert inspect_file(save_table(path, rows))["capacity"] == 240

@@ -10,7 +10,7 @@ from geo_shelter import countries
 from geo_shelter.readers import headings
 from geo_shelter.readers.address_check import district_texts
 from geo_shelter.readers.cells import fold, fold_key, listing
-from geo_shelter.readers.table import Table
+from geo_shelter.readers.table import Mask, Table
 
 
 @dataclass(frozen=True)
@@ -35,8 +35,10 @@ class Join:
         return differs and 2 * other.score[1] > len(self.rows)
 
 
-def best_join(table: Table, zones: gpd.GeoDataFrame, key_column: str | None) -> Join | None:
-    """The way of matching that serves most zones; None if no row matches any."""
+def best_join(
+    table: Table, zones: gpd.GeoDataFrame, key_column: str | None, among: Mask | None = None
+) -> Join | None:
+    """The way of matching that serves most zones; None if no row, of those `among`, matches any."""
     columns = [table.require(key_column, "key_column")] if key_column else table.columns
     stated = district_texts(table)
     names, districts = list(zones["name"]), list(zones["district"])
@@ -46,6 +48,8 @@ def best_join(table: Table, zones: gpd.GeoDataFrame, key_column: str | None) -> 
         keys = table.text(column)
         if not key_column and not _may_be_key(column, keys):
             continue
+        if among is not None:
+            keys = [key if usable else "" for key, usable in zip(keys, among, strict=True)]
         for ids in (zones["zone_id"], zones.get("_code", []), full_names):
             if len(ids) and list(ids) != names:
                 joins.append(Join(column, _matches(keys, list(ids))))

@@ -12,18 +12,20 @@ from numpy.typing import NDArray
 
 from geo_shelter._utils.limits import MAX_PEOPLE
 from geo_shelter.config.population import Population
-from geo_shelter.config.reading import Overlay
+from geo_shelter.config.reading import Overlay, Register
 from geo_shelter.errors import InputError
 from geo_shelter.inputs.population.ages import elderly_counts
 from geo_shelter.inputs.population.cells import CELL_M, pieces_in_zones, points_within
 from geo_shelter.inputs.population.grid import grid_cells
 from geo_shelter.inputs.population.joins import Join, best_join, district_join, one_row_each
+from geo_shelter.inputs.population.row_rules import judge_counts, report_counts
 from geo_shelter.readers.cells import listing
 from geo_shelter.readers.filters import selected
 from geo_shelter.readers.log import ReadLog, Rejection
 from geo_shelter.readers.positions import Positions, locate
 from geo_shelter.readers.reader import is_grid, read_table
-from geo_shelter.readers.table import Table
+from geo_shelter.readers.rows.rules import RowStates, rows_to_judge
+from geo_shelter.readers.table import Mask, Table
 
 Find = Callable[[str, str], Path]
 Floats = NDArray[np.float64]
@@ -63,19 +65,24 @@ def read_population(
         return from_cells(grid_cells(path, spec, zones, log), zones, path.name, log, placed=True)
 
     table = read_table(path, spec, "population", log)
-    table = table.subset(selected(table, spec))
+    table, chosen_rows = rows_to_judge(table, spec)
+    chosen = np.isin(table.rows, chosen_rows)
     column = _people_column(table, "people", spec.column)
     positions = None if spec.key_column else locate(table, spec, zones.geometry)
     finer = positions is not None and len(table) > _MOST_ZONES
-    join = None if finer else best_join(table, zones, spec.key_column)
-    if positions and not (join and _agrees(join, positions, zones)):
-        return _from_layer(table, column, positions, spec, zones)
+    join = None if finer else best_join(table, zones, spec.key_column, chosen)
+    states = judge_counts(table, spec, column, join.by if join else None, positions)
+    current = join
+    if join and not states.used.all():
+        current = best_join(table, zones, spec.key_column, chosen & states.used)
+    if positions and not (current and _agrees(current, positions, zones)):
+        return _from_layer(states, chosen, column, positions, spec, zones)
     if join is None:
         raise table.error(
             f"no row matches the id or name of any zone, such as {listing(_labels(zones), 3)}. Set "
             "area.id_column and population.key_column to columns that hold the same codes."
         )
-    rows = one_row_each(join, table, _labels(zones))
+    rows = _current_rows(current or join, join, states, _labels(zones))
     _check_not_parts(table, join.by, column, rows)
     return _from_rows(table, rows, column, spec)
 
@@ -92,8 +99,8 @@ def read_daytime(
     column = _people_column(table, "daytime", spec.column)
     districts = list(dict.fromkeys(zones["district"]))
     by_zone, by_district = best_join(table, zones, None), district_join(table, districts)
-    if by_zone and (by_zone.complete or not by_district.complete):
-        keys, rows = list(zones["zone_id"]), one_row_each(by_zone, table, _labels(zones))
+    if by_zone and (by_zone.complete or by_district.score[0] < len(districts)):
+        keys, join, labels = list(zones["zone_id"]), by_zone, _labels(zones)
     elif not all(districts):
         raise table.error(
             "no row matches a zone, and the zones do not name their district. "
@@ -103,10 +110,28 @@ def read_daytime(
         table.warn("not used, as the area is only part of a district. Give stress.daytime_total.")
         return {}
     else:
-        keys, rows = districts, one_row_each(by_district, table, districts)
+        keys, join, labels = districts, by_district, districts
+    rules = Register(where=spec.where, exclude=spec.exclude)
+    rows = _current_rows(join, join, judge_counts(table, rules, column, join.by, None), labels)
     people = table.counts(column)
     _check_counts(table, column, people, rows)
     return {key: round(people[row]) for key, row in zip(keys, rows, strict=True)}
+
+
+def _current_rows(join: Join, unjudged: Join, states: RowStates, labels: list[str]) -> list[int]:
+    """Each zone's one row that the row rules leave. `unjudged` also has the rows set aside."""
+    table, used = states.table, states.used
+    current = [[row for row in found if used[row]] for found in join.rows]
+    for label, found, listed in zip(labels, current, unjudged.rows, strict=True):
+        for row in [] if found else [row for row in listed if states.closed[row]]:
+            raise table.error(
+                f"it is the row for {label}, but is marked as closed ({states.closed[row]}). "
+                'Leave the zone out with area.exclude, or set population.closed = "keep".',
+                table.rows[row],
+            )
+    rows = one_row_each(replace(join, rows=current), table, labels)
+    report_counts(states, np.isin(np.arange(len(table)), np.concatenate(unjudged.rows)))
+    return rows
 
 
 def _labels(zones: gpd.GeoDataFrame) -> list[str]:
@@ -220,8 +245,14 @@ def _agrees(join: Join, positions: Positions, zones: gpd.GeoDataFrame) -> bool:
 
 
 def _from_layer(
-    table: Table, column: str, positions: Positions, spec: Population, zones: gpd.GeoDataFrame
+    states: RowStates,
+    chosen: Mask,
+    column: str,
+    positions: Positions,
+    spec: Population,
+    zones: gpd.GeoDataFrame,
 ) -> Residents:
+    table = states.table
     people = table.counts(column)
     lost = {row: why for row, why in positions.faults.items() if row not in table.summaries}
     for row, reason in sorted((lost | positions.doubts).items()):
@@ -234,6 +265,8 @@ def _from_layer(
     shapes = positions.shapes.to_crs(zones.crs)
     near = np.zeros(len(table), bool)
     near[shapes.sindex.query(zones.geometry, "intersects")[1]] = True
+    report_counts(states, near & chosen, added_up=True)
+    near &= chosen & states.used
     _check_counts(table, column, people, list(np.flatnonzero(near)))
     table, shapes, people = table.subset(near), shapes[near], people[near]
     elderly = elderly_counts(table, spec.elderly_column, people)

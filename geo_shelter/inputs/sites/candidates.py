@@ -4,7 +4,7 @@ import difflib
 from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -14,13 +14,7 @@ from geo_shelter.config.reading import Filter
 from geo_shelter.config.sites import Sites
 from geo_shelter.errors import InputError
 from geo_shelter.inputs.sites.placement import place_sites
-from geo_shelter.inputs.sites.site_list import (
-    capacity_fault,
-    is_summary,
-    listed_sites,
-    repeat_reason,
-    warn_of_closed_and_outdated,
-)
+from geo_shelter.inputs.sites.site_list import capacity_fault, is_summary, listed_sites
 from geo_shelter.readers import headings
 from geo_shelter.readers.address_check import stated_places
 from geo_shelter.readers.cells import fold, listing
@@ -30,6 +24,7 @@ from geo_shelter.readers.formats.gdal_layers import table_from_frame
 from geo_shelter.readers.log import ReadLog, Rejection
 from geo_shelter.readers.positions import require_positions
 from geo_shelter.readers.reader import read_table
+from geo_shelter.readers.rows.rules import RowStates, judge_places, warn_of_rejections
 from geo_shelter.readers.table import Mask, Table
 
 COLUMNS = ["site_id", "name", "address", "capacity", "capacity_estimated", "cost"]
@@ -57,13 +52,13 @@ def read_sites(
     summary = is_summary(table, positions)
     if summary.any():
         table.note(f"rows {listing(table.rows[summary])} are totals or notes.")
-    sites = listed_sites(table, spec, positions)[~summary]
     table = table.subset(~summary)
+    sites, states = listed_sites(table, spec, positions)
     if sites["capacity"].isna().all() and all(o.capacity is None for o in spec.overrides.values()):
         raise _no_capacities(table)
     if "name" not in table.roles:
         table.warn("no column of names found, so the sites have none. Set sites.name_column.")
-    result = _finish(sites, table, spec, zones)
+    result = _finish(sites, states, spec, zones)
     if estimated := int(result["capacity_estimated"].sum()):
         table.warn(
             f"the capacity of {estimated:,} sites is estimated from {table.roles['floor_area']}, "
@@ -96,14 +91,12 @@ def finish_sites(
         row=0,
         _fault="",
         _doubt="",
-        _repeats=0,
-        _outdated=False,
-        _closed="",
         _over_limit=0,
         _listed_id="",
     )
     points = frame.geometry.make_valid().representative_point().to_crs(4326)
-    return _finish(sites.set_geometry(points), table, spec, zones)
+    states = judge_places(table, spec, "shelters", points.x.to_numpy(), points.y.to_numpy())
+    return _finish(sites.set_geometry(points), states, spec, zones)
 
 
 def no_sites(crs: Any) -> gpd.GeoDataFrame:
@@ -116,10 +109,11 @@ def no_sites(crs: Any) -> gpd.GeoDataFrame:
 
 
 def _finish(
-    sites: gpd.GeoDataFrame, table: Table, spec: Sites, zones: gpd.GeoDataFrame
+    sites: gpd.GeoDataFrame, states: RowStates, spec: Sites, zones: gpd.GeoDataFrame
 ) -> gpd.GeoDataFrame:
-    """`sites` is in degrees, and has one record for each row of `table`."""
-    sites = sites.reset_index(drop=True)
+    """`sites` is in degrees, and has one record for each row of the table that was judged."""
+    table = states.table
+    sites = sites.reset_index(drop=True).assign(_repeated=states.repeated, _closed=states.closed)
     stated = stated_places(table)
     for i in _apply_overrides(sites, spec, table):
         stated[i] = ("", "")
@@ -129,15 +123,15 @@ def _finish(
     placed.loc[beyond, "geometry"] = shapely.Point(1e8, 1e8)  # too far away to project
     placement = place_sites(placed.geometry, stated, zones, spec.margin_m)
     keep = chosen & placement.concerned
-    unused = (sites["_outdated"] & (spec.repeats == "drop")).to_numpy()
-    unused = unused | ((sites["_closed"] != "") & (spec.closed == "drop")).to_numpy()
-    _check_numbers(sites, table, chosen & ~unused, keep & ~unused)
-    warn_of_closed_and_outdated(table, sites[keep], spec)
+    _check_numbers(sites, table, chosen & states.used, keep & states.used)
+    states.report(keep)
 
     problems: Counter[str] = Counter()
-    records = sites[keep].assign(lon=sites.geometry.x, lat=sites.geometry.y).to_dict("index")
+    records = sites.assign(lon=sites.geometry.x, lat=sites.geometry.y)[keep].to_dict("index")
     for i, site in records.items():
-        status, reason = _verdict(site, placement.faults.get(i), placement.doubts.get(i), spec)
+        fault = site["_fault"] or placement.faults.get(i)
+        fault = fault or ("it has no geometry" if np.isnan(site["lon"]) else capacity_fault(site))
+        status, reason = states.verdict(i, fault, (site["_doubt"], placement.doubts.get(i, "")))
         if reason:
             keep[i] = status == "doubtful"
             problems[status] += 1
@@ -148,11 +142,7 @@ def _finish(
             )
     if not keep.any():
         raise _no_sites(table, placed[chosen], zones, problems["dropped"])
-    if problems:
-        counts = ", ".join(f"{count:,} {status}" for status, count in problems.items())
-        table.warn(
-            f"some rows were set aside or are in doubt: {counts}. The rejected layer says why."
-        )
+    warn_of_rejections(table, problems)
 
     placed["must_open"] = _marked(sites, table, spec.must_open, "must_open", keep)
     placed["barred"] = _marked(sites, table, spec.barred, "barred", np.ones_like(keep))
@@ -214,21 +204,6 @@ def _check_numbers(sites: gpd.GeoDataFrame, table: Table, chosen: Mask, concerne
             raise table.error(problem, table.rows[i])
 
 
-def _verdict(
-    site: dict[str, Any], fault: str | None, doubt: str | None, spec: Sites
-) -> tuple[Literal["dropped", "repeated", "doubtful"], str]:
-    if site["_repeats"] and spec.repeats == "drop":
-        return "repeated", repeat_reason(site)
-    if site["_closed"] and spec.closed == "drop":
-        return "dropped", site["_closed"]
-    if site["_fault"] or fault or np.isnan(site["lon"]):
-        return "dropped", site["_fault"] or fault or "it has no geometry"
-    if not site["capacity"] > 0:
-        return "dropped", capacity_fault(site)
-    doubts = (site["_closed"], site["_doubt"], doubt, repeat_reason(site))
-    return "doubtful", "; ".join(filter(None, doubts))
-
-
 def _no_capacities(table: Table) -> InputError:
     why = ""
     meant = [c for c in table.columns if headings.tier(c, "capacity") is not None]
@@ -277,7 +252,7 @@ def _marked(
             name, value = next(iter(wanted.items()))
             hint = values_hint(table.subset(among), table.require(name, setting), value)
             raise table.error(f"sites.{setting} matches none of the study's sites. {hint}")
-        if len(missed := table.rows[marked & ~among & (sites["_repeats"] == 0)]):
+        if len(missed := table.rows[marked & ~among & ~sites["_repeated"]]):
             table.warn(f"sites.{setting} also matches rows that are left out: {listing(missed)}.")
         return marked
     labels = [np.array([fold(t) for t in sites[c]]) for c in ("site_id", "_listed_id", "name")]
@@ -296,7 +271,7 @@ def _marked(
             raise table.error(
                 f'sites.{setting} names "{entry}", which {problem}. Correct or remove it.{hint}'
             )
-        if (count := int((found & among & (sites["_repeats"] == 0)).sum())) > 1:
+        if (count := int((found & among & ~sites["_repeated"]).sum())) > 1:
             table.warn(f'"{entry}" in sites.{setting} matches {count:,} sites.')
         marked |= found
     return marked

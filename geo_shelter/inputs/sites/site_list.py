@@ -9,11 +9,10 @@ import numpy as np
 import shapely
 
 from geo_shelter.config.sites import Sites
-from geo_shelter.inputs.sites.dated_rows import later_rows
-from geo_shelter.inputs.sites.status import closed_reasons
-from geo_shelter.readers import headings
-from geo_shelter.readers.cells import fold, listing
+from geo_shelter.inputs.sites.indoor_places import indoor_column, indoor_places
+from geo_shelter.readers.cells import fold
 from geo_shelter.readers.positions import Positions
+from geo_shelter.readers.rows.rules import RowStates, judge_places
 from geo_shelter.readers.table import Table
 
 # Larger than any shelter, and smaller than any telephone number.
@@ -21,13 +20,13 @@ MAX_CAPACITY = 2_000_000
 _CROWDED_POINT = 5
 
 
-def listed_sites(table: Table, spec: Sites, positions: Positions | None) -> gpd.GeoDataFrame:
-    """One record for each row of the table, in degrees.
+def listed_sites(
+    table: Table, spec: Sites, positions: Positions | None
+) -> tuple[gpd.GeoDataFrame, RowStates]:
+    """One record for each row of the table, in degrees, and what the row rules make of each.
 
-    Beside the sites' own columns, `_fault` says why a row has no position, `_doubt` what is odd
-    about it, and `_closed` what marks it as closed. `_repeats` is the row that it copies or, if
-    `_outdated`, that replaces it (0 for none). Unknown capacity is NaN, and `_over_limit` holds
-    a figure that was too large.
+    Beside the sites' own columns, `_fault` says why a row has no position, and `_doubt` what is
+    odd about it. Unknown capacity is NaN, and `_over_limit` holds a figure that was too large.
     """
     names = table.labels(table.column("name", spec.name_column, "name_column"))
     addresses = table.labels(table.column("address", spec.address_column, "address_column"))
@@ -37,7 +36,7 @@ def listed_sites(table: Table, spec: Sites, positions: Positions | None) -> gpd.
             names[i] = addresses[i] = ids[i] = ""
     points = np.full(len(table), None)
     if positions:
-        points = positions.shapes.representative_point().to_crs(4326).to_numpy()
+        points = positions.shapes.loc[table.rows].representative_point().to_crs(4326).to_numpy()
     faults, doubts = (positions.faults, positions.doubts) if positions else ({}, {})
     sites = gpd.GeoDataFrame(
         {
@@ -52,16 +51,13 @@ def listed_sites(table: Table, spec: Sites, positions: Positions | None) -> gpd.
         geometry=points,
         crs=4326,
     )
-    x, y = shapely.get_x(points).tolist(), shapely.get_y(points).tolist()
-    spots = [f"{lon:.6f},{lat:.6f}" for lon, lat in zip(x, y, strict=True)]
-    later = np.array(later_rows(table, spec, ids, spots), int)
-    sites["_outdated"] = later > 0
-    sites["_repeats"] = np.where(later, later, _repeats(table, spots))
-    sites["_closed"] = closed_reasons(table)
-    sites["site_id"] = _site_ids(sites, ids, spots)
+    x, y = shapely.get_x(points), shapely.get_y(points)
+    spots = [f"{lon:.6f},{lat:.6f}" for lon, lat in zip(x.tolist(), y.tolist(), strict=True)]
+    states = judge_places(table, spec, "shelters", x, y)
+    sites["site_id"] = _site_ids(sites, ids, spots, states.repeated.tolist())
     sites["_listed_id"] = ids
-    sites["_doubt"] = _doubts(sites, spots)
-    return sites
+    sites["_doubt"] = _doubts(sites, spots, states.repeated.tolist())
+    return sites, states
 
 
 def is_summary(table: Table, positions: Positions | None) -> np.ndarray:
@@ -70,30 +66,11 @@ def is_summary(table: Table, positions: Positions | None) -> np.ndarray:
     return np.isin(table.rows, list(rows))
 
 
-def repeat_reason(site: dict[str, Any]) -> str:
-    if site["_outdated"]:
-        return f"row {site['_repeats']} lists the same shelter at a later date"
-    return f"it repeats row {site['_repeats']}" if site["_repeats"] else ""
-
-
-def warn_of_closed_and_outdated(table: Table, sites: gpd.GeoDataFrame, spec: Sites) -> None:
-    if spec.repeats == "drop" and (outdated := int(sites["_outdated"].sum())):
-        table.warn(
-            f"shelters are listed on several dates (column {table.roles['date']}). Each counts "
-            f"once, by its latest row, so {outdated:,} older rows are set aside."
-        )
-    closed = sites["_closed"][(sites["_closed"] != "") & (sites["_repeats"] == 0)]
-    if len(closed):
-        cells = listing((reason.partition(": ")[2] for reason in closed), 4)
-        outcome = 'They are set aside. To use them, set sites.closed = "keep".'
-        if spec.closed == "keep":
-            outcome = 'They may be used, because sites.closed is "keep".'
-        table.warn(f"the list marks {len(closed):,} of the shelters as closed ({cells}). {outcome}")
-
-
 def capacity_fault(site: dict[str, Any]) -> str:
-    """Why the site's capacity is of no use."""
+    """Why the site's capacity is of no use; "" if it is sound."""
     capacity, figure = site["capacity"], site["_over_limit"]
+    if capacity > 0:
+        return ""
     if np.isnan(capacity) and figure:
         # A longer figure is not shown, as it may be a telephone number.
         shown = f" of {figure:,.0f}" if figure < 10_000_000 else ""
@@ -104,10 +81,12 @@ def capacity_fault(site: dict[str, Any]) -> str:
 
 
 def _capacity(table: Table, spec: Sites) -> dict[str, np.ndarray]:
-    column = None
-    if spec.capacity_column or not spec.floor_area_column or len(table.candidates("capacity")) == 1:
-        column = table.column("capacity", spec.capacity_column, "capacity_column")
-    capacity = table.numbers(column, "count")
+    column, given, found = None, spec.capacity_column, table.candidates("capacity")
+    if not given and (given := indoor_column(found)):
+        table.note(f"capacity taken from {given}, as outdoor places give no cover.")
+    if given or not spec.floor_area_column or len(found) == 1:
+        column = table.column("capacity", given, "capacity_column")
+    capacity = indoor_places(table, column)
     over_limit = np.where(capacity > MAX_CAPACITY, capacity, 0)
     capacity[over_limit > 0] = np.nan
     floor = np.full(len(table), np.nan)
@@ -123,26 +102,11 @@ def _capacity(table: Table, spec: Sites) -> dict[str, np.ndarray]:
     }
 
 
-def _repeats(table: Table, spots: list[str]) -> list[int]:
-    """Rows are repeats if all but a row counter is the same."""
-    compared = [
-        column
-        for column in table.columns
-        if headings.tier(column, "serial") is None or column in table.roles.values()
-    ]
-    first: dict[tuple[str, ...], int] = {}
-    rows = table.rows.tolist()
-    keys = zip(spots, *map(table.text, compared), strict=True)
-    originals = [first.setdefault(key, row) for key, row in zip(keys, rows, strict=True)]
-    return [
-        0 if original == row else original for original, row in zip(originals, rows, strict=True)
-    ]
-
-
-def _site_ids(sites: gpd.GeoDataFrame, listed: list[str], spots: list[str]) -> list[str]:
+def _site_ids(
+    sites: gpd.GeoDataFrame, listed: list[str], spots: list[str], copies: list[bool]
+) -> list[str]:
     """Ids that depend on a row's content and not on its place in the file."""
     names, addresses = sites["name"].tolist(), sites["address"].tolist()
-    copies = (sites["_repeats"] > 0).tolist()
     uses = Counter(listed_id for listed_id, copy in zip(listed, copies, strict=True) if not copy)
     holders = defaultdict(list)
     for i, listed_id in enumerate(listed):
@@ -164,10 +128,10 @@ def _site_ids(sites: gpd.GeoDataFrame, listed: list[str], spots: list[str]) -> l
     return ids
 
 
-def _doubts(sites: gpd.GeoDataFrame, spots: list[str]) -> list[str]:
+def _doubts(sites: gpd.GeoDataFrame, spots: list[str], copies: list[bool]) -> list[str]:
     """Add the signs of a failed geocoder, and of one site listed twice in different words."""
-    fields = (sites[c].tolist() for c in ("name", "address", "capacity", "row", "_repeats"))
-    records = list(zip(spots, *fields, strict=True))
+    fields = (sites[c].tolist() for c in ("name", "address", "capacity", "row"))
+    records = list(zip(spots, *fields, copies, strict=True))
     addresses = defaultdict(set)
     for spot, _, address, *_ in records:
         addresses[spot].add(address)

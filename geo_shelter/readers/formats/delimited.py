@@ -90,6 +90,15 @@ def read_bulk(text: str, utf8: bytes, request: Request) -> Table | None:
     return table
 
 
+def table_signs(sample: str) -> tuple[bool, bool]:
+    """Whether text has even rows under known headings, and whether it has even rows at all."""
+    text = re.sub(r"\r+\n?", "\n", sample).strip()
+    if "\n" not in text or text.startswith(("<", "{", "[")):
+        return False, False
+    known, share = _fit(text, _separator(text))
+    return known > 1 and share > 0.5, share > 0.9
+
+
 def _separator(sample: str) -> str:
     fits = {option: _fit(sample, option) for option in _SEPARATORS}
     best = max(fits, key=fits.__getitem__)

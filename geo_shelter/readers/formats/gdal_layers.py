@@ -1,4 +1,4 @@
-"""GeoPackages, shapefiles and FlatGeobuf, through GDAL."""
+"""GeoPackages, shapefiles, File Geodatabases and FlatGeobuf, through GDAL."""
 
 import re
 import shutil
@@ -24,6 +24,8 @@ _SUFFIXES = {"GeoPackage": ".gpkg", "shapefile": ".shp", "FlatGeobuf": ".fgb"}
 
 
 def read_layer(path: Path, request: Request, format_name: str) -> Table:
+    if path.is_dir():
+        return _read_layer(path, request, format_name)
     suffix = _SUFFIXES[format_name]
     # GDAL would merge a GeoPackage's pending edits into it, and an input must stay as it is.
     pending = (edits := _beside(path, f"{suffix}-wal")) and edits.stat().st_size
@@ -55,7 +57,9 @@ def _read_layer(path: Path, request: Request, format_name: str) -> Table:
             kinds.pop("layer_styles", None)
             spatial = [name for name, kind in kinds.items() if kind]
             fitting = [n for n in spatial if request.shape in kinds[n] or kinds[n] == "Unknown"]
-            layer = choose_layer(list(kinds), fitting if request.shape else [], request, "layer")
+            # A geodatabase keeps its attachments and lists of codes as plain tables.
+            likely = fitting if request.shape else spatial if path.is_dir() else []
+            layer = choose_layer(list(kinds), likely, request, "layer")
             options = {"layer": layer, **({"encoding": _BYTES} if shapefile else {})}
             frame, primary = _read_rows(path, request.file, options)
     except InputError:

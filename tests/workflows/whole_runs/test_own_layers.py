@@ -179,7 +179,7 @@ def test_inspect_shows_a_file_as_text_or_json_and_takes_settings(servers):
     [
         (["nothing.csv"], "There is no file nothing.csv"),
         (["sites.csv", "--set", "encodng=big5"], "Did you mean sites.encoding?"),
-        (["people.csv", "--set", "population.column=people"], "takes the keys of [sites]"),
+        (["people.csv", "--set", "area.zones=people"], "takes the keys of [sites]"),
     ],
 )
 def test_inspect_explains_bad_input(servers, words, message):
