@@ -107,7 +107,7 @@ def _compared(name: str, old: Run, new: Run) -> list[object]:
 def _same_problem(name: str, old: Run) -> list[object]:
     planning, _ = reopen(old.folder)
     solution, seconds = timed(lambda: solve(planning.problem, planning.study.solver))
-    fronts = [front_scores(planning.problem, one.plans) for one in (planning.solution, solution)]
+    fronts = [front_scores(planning.problem, one.plans) for one in (planning.front, solution)]
     scale = CommonScale(fronts)
     return [
         name,

@@ -19,6 +19,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.spatial import KDTree
 
 from benchmarks.common import data_folder, print_table
+from geo_shelter._utils.progress import Progress
 from geo_shelter.city.assemble import City, city_from_inputs, mapped_area
 from geo_shelter.city.new_sites import with_proposed_sites
 from geo_shelter.city.travel import problem_from_city
@@ -27,7 +28,10 @@ from geo_shelter.config.study import Study
 from geo_shelter.inputs.osm.map_file import read_osm
 from geo_shelter.inputs.study_inputs import read_inputs
 from geo_shelter.solve import Problem, audit
-from geo_shelter.solve.warning import Siren, plan_for_warning
+from geo_shelter.solve.planner import make_front
+from geo_shelter.solve.request import Request
+from geo_shelter.solve.warning.siren import Siren
+from geo_shelter.solve.warning.siting import build_order
 from geo_shelter.storage.data_folder import DataFolder
 from geo_shelter.stress.queues import door_rates
 
@@ -115,20 +119,22 @@ def main() -> None:
     study, city = tel_aviv(asked.max_minutes, asked.share)
     problem, siren = problem_and_siren(city, study)
     proposed, start = ~problem.must_open, time.process_time()
-    found = plan_for_warning(problem, siren, study.solver, proposed=proposed)
+    request = Request(problem, study.solver, siren, siren.start_minutes, proposed)
+    front = make_front(request, Progress())
+    order, in_time = build_order(request, front.plans[0])
     seconds = time.process_time() - start
-    audit(problem, found.solution.plan)
-    ours = [len(found.build_order), found.least_sites, f"{found.in_time:,}", f"{seconds:.0f}"]
+    audit(problem, front.plans[0])
+    ours = [len(order), front.proof.least_sites, f"{in_time[-1]:,}", f"{seconds:.0f}"]
 
     rows = [["geo-shelter", f"{proposed.sum():,}", *ours]]
-    wanted = math.ceil(asked.share * problem.people.sum() - 1e-9)
+    wanted = request.wanted
     for name, moved in (("as it lies", False), ("moved onto the streets", True)):
         grid, grid_siren = problem_and_siren(on_a_grid(city, moved=moved), study)
         start = time.process_time()
         rival = fewest_by_milp(grid, grid_siren, wanted, asked.milp_seconds)
         places, spent = f"{(~grid.must_open).sum():,}", f"{time.process_time() - start:.0f}"
         rows.append([f"{GRID_M} m grid, {name}", places, *rival, spent])
-    print(f"Wanted in time: {wanted:,}. With the listed shelters alone: {found.in_time_before:,}.")
+    print(f"Wanted in time: {wanted:,}. With the listed shelters alone: {in_time[0]:,}.")
     print_table(
         ["Method", "Places", "New shelters", "Lower bound", "People in time", "CPU seconds"], rows
     )

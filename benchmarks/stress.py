@@ -83,7 +83,7 @@ def main() -> None:
             run(given.study, data=data_folder() / "taipei", out=folder)
         time_command(folder, given.samples)
         planning, _ = reopen(folder)
-    rivals = rival_plans(planning.study, planning.city, planning.problem, planning.solution.plan)
+    rivals = rival_plans(planning.study, planning.city, planning.problem, planning.plan)
     describe(rivals, planning.study.sites.currency)
     for clustering in (0, CLUSTERING):
         compare(planning, rivals, given.samples, clustering)

@@ -238,5 +238,12 @@ def with_proposed_sites(
         f"Considered {len(proposed):,} places for new shelters, at least {spacing:.0f} m apart. "
         "Their ground is judged from the map alone, so check each proposed place on site."
     )
+    log = replace(city.log, notes=[*city.log.notes, note], warnings=[*city.log.warnings])
+    if (own := city.sites["cost"][~city.sites["cost_estimated"].astype(bool)]).any():
+        log.warnings.append(
+            f"With [sites.new], the listed shelters are taken as built and paid for. The cost that "
+            f"the list gives for {(own > 0).sum():,} of them, {own.sum():,.0f} in all, is shown as "
+            "0 and does not count against a budget."
+        )
     sites = pd.concat([listed, proposed], ignore_index=True) if len(listed) else proposed
-    return replace(city, sites=sites, log=replace(city.log, notes=[*city.log.notes, note]))
+    return replace(city, sites=sites, log=log)

@@ -12,16 +12,15 @@ from geo_shelter.city.advice import Advice, advise, quickest_routes
 from geo_shelter.city.assemble import City
 from geo_shelter.city.network.streets import components
 from geo_shelter.city.network.walking import link_passable
-from geo_shelter.config.study import Study
 from geo_shelter.config.walking import Walking
 from geo_shelter.results import service_areas
-from geo_shelter.results.arrivals import inside_at_marks, inside_in_time, plans_against_time
+from geo_shelter.results.arrivals import inside_at_marks
 from geo_shelter.results.moves import moves_layer
-from geo_shelter.results.planning import Planning, site_ids, site_loads
+from geo_shelter.results.planning import Planning, site_ids
 from geo_shelter.results.routes import advice_routes, routes_and_flows
 from geo_shelter.results.shelters import build_order_table, shelters_layer
 from geo_shelter.solve.genetic.evolution import fitness
-from geo_shelter.solve.problem import Plan, Problem
+from geo_shelter.solve.problem import Plan, Problem, site_loads
 from geo_shelter.solve.solver import objectives
 
 REASONS = ("no route", "too far", "no room")
@@ -77,7 +76,7 @@ def _demand(planning: Planning, advice: Advice) -> gpd.GeoDataFrame:
     count, point = len(city.demand), problem.pair_demand[plan.pairs]
     unserved = problem.people - _counts(point, plan.people, count)
     ids = site_ids(city)
-    in_time = inside_in_time(study, problem, plan) if plans_against_time(study) else plan.people
+    in_time = planning.assessment.in_time if planning.request.in_time_first else plan.people
     demand = city.demand.assign(
         demand_id=np.arange(count),
         elderly=city.demand["elderly"].astype("Int64"),
@@ -126,7 +125,7 @@ def _zones(planning: Planning, layers: dict[str, pd.DataFrame]) -> gpd.GeoDataFr
         return _means(zone(table), table[column].to_numpy(), table[weight].to_numpy(), count)[:-1]
 
     home_zone = zone(demand)[problem.pair_demand[plan.pairs]]
-    inside = inside_at_marks(planning.study, problem, plan)
+    inside = inside_at_marks(planning.study, planning.request, plan)
     return zones.assign(
         people=summed(demand, demand["people"]),
         unserved=summed(demand, demand["unserved"]),
@@ -143,41 +142,39 @@ def _zones(planning: Planning, layers: dict[str, pd.DataFrame]) -> gpd.GeoDataFr
     )
 
 
-def plan_figures(study: Study, problem: Problem, plan: Plan) -> dict[str, float]:
-    minutes, sheltered = problem.minutes[plan.pairs], plan.sheltered or np.nan
+def plan_figures(planning: Planning, plan: Plan) -> dict[str, float]:
+    minutes, sheltered = planning.problem.minutes[plan.pairs], plan.sheltered or np.nan
     return {
         "sites": int(plan.open.sum()),
         "mean_minutes": float(plan.people @ minutes / sheltered),
         "mean_passability": plan.z2 / sheltered,
         **{
             f"within_{key}": int(people.sum())
-            for key, people in inside_at_marks(study, problem, plan).items()
+            for key, people in inside_at_marks(planning.study, planning.request, plan).items()
         },
     }
 
 
 def _plans(planning: Planning) -> pd.DataFrame:
-    problem, plans = planning.problem, planning.solution.plans
+    problem, plans = planning.problem, planning.front.plans
     scores = objectives(problem, plans, planning.study.solver.z2)
     table = pd.DataFrame(scores, columns=["z1", "z2", "z3"]).assign(
         sheltered=[plan.sheltered for plan in plans],
         weight=[float(plan.weight) for plan in plans],
-        recommended=np.arange(len(plans)) == planning.solution.recommended,
+        recommended=np.arange(len(plans)) == planning.front.recommended,
     )
     table.insert(0, "plan_id", table.index + 1)
-    return table.join(
-        pd.DataFrame(plan_figures(planning.study, problem, plan) for plan in plans)
-    ).assign(
+    return table.join(pd.DataFrame(plan_figures(planning, plan) for plan in plans)).assign(
         fitness=fitness(scores),
         bound=np.array([plan.bound for plan in plans], float),
         gap=np.array([plan.gap for plan in plans], float),
-        whole_areas=np.isin(np.arange(len(plans)), planning.figures.get("finished", []))
+        whole_areas=~np.isin(np.arange(len(plans)), list(planning.front.unfinished))
         & (planning.city.units is not None),
     )
 
 
 def _plan_sites(planning: Planning) -> pd.DataFrame:
-    plans = planning.solution.plans
+    plans = planning.front.plans
     plan, site = np.nonzero([plan.open for plan in plans])
     assigned = np.concatenate([site_loads(planning.problem, plan)[plan.open] for plan in plans])
     site_id = planning.city.sites["site_id"].to_numpy()[site]
@@ -201,9 +198,9 @@ def _when_they_apply(planning: Planning, demand: gpd.GeoDataFrame) -> dict[str, 
         layers["data_quality"] = city.zones[["zone_id", "name", "geometry"]].join(city.data_quality)
     if city.homes is not None and (city.homes["label"] != "").any():
         layers["addresses"] = _addresses(city.homes, demand)
-    if plans_against_time(planning.study):
+    if planning.request.in_time_first:
         layers["coverage_gaps"] = service_areas.coverage_gaps(demand)
-    if planning.study.sites.new and "siting" in planning.figures:
+    if planning.request.builds:
         layers["build_order"] = build_order_table(planning)
     if planning.earlier:
         layers["moves"] = moves_layer(planning, planning.earlier, demand)

@@ -48,7 +48,7 @@ def numbered_city(planning: Planning) -> City:
     city, numbers = planning.city, _given_numbers(planning.city)
     sites = city.sites.assign(assigned=planning.assigned)
     last = max(city.last_number, int(numbers.max(initial=0)))
-    in_any_plan = np.any([plan.open for plan in planning.solution.plans], axis=0)
+    in_any_plan = np.any([plan.open for plan in planning.front.plans], axis=0)
     for wanted in (planning.plan.open, in_any_plan):
         of_campus = pd.Series(numbers).groupby(sites["campus"].to_numpy()).transform("max")
         numbers = np.where(wanted & (numbers == 0), of_campus, numbers)

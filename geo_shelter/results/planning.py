@@ -2,18 +2,22 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from geo_shelter._utils.arrays import Flags, Ints, totals
+from geo_shelter._utils.arrays import Flags, Ints, row_starts
 from geo_shelter.city.assemble import City
 from geo_shelter.city.households import households
 from geo_shelter.config.study import Study
-from geo_shelter.solve.areas.groups import overlay
-from geo_shelter.solve.problem import Plan, Problem
-from geo_shelter.solve.solver import Solution
+from geo_shelter.results.arrivals import request_of
+from geo_shelter.solve.areas.joining import deal_homes
+from geo_shelter.solve.assessment import Assessment, assess
+from geo_shelter.solve.planner import Front
+from geo_shelter.solve.problem import Plan, Problem, site_loads
+from geo_shelter.solve.request import Request
+from geo_shelter.solve.warning.siting import build_order
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,30 +38,43 @@ class EarlierPlan:
 class Planning:
     """A study with its city, problem and front. `shown` is the index of the plan in the layers.
 
-    `figures` is stored as JSON. It may hold `finished`, the indices of the plans that have whole
-    areas, the shown plan's `whole_areas_cost` and `reserve_cost`, the figures of `siting`, the
-    people whom whole areas `made_late`, whether that meant `areas_given_up`, and what
-    was `adjusted`.
+    A plan that was adjusted has the changes in `provenance["adjusted"]`.
     """
 
     study: Study
     city: City
     problem: Problem
-    solution: Solution
+    front: Front
     shown: int
     provenance: dict[str, str] = field(default_factory=dict)
     credits: list[str] = field(default_factory=list)
-    figures: dict[str, Any] = field(default_factory=dict)
     earlier: EarlierPlan | None = None
 
     @property
     def plan(self) -> Plan:
-        return self.solution.plans[self.shown]
+        return self.front.plans[self.shown]
 
     @property
     def assigned(self) -> Ints:
         """The people at each site."""
         return site_loads(self.problem, self.plan)
+
+    @cached_property
+    def request(self) -> Request:
+        chosen = self.plan.open if "adjusted" in self.provenance else None
+        return request_of(self.study, self.city, self.problem, chosen)
+
+    @cached_property
+    def assessment(self) -> Assessment:
+        recommended = self.shown == self.front.recommended
+        return assess(self.request, self.plan, self.front.proof, recommended=recommended)
+
+    @cached_property
+    def build_order(self) -> tuple[Ints, Ints]:
+        """If time comes first: the sites, and the people in time before them and after each."""
+        if not self.request.in_time_first:
+            return np.zeros(0, np.int64), np.zeros(1, np.int64)
+        return build_order(self.request, self.plan)
 
     @cached_property
     def homes(self) -> pd.DataFrame:
@@ -69,18 +86,26 @@ class Planning:
 
         The rows of a point add up to the plan's routes. A home with nobody has no row.
         """
-        problem, plan = self.problem, self.plan
-        point, every = problem.pair_demand[plan.pairs], np.arange(len(problem.people))
-        left_out = problem.people - totals(point, plan.people, len(every)).astype(np.int64)
-        order = np.argsort(np.append(point, every), kind="stable")
-        site = np.append(problem.pair_site[plan.pairs], np.full(len(every), -1))[order]
-        quotas = np.append(plan.people, left_out)[order]
-        home, share, people = overlay(self.homes["people"].to_numpy(), quotas)
-        return pd.DataFrame({"home": home, "site": site[share], "people": people})
-
-
-def site_loads(problem: Problem, plan: Plan) -> Ints:
-    return totals(problem.pair_site[plan.pairs], plan.people, len(plan.open)).astype(np.int64)
+        problem, plan, homes = self.problem, self.plan, self.homes
+        point, site = problem.pair_demand[plan.pairs], problem.pair_site[plan.pairs]
+        whole, only_site = plan.people == problem.people[point], np.full(len(problem.people), -1)
+        only_site[point[whole]] = site[whole]
+        places: dict[int, dict[int, int]] = {}
+        for shared, row, people in np.column_stack([point, site, plan.people])[~whole].tolist():
+            places.setdefault(shared, {})[row] = people
+        first, sizes = row_starts(homes["point"].to_numpy(), len(only_site)), homes["people"]
+        dealt = [
+            (first[shared] + home, row, people)
+            for shared, own in places.items()
+            for home, row, people in deal_homes(
+                sizes.to_numpy()[first[shared] : first[shared + 1]].tolist(), own
+            )
+        ]
+        rest = np.column_stack([homes.index, only_site[homes["point"]], sizes])
+        rest = rest[~homes["point"].isin(places) & (sizes > 0)]
+        rows = np.vstack([rest, np.array(dealt, np.int64).reshape(-1, 3)])
+        table = pd.DataFrame(rows, columns=["home", "site", "people"])
+        return table.sort_values("home", kind="stable", ignore_index=True)
 
 
 def site_ids(city: City) -> np.ndarray:

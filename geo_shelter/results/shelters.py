@@ -48,8 +48,7 @@ def reserve_used(planning: Planning) -> np.ndarray:
 
 
 def shelters_layer(planning: Planning) -> gpd.GeoDataFrame:
-    assigned, siting = planning.assigned, planning.figures.get("siting", {})
-    order = siting.get("build_order", [])
+    assigned, (order, in_time) = planning.assigned, planning.build_order
     sites = numbered_city(planning).sites
     sites = sites.assign(
         number=sites["number"].astype("Int64").where(planning.plan.open),
@@ -58,22 +57,21 @@ def shelters_layer(planning: Planning) -> gpd.GeoDataFrame:
         occupancy=assigned / np.maximum(planning.problem.capacity, 1),
         reserve_used=reserve_used(planning),
         build_order=pd.Series(range(1, len(order) + 1), order, "Int64"),
-        adds_in_time=pd.Series(siting.get("added", []), order, "Int64"),
+        adds_in_time=pd.Series(np.diff(in_time), order, "Int64"),
     )
     return sites.assign(**_destinations(sites))[[*_COLUMNS, "geometry"]]
 
 
 def build_order_table(planning: Planning) -> pd.DataFrame:
     """Row 0 is the state before building. `in_time`, `share` and `cost` are running totals."""
-    siting = planning.figures["siting"]
-    sites = planning.city.sites.iloc[siting["build_order"]]
-    in_time = siting["in_time_before"] + np.cumsum([0, *siting["added"]])
+    order, in_time = planning.build_order
+    sites = planning.city.sites.iloc[order]
     return pd.DataFrame(
         {
             "order": np.arange(len(sites) + 1),
             "site_id": [None, *sites["site_id"]],
             "name": [None, *sites["name"]],
-            "adds": [0, *siting["added"]],
+            "adds": np.diff(in_time, prepend=in_time[0]),
             "in_time": in_time,
             "share": in_time / planning.problem.people.sum(),
             "cost": np.cumsum([0.0, *sites["cost"]]),

@@ -12,10 +12,9 @@ from geo_shelter.city.prices import DEFAULT_CURRENCY, has_default_prices
 from geo_shelter.config.reading import Overlay
 from geo_shelter.config.time_marks import walking_deadline
 from geo_shelter.readers.cells import listing
-from geo_shelter.results.arrivals import solver_settings, wanted_in_time
 from geo_shelter.results.planning import Planning
 from geo_shelter.results.shelters import reserve_used
-from geo_shelter.solve.time_target import missed_target
+from geo_shelter.solve.problem import mean_minutes
 
 _assumptions = partial(statements_from, "assumption")
 _findings = partial(statements_from, "finding")
@@ -81,9 +80,9 @@ def assumptions(planning: Planning, summary: dict[str, Any]) -> list[Statement]:
 
 
 def findings(planning: Planning, summary: dict[str, Any]) -> list[Statement]:
-    settings, left_out = solver_settings(planning.study), summary["unserved_by_reason"]
+    settings, left_out = planning.study.solver, summary["unserved_by_reason"]
     counts = {reason.replace(" ", "_"): count for reason, count in left_out.items()}
-    shown = planning.solution.plans[planning.shown]
+    shown = planning.plan
     doubtful = planning.city.sites["doubtful"].to_numpy(bool) & shown.open
     in_doubt = doubtful[planning.problem.pair_site[shown.pairs]]
     doubts = {"doubtful_sites": doubtful.sum(), "doubtful_people": shown.people[in_doubt].sum()}
@@ -102,20 +101,35 @@ def findings(planning: Planning, summary: dict[str, Any]) -> list[Statement]:
     }
     answers = [
         statement
-        for key, figures in planning.solution.findings.items()
-        if summary["recommended"] or key == "limits_too_tight"
+        for key, figures in planning.assessment.findings.items()
         for statement in _findings(
             {_UNPRICED.get(key, key) if not summary["priced"] else key: True},
             **figures,
             currency=summary["currency"],
         )
     ]
-    missed = not summary["warning"] and missed_target(planning.problem, shown, settings)
-    if missed and not any(answer["key"].startswith("quick") for answer in answers):
-        answers += _findings({"quick_missed": True}, **missed)
+    answers += _why_recommended(planning, summary)
     thin = _thin_zones(planning.city)
     answers += _against_time(planning, summary) + _about_areas(planning, summary)
     return answers + _findings(applies | thin, **summary, **counts, **doubts, **thin)
+
+
+def _why_recommended(planning: Planning, summary: dict[str, Any]) -> list[Statement]:
+    front, request = planning.front, planning.request
+    plans = [plan for k, plan in enumerate(front.plans) if k not in front.unfinished]
+    if len(plans) < 2:
+        return []
+    best, reason = front.plans[front.recommended], "limits" if request.is_limited else "balance"
+    reason = "target" if request.wanted else reason
+    found = _findings({f"recommended_{reason}": True}, plan=front.recommended + 1)
+    for end, other in (("cheapest", plans[0]), ("dearest", plans[-1])):
+        slower = mean_minutes(planning.problem, other) - mean_minutes(planning.problem, best)
+        trade = (other.z3 - best.z3) * slower < 0 and round(60 * slower) and summary["priced"]
+        figures = {"money": abs(other.z3 - best.z3), "seconds": abs(60 * slower)}
+        found += _findings({f"recommended_{end}": trade}, **figures, currency=summary["currency"])
+    walks = [mean_minutes(planning.problem, plan) for plan in plans if plan.z3 <= best.z3]
+    quicker = round(60 * (mean_minutes(planning.problem, best) - min(walks)))
+    return found + _findings({"recommended_safer": quicker and not request.wanted}, seconds=quicker)
 
 
 def _thin_zones(city: City) -> dict[str, str]:
@@ -129,12 +143,12 @@ def _thin_zones(city: City) -> dict[str, str]:
 def _against_time(planning: Planning, summary: dict[str, Any]) -> list[Statement]:
     if not (figures := summary["warning"]):
         return []
-    wanted, bound = wanted_in_time(planning.study, planning.problem), figures["in_time_bound"]
+    wanted, bound = planning.request.wanted, figures["in_time_bound"]
     missed = figures["in_time"] < wanted
     applies = {
         "in_time": True,
         "in_time_bound": bound is not None and not summary["scored"],
-        "new_sites": planning.study.sites.new and figures["in_time_before"] is not None,
+        "new_sites": planning.study.sites.new,
         "fewest_sites": planning.study.sites.new and figures["least_sites"] and not missed,
         "share_missed": missed,
     }
@@ -143,33 +157,33 @@ def _against_time(planning: Planning, summary: dict[str, Any]) -> list[Statement
 
 
 def _about_areas(planning: Planning, summary: dict[str, Any]) -> list[Statement]:
-    areas, over = summary["areas"] or {}, reserve_used(planning)
-    figures, sites = planning.figures, planning.city.sites
+    areas, over, sites = summary["areas"] or {}, reserve_used(planning), planning.city.sites
     sites = sites["name"].where(sites["name"] != "", sites["site_id"])
     sites = sites.iloc[(-over).argsort(kind="stable")[: (over > 0).sum()]]
+    cost = areas.get("whole_areas_cost") or {}
     found = _findings(
         {
             "reserve_used": over.any(),
             "divided_units": areas.get("divided_units"),
             "split_points": areas.get("split_points"),
-            "areas_given_up": areas and figures.get("areas_given_up"),
-            "areas_made_late": areas and figures.get("made_late") and not figures["areas_given_up"],
+            "areas_made_late": cost.get("made_late"),
             "changes": summary["changes"],
-            "adjusted": planning.figures.get("adjusted"),
+            "adjusted": "adjusted" in planning.provenance,
         },
         **areas,
         **(summary["changes"] or {}),
-        made_late=figures.get("made_late"),
+        made_late=cost.get("made_late"),
         reserve_people=over.sum(),
         reserve_sites=len(sites),
         names=listing(sites, 5),
-        adjusted=planning.figures.get("adjusted"),
+        adjusted=planning.provenance.get("adjusted"),
     )
     shows_money = summary["priced"] and not summary["scored"]
-    for key in ("whole_areas_cost", "reserve_cost"):
-        if cost := planning.figures.get(key):
-            named = key if shows_money else f"{key}_unpriced"
-            found += _findings({named: True}, **cost, currency=summary["currency"])
+    for key, figures in (("whole_areas_cost", cost), ("reserve_cost", summary["reserve_cost"])):
+        if figures:
+            named, seconds = key if shows_money else f"{key}_unpriced", 60 * figures["minutes"]
+            words = {"seconds": round(seconds), "currency": summary["currency"]}
+            found += _findings({named: True}, **figures, **words)
     return found
 
 

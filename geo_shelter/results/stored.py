@@ -17,8 +17,9 @@ from geo_shelter.readers.log import ReadLog, Rejection
 from geo_shelter.results.numbering import numbered_city, printed_numbers
 from geo_shelter.results.planning import Planning
 from geo_shelter.results.result import FORMAT_VERSION, Result
+from geo_shelter.solve.assessment import Proof
+from geo_shelter.solve.planner import AreaCost, Front
 from geo_shelter.solve.problem import Plan, Problem
-from geo_shelter.solve.solver import Solution
 
 MODEL = "model.npz"
 # Each table of the city: its layer, the layer's id, and the columns that are kept here. Kept
@@ -114,7 +115,7 @@ def _units(stored: dict[str, Any], result: Result) -> gpd.GeoDataFrame | None:
 
 
 def write_model(planning: Planning, path: Path) -> None:
-    city, solution, plans = numbered_city(planning), planning.solution, planning.solution.plans
+    city, front, plans = numbered_city(planning), planning.front, planning.front.plans
     arrays: dict[str, Any] = planning.problem.arrays()
     for name, (_, key, columns) in _TABLES.items():
         table = getattr(city, name)
@@ -124,10 +125,11 @@ def write_model(planning: Planning, path: Path) -> None:
     arrays |= {f"hazards.{column}": values.to_numpy() for column, values in city.hazards.items()}
     arrays |= _ground_arrays(city)
     about = {
-        "recommended": solution.recommended,
-        "findings": solution.findings,
+        "recommended": front.recommended,
+        "proof": front.proof._asdict(),
+        "area_costs": {k: cost._asdict() for k, cost in front.area_costs.items()},
+        "unfinished": sorted(front.unfinished),
         "provenance": planning.provenance,
-        "figures": planning.figures,
         "rejections": [vars(rejection) for rejection in city.log.rejections],
     }
     arrays |= {
@@ -172,6 +174,27 @@ def _plans(stored: dict[str, Any]) -> list[Plan]:
     ]
 
 
+def _from_figures(
+    about: dict[str, Any], problem: Problem, shown: int, plans_with_units: int
+) -> dict[str, Any]:
+    """Earlier releases kept findings and loose figures, and finished only some plans."""
+    figures, findings = about.get("figures", {}), about["findings"]
+    proof = {key: value for key, value in figures.get("siting", {}).items() if key in Proof._fields}
+    if met := findings.get("quick_enough"):
+        proof["least_cost"] = met["least_cost"] - float(problem.cost[problem.must_open].sum())
+    if limited := findings.get("quick_limited"):
+        proof["most_in_time"] = limited["wanted"]
+    if missed := findings.get("quick_impossible"):
+        near = int(problem.people.sum()) - missed["too_far"]
+        proof |= {"near": near, "most_in_time": near - missed["no_room"]}
+    cost, finished = figures.get("whole_areas_cost"), {shown, *figures.get("finished", [])}
+    return {
+        "proof": proof,
+        "area_costs": {shown: cost | {"made_late": figures.get("made_late", 0)}} if cost else {},
+        "unfinished": set(range(plans_with_units)) - finished,
+    }
+
+
 def read_planning(folder: Path, result: Result) -> Planning:
     """Put the run together again from its folder, whose layers and summary are `result`."""
     path, summary = folder / MODEL, result.summary
@@ -203,14 +226,23 @@ def read_planning(folder: Path, result: Result) -> Planning:
         if quality is None
         else quality.drop(columns=["zone_id", "name", "geometry"]),
     )
-    flags = summary["stopped_early"], summary["request_met"]
+    problem = Problem.from_arrays(stored)
+    if "proof" not in about:
+        about |= _from_figures(about, problem, shown, len(plans) * (city.units is not None))
+    front = Front(
+        plans,
+        about["recommended"],
+        summary["stopped_early"],
+        Proof(**about["proof"]),
+        {int(k): AreaCost(**cost) for k, cost in about["area_costs"].items()},
+        frozenset(about["unfinished"]),
+    )
     return Planning(
         study=study_from_text(about["provenance"]["study"], str(path)),
         city=city,
-        problem=Problem.from_arrays(stored),
-        solution=Solution(plans, about["recommended"], *flags, about["findings"]),
+        problem=problem,
+        front=front,
         shown=shown,
         provenance=about["provenance"],
         credits=summary["credits"],
-        figures=about.get("figures", {}),
     )

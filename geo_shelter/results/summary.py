@@ -1,6 +1,7 @@
 """The figures of summary.json, and the result that they belong to."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,13 +9,6 @@ import pandas as pd
 
 from geo_shelter.city.prices import DEFAULT_CURRENCY, is_priced, only_default_prices
 from geo_shelter.config.time_marks import mark_key, time_bands
-from geo_shelter.results.arrivals import (
-    inside_in_time,
-    plans_against_time,
-    siren_of,
-    solver_settings,
-    wanted_in_time,
-)
 from geo_shelter.results.layers import REASONS, build_layers, plan_figures
 from geo_shelter.results.moves import changes
 from geo_shelter.results.planning import Planning
@@ -22,24 +16,22 @@ from geo_shelter.results.result import FORMAT_VERSION, Result
 from geo_shelter.results.service_areas import audit_areas
 from geo_shelter.results.statements import assumptions, draft_reasons, findings
 from geo_shelter.solve.audit import audit, audit_front, require
-from geo_shelter.solve.goal import Goal
-from geo_shelter.solve.problem import route_safety
-from geo_shelter.solve.solver import limits_of
-from geo_shelter.solve.time_target import meets_request
+from geo_shelter.solve.problem import mean_minutes, route_safety
+from geo_shelter.solve.single_plan import allocate
 from geo_shelter.storage.snapshots import now
 
 
 def _audit_plans(planning: Planning) -> None:
-    study, problem, solution = planning.study, planning.problem, planning.solution
-    adjusted = "adjusted" in planning.figures
-    limits = Goal(0) if adjusted else limits_of(problem, study.solver, 0)
-    if plans_against_time(study):
+    request, problem, front = planning.request, planning.problem, planning.front
+    limits = request.limits.budget, request.limits.max_sites
+    if request.in_time_first:
         # Room may be left unused where filling it would make somebody late.
-        audit(problem, planning.plan, limits.budget, limits.max_sites)
+        audit(problem, planning.plan, *limits)
         return
-    fullest = not (adjusted or study.solver.score_only or "limits_too_tight" in solution.findings)
-    plans = [planning.plan, *solution.plans]
-    audit_front(problem, plans, limits.budget, limits.max_sites, fullest=fullest)
+    fullest = request.searches and "limits_too_tight" not in planning.assessment.findings
+    # A plan that is finished on export may shelter more than the split plans beside it.
+    plans = [plan for k, plan in enumerate(front.plans) if k not in front.unfinished]
+    audit_front(problem, [planning.plan, *plans], *limits, fullest=fullest)
 
 
 def build_result(planning: Planning) -> Result:
@@ -74,8 +66,8 @@ def _imputed(layers: dict[str, pd.DataFrame]) -> dict[str, float]:
 
 
 def _walks(planning: Planning) -> dict[str, Any]:
-    plan = planning.solution.plans[planning.shown]
-    figures = plan_figures(planning.study, planning.problem, plan)
+    plan = planning.plan
+    figures = plan_figures(planning, plan)
     minutes, p95, longest = planning.problem.minutes[plan.pairs], math.nan, math.nan
     if plan.sheltered:
         p95 = float(np.quantile(minutes, 0.95, weights=plan.people, method="inverted_cdf"))
@@ -96,17 +88,25 @@ def _walks(planning: Planning) -> dict[str, Any]:
     }
 
 
-def _request_met(planning: Planning) -> bool:
-    study, problem, plan = planning.study, planning.problem, planning.plan
-    if plans_against_time(study):
-        return bool(inside_in_time(study, problem, plan).sum() >= wanted_in_time(study, problem))
-    return meets_request(problem, plan, solver_settings(study), planning.solution.findings)
+def _reserve_cost(planning: Planning) -> dict[str, float] | None:
+    """What the reserve adds to the mean walk at the same shelters, and the price of its places."""
+    request, problem, plan = planning.request, planning.problem, planning.plan
+    if request.fill == 1 or request.in_time_first or planning.earlier or request.chosen is not None:
+        return None
+    aim = replace(problem, capacity=np.maximum(request.usable, planning.assigned))
+    walks = [mean_minutes(case, allocate(case, plan.open, plan.weight)) for case in (aim, problem)]
+    held = problem.capacity - np.maximum(request.fill * problem.capacity, planning.assigned)
+    money = (problem.cost * held / np.maximum(problem.capacity, 1))[plan.open].sum()
+    return {"minutes": walks[0] - walks[1], "money": float(money)}
 
 
-def _areas(planning: Planning, layers: dict[str, pd.DataFrame]) -> dict[str, Any] | None:
+def _areas(
+    planning: Planning, layers: dict[str, pd.DataFrame], reserve_cost: object
+) -> dict[str, Any] | None:
     if "units" not in layers:
         return None
     units, spec = layers["units"], planning.study.areas
+    cost = planning.front.area_costs.get(planning.shown)
     return {
         "unit": spec.file or spec.unit,
         "units": units["unit_id"].nunique(),
@@ -114,37 +114,34 @@ def _areas(planning: Planning, layers: dict[str, pd.DataFrame]) -> dict[str, Any
         "split_points": int((layers["routes"]["demand_id"].value_counts() > 1).sum()),
         "pieces": int(layers["catchments"]["pieces"].sum()),
         "shelters_in_use": len(layers["catchments"]),
-        **{key: planning.figures.get(key) for key in ("whole_areas_cost", "reserve_cost")},
+        "whole_areas_cost": cost and cost._asdict(),
+        "reserve_cost": reserve_cost,
     }
 
 
 def _warning(planning: Planning, demand: pd.DataFrame) -> dict[str, Any] | None:
-    if not plans_against_time(planning.study):
+    if not (siren := planning.request.warning):
         return None
-    siren, late = siren_of(planning.study, planning.problem), int(demand["late"].sum())
-    siting, proposed = (
-        planning.figures.get("siting", {}),
-        planning.city.sites["status"] == "proposed",
-    )
-    in_time, bound = planning.plan.sheltered - late, siting.get("in_time_bound")
-    require(bound is None or bound >= in_time, "more people are in time than its bound allows")
+    proof, late = planning.front.proof, int(demand["late"].sum())
+    proposed = planning.city.sites["status"] == "proposed"
     return {
         "minutes": siren.warning_minutes,
         "start_minutes": siren.start_minutes,
-        "in_time": in_time,
+        "in_time": planning.plan.sheltered - late,
         "late": late,
         "new_sites": int((proposed & planning.plan.open).sum()),
-        **{
-            key: siting.get(key)
-            for key in ("in_time_bound", "in_time_before", "least_sites", "least_cost")
-        },
+        "in_time_bound": proof.in_time_bound,
+        "in_time_before": int(planning.build_order[1][0]),
+        "least_sites": proof.least_sites,
+        "least_cost": proof.least_cost,
     }
 
 
 def _figures(planning: Planning, layers: dict[str, pd.DataFrame]) -> dict[str, Any]:
-    study, problem, solution = planning.study, planning.problem, planning.solution
+    study, problem, front = planning.study, planning.problem, planning.front
     plan, demand, sites = planning.plan, layers["demand"], planning.city.sites
     people, places = int(problem.people.sum()), int(problem.capacity[~problem.barred].sum())
+    reserve_cost = _reserve_cost(planning)
     return {
         "format_version": FORMAT_VERSION,
         "name": study.name,
@@ -156,7 +153,7 @@ def _figures(planning: Planning, layers: dict[str, pd.DataFrame]) -> dict[str, A
         "scored": study.solver.score_only,
         "credits": planning.credits,
         "plan_id": planning.shown + 1,
-        "recommended": planning.shown == solution.recommended,
+        "recommended": planning.shown == front.recommended,
         "people": people,
         "sheltered": plan.sheltered,
         "unserved": people - plan.sheltered,
@@ -182,11 +179,11 @@ def _figures(planning: Planning, layers: dict[str, pd.DataFrame]) -> dict[str, A
         "imputed": _imputed(layers),
         "notes": planning.city.log.notes,
         "warnings": planning.city.log.warnings,
-        "stopped_early": solution.stopped_early,
-        "request_met": _request_met(planning),
+        "stopped_early": front.stopped_early,
+        "request_met": planning.assessment.request_met,
         "fill": study.sites.fill,
-        "reserve_cost": planning.figures.get("reserve_cost"),
-        "areas": _areas(planning, layers),
+        "reserve_cost": reserve_cost,
+        "areas": _areas(planning, layers, reserve_cost),
         "warning": _warning(planning, demand),
         "changes": planning.earlier and changes(planning, planning.earlier, layers["moves"]),
         "seconds": {},

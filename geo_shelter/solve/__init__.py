@@ -9,6 +9,7 @@ To change it, read `model` first: it states the programme and defines the names.
 - `genetic` is the paper's algorithm, which gives the search some of its first plans.
 - `areas` keeps units whole, and `warning` plans against a siren.
 - `solver` runs these in order, `params` adapts them to the size, and `audit` checks the result.
+- `planner` answers a study's `request` with all of them, or by the `repair` of an earlier plan.
 """
 
 from geo_shelter.solve.audit import audit

@@ -12,8 +12,9 @@ from geo_shelter._utils.arrays import Floats
 from geo_shelter.solve.genetic.evolution import Archive, evolve, normalised, run_size
 from geo_shelter.solve.genetic.greedy import preferences_from_problem
 from geo_shelter.solve.problem import Plan, Problem
+from geo_shelter.solve.request import Request
 from geo_shelter.solve.settings import Solver
-from geo_shelter.solve.solver import limits_of, objectives, solve
+from geo_shelter.solve.solver import objectives, solve
 from geo_shelter.solve.stopping import Stop
 
 DEFAULT = "Default solver"
@@ -54,7 +55,7 @@ def _genetic_run(method: str, problem: Problem, settings: Solver) -> MethodRun:
         if generation + 1 in checkpoints:
             history[generation + 1] = archive.scores
 
-    evolve(preferences, limits_of(problem, settings, 0), settings, Stop(), watch)
+    evolve(preferences, Request(problem, settings).limits, settings, Stop(), watch)
     return MethodRun(method, settings.seed, time.perf_counter() - start, history[last], history)
 
 

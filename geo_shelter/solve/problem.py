@@ -1,7 +1,7 @@
 """What the solver is given, and the plans that it gives back."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -119,6 +119,10 @@ class Problem:
         shortness = 1 - self.minutes / longest if longest else 0
         return weight * self.utility + (1 - weight) * self.passability + _TIE_BREAK * shortness
 
+    def with_pairs(self, kept: Flags) -> "Problem":
+        by_pair = ("pair_demand", "pair_site", "minutes", "utility", "passability")
+        return replace(self, **{name: getattr(self, name)[kept] for name in by_pair})
+
     def arrays(self) -> dict[str, np.ndarray]:
         named = {name: getattr(self, name) for name in _TYPES}
         return named | {"pruned": np.array(self.pruned), "format_version": np.array(FORMAT_VERSION)}
@@ -217,6 +221,14 @@ def plan_from_allocation(problem: Problem, pairs: Ints, people: Ints, weight: fl
         z2=float((people * problem.passability[pairs]).sum()),
         z3=float(problem.cost[is_open].sum()),
     )
+
+
+def site_loads(problem: Problem, plan: Plan) -> Ints:
+    return totals(problem.pair_site[plan.pairs], plan.people, len(plan.open)).astype(np.int64)
+
+
+def mean_minutes(problem: Problem, plan: Plan) -> float:
+    return float(plan.people @ problem.minutes[plan.pairs] / max(plan.sheltered, 1))
 
 
 def route_safety(problem: Problem, plan: Plan, reading: str) -> float:

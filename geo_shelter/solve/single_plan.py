@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from geo_shelter._utils.arrays import Flags
+from geo_shelter._utils.arrays import Flags, Floats, Ints
 from geo_shelter.errors import InputError
 from geo_shelter.solve.audit import checked_bound
+from geo_shelter.solve.flow.allocation import Allocation
 from geo_shelter.solve.goal import Goal, with_rounding_slack
 from geo_shelter.solve.model import build_model
 from geo_shelter.solve.params import DEFAULT_PARAMS, SearchParams
@@ -21,6 +22,11 @@ def new_search(problem: Problem, weight: float, stop: Stop, params: SearchParams
     return SiteSearch(
         build_model(problem, problem.values(weight)), site_status(problem), stop, params
     )
+
+
+def best_allocation(problem: Problem, values: Floats, is_open: Flags) -> tuple[Ints, Ints]:
+    """The pairs and their people that shelter most, with the highest sum of these values."""
+    return Allocation(build_model(problem, values), DEFAULT_PARAMS).solve(is_open).used_pairs()
 
 
 def allocate(

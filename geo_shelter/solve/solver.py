@@ -4,24 +4,22 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import compress
-from typing import Any
 
 import moocore
 import numpy as np
 
 from geo_shelter._utils.arrays import Floats
 from geo_shelter._utils.threads import thread_count
-from geo_shelter.errors import InputError
 from geo_shelter.solve import time_target
+from geo_shelter.solve.assessment import Findings, Proof, assess
 from geo_shelter.solve.bounds.milp import DEFAULT_SECONDS
 from geo_shelter.solve.flow.max_flow import max_flow, open_enough
 from geo_shelter.solve.genetic.evolution import evolve, fitness, run_size
 from geo_shelter.solve.genetic.greedy import greedy_plan, preferences_from_problem
-from geo_shelter.solve.goal import Goal, with_rounding_slack
 from geo_shelter.solve.pace import Pace
 from geo_shelter.solve.params import DEFAULT_PARAMS, SearchParams
 from geo_shelter.solve.problem import Plan, Problem, route_safety
-from geo_shelter.solve.search.branching import least_cost
+from geo_shelter.solve.request import Request
 from geo_shelter.solve.search.crowd import Crowd
 from geo_shelter.solve.search.front import FrontSearch
 from geo_shelter.solve.search.site_search import SiteSearch
@@ -30,9 +28,8 @@ from geo_shelter.solve.single_plan import allocate, certify, new_search
 from geo_shelter.solve.status import BARRED, FIXED_OPEN
 from geo_shelter.solve.stopping import Stop, interruptibly
 
-__all__ = ["Solution", "allocate", "certify", "limits_of", "objectives", "solve"]
+__all__ = ["Solution", "allocate", "certify", "objectives", "solve"]
 
-Findings = dict[str, dict[str, Any]]
 _MOST_GREEDY_PLANS = 300
 
 
@@ -52,6 +49,8 @@ class Solution:
         False if the limits leave people out, or the recommended plan misses the time target.
     findings
         The figures behind each remark on the request, such as ``"limits_too_tight"``.
+    proof
+        For the package's own use: the bounds behind those remarks.
     """
 
     plans: list[Plan]
@@ -59,6 +58,7 @@ class Solution:
     stopped_early: bool = False
     request_met: bool = True
     findings: Findings = field(default_factory=dict)
+    proof: Proof = field(default_factory=Proof)
 
     @property
     def plan(self) -> Plan:
@@ -70,32 +70,6 @@ def objectives(problem: Problem, plans: list[Plan], z2: str = "people") -> Float
     return np.array([(plan.z1, route_safety(problem, plan, z2), plan.z3) for plan in plans])
 
 
-def limits_of(problem: Problem, settings: Solver, max_unserved: int) -> Goal:
-    """The settings' budget and number of sites, which the must-open sites have to fit."""
-    if settings.score_only:
-        return Goal(max_unserved)
-    spent, sites = problem.cost[problem.must_open].sum(), int(problem.must_open.sum())
-    budget = spent + settings.add_budget if settings.add_budget is not None else settings.budget
-    most = sites + settings.add_sites if settings.add_sites is not None else settings.max_sites
-    goal = Goal(
-        max_unserved,
-        0.0,
-        np.inf if budget is None else with_rounding_slack(budget),
-        np.inf if most is None else most,
-    )
-    if spent > goal.budget:
-        raise InputError(
-            f"solver.budget is {budget:,.0f}, but the sites of sites.must_open cost {spent:,.0f}. "
-            "Raise it, or give solver.add_budget, the sum to spend on top of them."
-        )
-    if sites > goal.max_sites:
-        raise InputError(
-            f"solver.max_sites is {most}, but sites.must_open names {sites}. "
-            "Raise it, or give solver.add_sites, the number to open on top of them."
-        )
-    return goal
-
-
 def _by_cost(plan: Plan) -> tuple[float, float]:
     return plan.z3, -plan.value
 
@@ -105,22 +79,23 @@ class _SolverRun:
 
     def __init__(
         self,
-        problem: Problem,
-        settings: Solver,
+        request: Request,
         stop: Stop,
         say: Callable[[str], None],
         pace: Pace,
         params: SearchParams,
     ) -> None:
-        self.problem, self.settings, self.stop, self.say = problem, settings, stop, say
-        self.weight, self.pace, self.params = settings.weight, pace, params
-        self.findings, self.reach = Findings(), max_flow(problem)
+        problem, self.request, self.settings = request.problem, request, request.settings
+        self.problem, self.stop, self.say = problem, stop, say
+        self.weight, self.pace, self.params = self.settings.weight, pace, params
+        self.proof, self.reach = Proof(), max_flow(problem)
         self.most = int(self.reach.used.sum())
         usable = (~problem.barred & (problem.capacity > 0))[problem.pair_site]
         pairs = np.bincount(problem.pair_demand[usable], minlength=len(problem.people))
         self.arcs = int((pairs + (pairs > 0))[problem.people > 0].sum())
-        self.limits = limits_of(problem, settings, int(problem.people[pairs > 0].sum()) - self.most)
-        self.is_limited = self.limits.budget < np.inf or self.limits.max_sites < np.inf
+        left_out = int(problem.people[pairs > 0].sum()) - self.most
+        self.limits = request.limits._replace(max_unserved=left_out)
+        self.is_limited = request.is_limited
 
     @cached_property
     def search(self) -> SiteSearch:
@@ -153,27 +128,17 @@ class _SolverRun:
         return self._with_findings(self._front([chosen, *others]), chosen)
 
     def _with_findings(self, front: list[Plan], chosen: Plan) -> Solution:
-        if chosen.sheltered < self.most and not self.settings.score_only:
-            needed = self.search.people - self.limits.max_unserved
-            self.findings["limits_too_tight"] = {
-                "sheltered": chosen.sheltered,
-                "possible": self.most,
-                "least_cost": least_cost(self.search, self.search.status, needed),
-            }
-        met = time_target.meets_request(self.problem, chosen, self.settings, self.findings)
-        return Solution(front, front.index(chosen), bool(self.stop), met, self.findings)
+        found = assess(self.request, chosen, self.proof)
+        index, stopped = front.index(chosen), bool(self.stop)
+        return Solution(front, index, stopped, found.request_met, found.findings, self.proof)
 
     def _certified(self, problem: Problem, plan: Plan) -> Plan:
         return certify(problem, plan, self.settings.effort, self.stop, params=self.params)
 
     def scored(self) -> Solution:
-        problem = self.problem
-        existing = problem.must_open if problem.must_open.any() else ~problem.barred
-        plan = allocate(
-            replace(problem, must_open=existing), existing, self.weight, params=self.params
-        )
-        free = replace(problem, must_open=np.zeros_like(existing))
-        self.findings["scored"] = {"sites": int(existing.sum()), "possible": self.most}
+        offered = self.request.offered
+        plan = allocate(offered, offered.must_open, self.weight, params=self.params)
+        free = replace(self.problem, must_open=np.zeros_like(offered.must_open))
         return self._solution([], self._certified(free, plan))
 
     def unrefined(self) -> Solution:
@@ -203,11 +168,10 @@ class _SolverRun:
         """Add the cheapest plan that meets the target to the front, and recommend it."""
         self.say("Finding the cheapest plan that meets the time target")
         goal = self.limits._replace(max_unserved=self.search.people - solution.plan.sheltered)
-        result = time_target.cheapest_on_time_plan(
-            self.problem, self.settings, self.search, goal, solution.plans
+        plan, self.proof = time_target.cheapest_on_time_plan(
+            self.request, self.search, goal, solution.plans
         )
-        self.findings = result.findings
-        chosen = self._certified(self.problem, result.plan)
+        chosen = self._certified(self.problem, plan)
         # A plan that is better in all three objectives but misses the target stays beside it.
         scores = objectives(self.problem, [chosen, *solution.plans], self.settings.z2) * (1, 1, -1)
         beaten = (scores[1:] <= scores[0]).all(axis=1)
@@ -264,21 +228,12 @@ def solve(
     """
     # Built again because `model_copy` checks nothing.
     settings = Solver(**dict(settings or {}))
-    stop = Stop() if stop is None else stop
-    if settings.within_share and not settings.within_minutes:
-        raise InputError("solver.within_minutes and within_share go together. Give both.")
-    if not settings.refine and (settings.within_minutes or settings.algorithm == "exact"):
-        raise InputError('solver.within_minutes and algorithm = "exact" need solver.refine = true.')
-
-    if settings.within_minutes and settings.algorithm == "exact":
-        raise InputError(
-            'solver.algorithm = "exact" does not work with solver.within_minutes. '
-            "Remove one of them."
-        )
+    request, stop = Request(problem, settings), Stop() if stop is None else stop
+    request.refuse_conflicts()
 
     def work() -> Solution:
         pace = Pace(progress, thread_count(settings.threads))
-        run = _SolverRun(problem, settings, stop, say, pace, params)
+        run = _SolverRun(request, stop, say, pace, params)
         if settings.score_only:
             solution = run.scored()
         elif settings.within_minutes:

@@ -1,52 +1,22 @@
 """The cheapest plan that gets a share of the people to shelter within a time."""
 
-import math
-from collections.abc import Container
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
 from geo_shelter._utils.arrays import Flags
+from geo_shelter.solve.assessment import Proof
 from geo_shelter.solve.audit import checked_bound
 from geo_shelter.solve.goal import Goal, with_rounding_slack
 from geo_shelter.solve.model import build_model
 from geo_shelter.solve.problem import Plan, Problem
+from geo_shelter.solve.request import Request
 from geo_shelter.solve.search.branching import branch, least_cost
 from geo_shelter.solve.search.single_goal import best_plan, meet_goal
 from geo_shelter.solve.search.site_search import Incumbent, SiteSearch
-from geo_shelter.solve.settings import Solver
 
 # Arcs scanned in branching at each budget, at an effort of 1.
 _BRANCH_WORK = 3e7
-
-
-@dataclass(frozen=True)
-class TimeTargetResult:
-    """The plan, and a finding that says whether it meets the target and, if not, why."""
-
-    plan: Plan
-    findings: dict[str, dict[str, Any]]
-
-
-def _wanted(problem: Problem, settings: Solver) -> int:
-    return math.ceil((settings.within_share or 0) * problem.people.sum() - 1e-9)
-
-
-def _on_time_people(problem: Problem, plan: Plan, minutes: float) -> int:
-    return int(plan.people[problem.minutes[plan.pairs] <= minutes].sum())
-
-
-def missed_target(problem: Problem, plan: Plan, settings: Solver) -> dict[str, float] | None:
-    """The figures, if the plan gets fewer people in on time than the settings ask."""
-    minutes, wanted = settings.within_minutes or 0.0, _wanted(problem, settings)
-    reached = _on_time_people(problem, plan, minutes)
-    return {"minutes": minutes, "wanted": wanted, "reached": reached} if reached < wanted else None
-
-
-def meets_request(problem: Problem, plan: Plan, settings: Solver, findings: Container[str]) -> bool:
-    """Whether the plan, of a front with these findings, does all that the settings ask."""
-    return "limits_too_tight" not in findings and missed_target(problem, plan, settings) is None
 
 
 def _checked_least_cost(least: float, cost: float) -> float:
@@ -59,7 +29,7 @@ def _cheapest(
 ) -> tuple[Incumbent, float]:
     """Bisect on the budget. Also returns a cost below which no plan can do it."""
     strategy, seeds = search.strategy, [best]
-    proven = low = least_cost(search, search.status, search.people - limits.max_unserved)
+    proven = low = least_cost(search.model, search.status, search.people - limits.max_unserved)
     # Only a bound below this proves a budget too small; one nearer `wanted` may be rounding.
     too_few = wanted - search.rounding(limits)
     for step in range(strategy.budget_bisections):
@@ -118,23 +88,12 @@ def _allocated(
     return best
 
 
-def _best_for_target(problem: Problem, settings: Solver, plans: list[Plan]) -> Plan:
-    """The nearest to the target, then the cheapest, then the best at the study's weight."""
-    minutes, wanted = settings.within_minutes or 0.0, _wanted(problem, settings)
-
-    def rank(plan: Plan) -> tuple[float, ...]:
-        on_time = min(_on_time_people(problem, plan, minutes), wanted)
-        return plan.sheltered, on_time, -plan.z3, plan.value
-
-    return max((replace(plan, weight=settings.weight, bound=None) for plan in plans), key=rank)
-
-
 def cheapest_on_time_plan(
-    problem: Problem, settings: Solver, usual: SiteSearch, limits: Goal, front: list[Plan]
-) -> TimeTargetResult:
+    request: Request, usual: SiteSearch, limits: Goal, front: list[Plan]
+) -> tuple[Plan, Proof]:
     """If no plan within the limits can do it, the cheapest of those that come closest."""
-    minutes = settings.within_minutes or 0.0
-    on_time, wanted = problem.minutes <= minutes, _wanted(problem, settings)
+    problem, settings = request.problem, request.settings
+    on_time = problem.minutes <= request.longest_timely_walk
     search = SiteSearch(
         build_model(problem, on_time.astype(float)), usual.status, usual.stop, usual.params
     )
@@ -143,26 +102,13 @@ def cheapest_on_time_plan(
         seed = search.cold_start(front[-1].open)
         goal = limits._replace(budget=with_rounding_slack(limits.budget))
         best = best_plan(search, goal, [seed], settings.effort).incumbent
-    reachable = min(wanted, round(best.value))
+    reachable = min(request.wanted, round(best.value))
     best, least = _cheapest(search, limits, best, reachable, settings.effort)
-    plan = _allocated(problem, usual, settings.weight, best.open, on_time, reachable)
-    plan = _best_for_target(problem, settings, [plan, *front])
-    figures = {
-        "minutes": minutes,
-        "wanted": wanted,
-        "reached": _on_time_people(problem, plan, minutes),
-    }
-    if figures["reached"] >= wanted:
-        return TimeTargetResult(
-            plan, {"quick_enough": figures | {"least_cost": _checked_least_cost(least, plan.z3)}}
-        )
-    if round(everything.value) >= wanted:
-        return TimeTargetResult(plan, {"quick_limited": figures})
-    near = np.zeros(len(problem.people), bool)
-    near[problem.pair_demand[on_time & (usual.status >= 0)[problem.pair_site]]] = True
-    too_far = int(problem.people[~near].sum())
-    figures |= {
-        "too_far": too_far,
-        "no_room": int(problem.people.sum()) - too_far - round(everything.value),
-    }
-    return TimeTargetResult(plan, {"quick_impossible": figures})
+    own = _allocated(problem, usual, settings.weight, best.open, on_time, reachable)
+    plans = (replace(plan, weight=settings.weight, bound=None) for plan in (own, *front))
+    plan = max(plans, key=lambda plan: (request.rank(plan), -plan.z3, plan.value))
+    if request.in_time(plan).sum() >= request.wanted:
+        spent = float(problem.cost[problem.must_open].sum())
+        return plan, Proof(least_cost=_checked_least_cost(least, plan.z3) - spent)
+    near = np.unique(problem.pair_demand[on_time & (usual.status >= 0)[problem.pair_site]])
+    return plan, Proof(near=int(problem.people[near].sum()), most_in_time=round(everything.value))

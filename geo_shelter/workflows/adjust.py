@@ -19,14 +19,8 @@ from geo_shelter.export.publish import check_writable
 from geo_shelter.readers.cells import fold, listing
 from geo_shelter.results.planning import Planning
 from geo_shelter.results.result import Result
-from geo_shelter.solve import Solution
-from geo_shelter.solve.problem import plan_from_allocation
-from geo_shelter.workflows.earlier_plan import carried_over
-from geo_shelter.workflows.publishing import certified, finished_plan, with_plan
+from geo_shelter.workflows.planning import plan_study
 from geo_shelter.workflows.run import deliver, reopen
-
-# A share of the study's effort: the answer should be quick, and the bound is true at any effort.
-_CERTIFY_EFFORT = 0.2
 
 
 def _texts(given: Sequence[object] | str) -> list[str]:
@@ -136,24 +130,7 @@ def adjust(
         problem = replace(
             before.problem, **{key: sites[key].to_numpy() for key in ("capacity", "must_open")}
         )
-    nobody = np.zeros(0, np.int64)
-    start = plan_from_allocation(
-        replace(problem, must_open=is_open), nobody, nobody, before.plan.weight
-    )
-    record = " ".join(filter(None, [before.figures.get("adjusted"), *asked]))
-    planning = replace(
-        before,
-        city=city,
-        problem=replace(problem, must_open=is_open),
-        solution=Solution([start], 0),
-        shown=0,
-        provenance=before.provenance | {"adjusted": record},
-        figures={"adjusted": record},
-        earlier=carried_over(before, city, "adjust"),
-    )
-    plan = finished_plan(planning, may_open=False)
-    planning = replace(planning, problem=problem)
-    progress.begin("certify", "Checking how close the plan is to the best possible", 60)
-    aim = np.floor(study.sites.fill * problem.capacity + 1e-9).astype(np.int64)
-    plan = certified(planning, plan, aim, _CERTIFY_EFFORT * study.solver.effort)
-    return deliver(with_plan(planning, plan), out, progress)
+    planning = plan_study(study, city, problem, progress, before, is_open)
+    record = " ".join(filter(None, [before.provenance.get("adjusted"), *asked]))
+    provenance = before.provenance | {"adjusted": record}
+    return deliver(replace(planning, provenance=provenance, credits=before.credits), out, progress)

@@ -1,23 +1,21 @@
 """An earlier plan, carried over to today's demand points and sites."""
 
-from dataclasses import replace
-from typing import Literal
-
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from geo_shelter._utils.arrays import Ints
+from geo_shelter._utils.arrays import Floats, Ints, totals
 from geo_shelter.city.assemble import City
 from geo_shelter.config.study import Study
 from geo_shelter.errors import InputError
+from geo_shelter.results.numbering import with_earlier_numbers
 from geo_shelter.results.planning import EarlierPlan, Planning, site_ids
-from geo_shelter.solve import Problem
-from geo_shelter.solve.solver import limits_of
+from geo_shelter.solve.request import Earlier, Request
 
-# A site is the same if it has the same id within the first distance, or any id within the second.
-SAME_ID_M, SAME_PLACE_M = 100, 25
+# A site is the same at any id within the first distance, and with its id and name within the
+# second. Within the third, it was moved if it also keeps its capacity or a name of its own.
+SAME_PLACE_M, SAME_ID_M, CORRECTED_M = 25, 100, 2000
 # A home farther than this from every earlier one is new, and was told no shelter.
 SAME_HOME_M = 150
 
@@ -26,14 +24,24 @@ def same_sites(old: gpd.GeoDataFrame, new: gpd.GeoDataFrame) -> Ints:
     """Today's row of each earlier site, or -1. Ids alone would not do: some are row numbers."""
     xy, today = old.to_crs(new.crs).get_coordinates().to_numpy(), new.get_coordinates().to_numpy()
     near = KDTree(xy).sparse_distance_matrix(KDTree(today), SAME_ID_M, output_type="ndarray")
-    pairs = pd.DataFrame(near)
+    row = pd.Index(new["site_id"]).get_indexer(pd.Index(old["site_id"]))
+    same_id = pd.DataFrame({"i": np.flatnonzero(row >= 0), "j": row[row >= 0]})
+    pairs = pd.concat([pd.DataFrame(near)[["i", "j"]], same_id], ignore_index=True)
+    metres = np.hypot(*(xy[pairs["i"]] - today[pairs["j"]]).T)
+    was, now = old.iloc[pairs["i"]], new.iloc[pairs["j"]]
     for key in ("site_id", "name", "capacity"):
-        pairs[key] = old[key].to_numpy()[pairs["i"]] != new[key].to_numpy()[pairs["j"]]
-    pairs = pairs[(pairs["v"] <= SAME_PLACE_M) | ~(pairs["site_id"] | pairs["name"])]
+        pairs[key] = was[key].to_numpy() != now[key].to_numpy()
+    own_name = ((old["name"] != "") & ~old["name"].duplicated(keep=False)).to_numpy()[pairs["i"]]
+    reach = np.where(own_name | ~pairs["capacity"], CORRECTED_M, SAME_ID_M)
+    reach[pairs["site_id"] | pairs["name"]] = SAME_PLACE_M
+    # The places for new shelters are laid out and numbered anew in every run.
+    proposed = (was["status"] == "proposed").to_numpy(), (now["status"] == "proposed").to_numpy()
+    reach[proposed[0] & proposed[1]], reach[~proposed[0] & proposed[1]] = SAME_ID_M, -1
+    pairs.loc[proposed[1], ["site_id", "name"]] = True
+    pairs = pairs.assign(metres=metres, far=metres > SAME_ID_M)[metres <= reach]
     row, taken = np.full(len(old), -1), set()
-    for one, other in pairs.sort_values(["name", "capacity", "site_id", "v"])[
-        ["i", "j"]
-    ].to_numpy():
+    best_first = pairs.sort_values(["far", "name", "capacity", "site_id", "metres"])
+    for one, other in best_first[["i", "j"]].to_numpy():
         if row[one] < 0 and other not in taken:
             row[one] = other
             taken.add(other)
@@ -69,8 +77,8 @@ def _whole_people(routes: pd.DataFrame, people: Ints) -> pd.Series:
     return (total - total.groupby(routes["point"]).shift(fill_value=0)).astype(np.int64)
 
 
-def carried_over(before: Planning, city: City, kind: Literal["keep", "adjust"]) -> EarlierPlan:
-    """With "adjust", `city` has the same demand points and sites as before."""
+def _who_went_where(before: Planning, city: City, row: Ints, *, adjusting: bool) -> EarlierPlan:
+    """A what-if has the same demand points as before."""
     problem, plan, old = before.problem, before.plan, before.city
     point, site = problem.pair_demand[plan.pairs], problem.pair_site[plan.pairs]
     every, sheltered = (
@@ -86,12 +94,8 @@ def carried_over(before: Planning, city: City, kind: Literal["keep", "adjust"]) 
             "minutes": np.append(problem.minutes[plan.pairs], np.zeros(len(every))),
         }
     )
-    row, points = (
-        np.arange(len(old.sites)),
-        pd.DataFrame({"point": every, "old_point": every, "share": 1.0}),
-    )
-    if kind == "keep":
-        row, points = same_sites(old.sites, city.sites), _same_points(old, city)
+    points = pd.DataFrame({"point": every, "old_point": every, "share": 1.0})
+    points = points if adjusting else _same_points(old, city)
     if points.empty:
         raise InputError(
             f"--keep: the plan of {before.study.name} is for another area. Give an earlier "
@@ -112,22 +116,45 @@ def carried_over(before: Planning, city: City, kind: Literal["keep", "adjust"]) 
     )
     was_open[row[plan.open & (row >= 0)]] = True
     routes = routes.loc[routes["people"] > 0, ["point", "site", "site_id", "people", "minutes"]]
-    return EarlierPlan(kind, routes, was_open, old.sites["site_id"][plan.open & (row < 0)].tolist())
+    gone = old.sites["site_id"][plan.open & (row < 0)].tolist()
+    return EarlierPlan("adjust" if adjusting else "keep", routes, was_open, gone)
 
 
-def with_earlier_sites(study: Study, problem: Problem, earlier: EarlierPlan) -> Problem:
-    """The same problem, in which the sites that were open stay open as far as the limits allow."""
-    kept = problem.must_open | (earlier.was_open & ~problem.barred)
-    limits = limits_of(problem, study.solver, 0)
-    if problem.cost[kept].sum() <= limits.budget and kept.sum() <= limits.max_sites:
-        return replace(problem, must_open=kept)
-    return replace(problem, barred=~kept)
+def _by_site(request: Request, pairs: Ints, people: Ints) -> Floats:
+    """For each site, all that decides who fits in it, and who is in time."""
+    problem, siren, sites = request.problem, request.siren, len(request.problem.cost)
+    walked = people * problem.minutes[pairs]
+    sums = (totals(problem.pair_site[pairs], figure, sites) for figure in (people, walked))
+    asked = np.full((sites, 3), (siren.warning_minutes, siren.start_minutes, request.wanted))
+    return np.column_stack([*sums, problem.capacity, siren.door_rate, asked])
 
 
-def absolute_limits(study: Study, problem: Problem) -> Study:
-    """`add_budget` and `add_sites` count from the study's must-open sites, not the kept ones."""
-    limits = limits_of(problem, study.solver, 0)
-    given = {"budget": limits.budget, "max_sites": limits.max_sites}
-    settings = {key: None if np.isinf(value) else value for key, value in given.items()}
-    solver = study.solver.model_copy(update=settings | {"add_budget": None, "add_sites": None})
-    return study.model_copy(update={"solver": solver})
+def _question(study: Study, request: Request) -> tuple[object, ...]:
+    """What a search for sites depends on, besides the earlier sites and their people."""
+    problem = request.problem
+    listed = ~problem.barred & (True if request.proposed is None else ~request.proposed)
+    sums = problem.people.sum(), problem.capacity[listed].sum(), problem.must_open.sum()
+    return study.walking, study.sites.new, request.searches, request.limits, *sums
+
+
+def carried_over(
+    before: Planning, study: Study, city: City, request: Request
+) -> tuple[City, EarlierPlan, Earlier]:
+    """The city with its earlier numbers, and the earlier plan for the layers and the planner."""
+    adjusting, problem, sites = request.chosen is not None, request.problem, len(city.sites)
+    row = np.arange(sites) if adjusting else same_sites(before.city.sites, city.sites)
+    city = city if adjusting else with_earlier_numbers(city, before.city, row)
+    earlier = _who_went_where(before, city, row, adjusting=adjusting)
+    placed = earlier.routes.query("site >= 0")
+    point, site, people = (placed[key].to_numpy(np.int64) for key in ("point", "site", "people"))
+    pair = pd.Index(problem.pair_demand * sites + problem.pair_site).get_indexer(
+        point * sites + site
+    )
+    now = _by_site(request, pair[pair >= 0], people[pair >= 0])[row[row >= 0]]
+    then = _by_site(before.request, before.plan.pairs, before.plan.people)[row >= 0]
+    steady = np.zeros(sites, bool)
+    steady[row[row >= 0]] = np.isclose(now, then, rtol=1e-9).all(axis=1)
+    steady &= earlier.was_open
+    same = _question(study, request) == _question(before.study, before.request)
+    settled = same and not earlier.gone and bool(steady[earlier.was_open].all())
+    return city, earlier, Earlier(point, site, people, earlier.was_open, steady, settled)

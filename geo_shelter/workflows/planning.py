@@ -1,66 +1,75 @@
-"""From a problem to the plan that is published, by the search that the study's question needs."""
+"""From a study's city and problem to its plans, for a run, `--keep`, `adjust` and `export`."""
 
 from dataclasses import replace
 
-from geo_shelter._utils.arrays import Ints
+import numpy as np
+
+from geo_shelter._utils.arrays import Flags
 from geo_shelter._utils.progress import Progress
 from geo_shelter.city.assemble import City
+from geo_shelter.city.households import households
+from geo_shelter.city.units.units import adjacent_units
 from geo_shelter.config.study import Study
-from geo_shelter.results.arrivals import plans_against_time, solver_settings
-from geo_shelter.results.planning import EarlierPlan, Planning
-from geo_shelter.solve import Problem, Solution, Solver, allocate, solve
-from geo_shelter.solve.flow.max_flow import max_flow
-from geo_shelter.workflows.against_time import plan_against_time
-from geo_shelter.workflows.earlier_plan import absolute_limits, with_earlier_sites
-from geo_shelter.workflows.publishing import published, usable_places
+from geo_shelter.errors import InputError
+from geo_shelter.results.arrivals import request_of
+from geo_shelter.results.planning import Planning
+from geo_shelter.solve import Problem
+from geo_shelter.solve.areas.units import Units
+from geo_shelter.solve.planner import certified, make_front
+from geo_shelter.solve.stopping import Stop
+from geo_shelter.workflows.earlier_plan import carried_over
 
 
-def _solved(problem: Problem, settings: Solver, progress: Progress) -> Solution:
-    return solve(problem, settings, say=progress.say, progress=progress.ticker("Searching", 40, 75))
-
-
-def _searched(study: Study, problem: Problem, progress: Progress) -> tuple[Solution, Ints]:
-    """The front with split demand, and the capacities that its bound holds for."""
-    settings, usable = solver_settings(study), usable_places(study, problem)
-    solution = _solved(replace(problem, capacity=usable), settings, progress)
-    if solution.request_met or solution.stopped_early or (usable == problem.capacity).all():
-        return solution, usable
-    progress.say("The reserve stands in the way of the request, so trying without it")
-    return _solved(problem, settings, progress), problem.capacity
-
-
-def _nearest_to_earlier(
-    study: Study, problem: Problem, earlier: EarlierPlan, progress: Progress
-) -> Solution:
-    """The earlier sites if they can still shelter everyone, and else the cheapest addition."""
-    kept, everyone = with_earlier_sites(study, problem, earlier), max_flow(problem).used.sum()
-    if (
-        study.solver.within_minutes is None
-        and max_flow(kept, kept.must_open).used.sum() == everyone
-    ):
-        return Solution([allocate(kept, kept.must_open, study.solver.weight)], 0)
-    solution = _solved(kept, solver_settings(absolute_limits(study, problem)), progress)
-    plan = solution.plan if study.solver.within_minutes else solution.plans[0]
-    findings = dict(solution.findings)
-    if plan.sheltered < everyone:
-        least = findings.get("limits_too_tight", {}).get("least_cost", 0.0)
-        findings["limits_too_tight"] = {
-            "sheltered": plan.sheltered,
-            "possible": everyone,
-            "least_cost": least,
-        }
-    return replace(solution, plans=[replace(plan, bound=None)], recommended=0, findings=findings)
+def _units(city: City) -> Units | None:
+    if city.units is None:
+        return None
+    xy, homes = city.demand.get_coordinates().to_numpy(), households(city)
+    unit, adjacent = city.demand["unit"].to_numpy(np.int64), adjacent_units(city.units)
+    return Units(unit, adjacent, xy, (homes["point"].to_numpy(), homes["people"].to_numpy()))
 
 
 def plan_study(
-    study: Study, city: City, problem: Problem, earlier: EarlierPlan | None, progress: Progress
+    study: Study,
+    city: City,
+    problem: Problem,
+    progress: Progress,
+    before: Planning | None = None,
+    chosen: Flags | None = None,
 ) -> Planning:
-    progress.begin("solve", f"Choosing among {len(city.sites):,} sites", 40)
-    if plans_against_time(study):
-        return plan_against_time(study, city, problem, earlier, progress)
-    if earlier and not study.solver.score_only:
-        solution, searched = _nearest_to_earlier(study, problem, earlier, progress), None
-    else:
-        solution, searched = _searched(study, problem, progress)
-    planning = Planning(study, city, problem, solution, solution.recommended, earlier=earlier)
-    return published(planning, progress, searched)
+    """With `before`, few people move. With `chosen` too, exactly those sites are open."""
+    request, earlier = replace(request_of(study, city, problem, chosen), units=_units(city)), None
+    if before:
+        city, earlier, start = carried_over(before, study, city, request)
+        request = replace(request, earlier=start)
+    front = make_front(request, progress)
+    planning = Planning(study, city, problem, front, front.recommended, earlier=earlier)
+    if request.proposed is None or chosen is not None:
+        return planning
+    return _with_only(planning, planning.plan.open | ~request.proposed)
+
+
+def with_shown(planning: Planning, shown: int, progress: Progress) -> Planning:
+    progress.begin("certify", "Checking how close the plan is to the best possible", 60)
+    request = replace(planning.request, units=_units(planning.city))
+    return replace(planning, front=certified(request, planning.front, shown, Stop()), shown=shown)
+
+
+def _with_only(planning: Planning, kept: Flags) -> Planning:
+    """The thousands of places that were only considered are no part of the result."""
+    problem, plan, earlier = planning.problem, planning.plan, planning.earlier
+    if not kept.any():
+        raise InputError(
+            "No shelter was proposed, and none is listed. Raise solver.add_sites or "
+            "solver.add_budget, or check sites.new.file."
+        )
+    row, pairs = np.where(kept, np.cumsum(kept) - 1, -1), kept[problem.pair_site]
+    by_site = {k: getattr(problem, k)[kept] for k in ("capacity", "cost", "must_open", "barred")}
+    problem = replace(problem.with_pairs(pairs), **by_site, pair_site=row[problem.pair_site[pairs]])
+    plan = replace(plan, open=plan.open[kept], pairs=(np.cumsum(pairs) - 1)[plan.pairs])
+    if earlier:
+        routes = earlier.routes.assign(site=np.append(row, -1)[earlier.routes["site"]])
+        gone = [*earlier.gone, *planning.city.sites["site_id"][earlier.was_open & ~kept]]
+        earlier = replace(earlier, routes=routes, was_open=earlier.was_open[kept], gone=gone)
+    city = replace(planning.city, sites=planning.city.sites[kept].reset_index(drop=True))
+    front = replace(planning.front, plans=[plan])
+    return replace(planning, city=city, problem=problem, front=front, earlier=earlier)

@@ -18,15 +18,12 @@ from geo_shelter.export.geopackage import read_result
 from geo_shelter.export.own_catalogue import catalogue_record
 from geo_shelter.export.publish import check_writable, locked
 from geo_shelter.results import provenance
-from geo_shelter.results.numbering import with_earlier_numbers
 from geo_shelter.results.planning import Planning
 from geo_shelter.results.result import Result
 from geo_shelter.results.stored import MODEL, read_planning, write_model
 from geo_shelter.results.summary import build_result
 from geo_shelter.storage.data_folder import DataFolder, default_data_folder
-from geo_shelter.workflows.earlier_plan import carried_over, same_sites
-from geo_shelter.workflows.planning import plan_study
-from geo_shelter.workflows.publishing import published
+from geo_shelter.workflows.planning import plan_study, with_shown
 from geo_shelter.workflows.python_inputs import as_files, keyword_settings
 from geo_shelter.workflows.stages import Stages
 from geo_shelter.workflows.warm_up import start_compiling
@@ -108,12 +105,8 @@ def run(
         check_fonts(study.language, {str(name) for table in tables for name in table["name"]})
     with announcing(progress.say):
         problem = stages.problem(city)
-        if before:
-            city = with_earlier_numbers(
-                city, before.city, same_sites(before.city.sites, city.sites)
-            )
-        earlier = carried_over(before, city, "keep") if before else None
-        planning = plan_study(study, city, problem, earlier, progress)
+        progress.begin("solve", f"Choosing among {len(city.sites):,} sites", 40)
+        planning = plan_study(study, city, problem, progress, before)
     record = provenance.provenance(stages.folder, stages.checksums) | catalogue
     record |= {} if keep is None else {"kept": str(Path(keep).resolve())}
     planning = replace(planning, provenance=record, credits=provenance.credits(stages.folder))
@@ -232,17 +225,12 @@ def export_plan(
     """
     progress = Progress(listener)
     planning, _ = reopen(folder)
-    plans = planning.solution.plans
+    plans = planning.front.plans
     if not 1 <= plan_id <= len(plans):
         raise InputError(f"{folder} has no plan {plan_id}. Give --plan from 1 to {len(plans)}.")
     if out is not None:
         check_writable(Path(out))
-    if plan_id - 1 != planning.shown:
-        figures = {k: v for k, v in planning.figures.items() if not k.endswith("_cost")}
-        planning = replace(planning, shown=plan_id - 1, figures=figures)
-        if planning.shown not in figures.get("finished", []):
-            planning = published(planning, progress)
-    return deliver(planning, out, progress)
+    return deliver(with_shown(planning, plan_id - 1, progress), out, progress)
 
 
 def deliver(

@@ -82,7 +82,7 @@ def stress_test(
 
     count, sampled = study.stress.samples, 25 if sweep else 90
     progress.begin("samples", f"Sampling damage {count:,} times", 5)
-    city, plan = planning.city, planning.solution.plans[planning.shown]
+    city, plan = planning.city, planning.plan
     evacuation = evacuation_from_plan(city, planning.problem, plan, study.walking, study.stress)
     seed = study.solver.seed if seed is None else seed
     trial = run_trial(evacuation, count, seed, where, reporter(5, sampled))

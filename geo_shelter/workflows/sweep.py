@@ -1,12 +1,13 @@
 """Plan a study again under other assumptions, to find the sites that are chosen in every case."""
 
-from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import geopandas as gpd
+import numpy as np
 import pandas as pd
 
 from geo_shelter._utils.progress import Progress
@@ -21,6 +22,7 @@ from geo_shelter.results.summary import build_result
 from geo_shelter.storage.data_folder import DataFolder
 from geo_shelter.stress.statements import statements
 from geo_shelter.tasks.running import Workers, run_tasks
+from geo_shelter.workflows.earlier_plan import same_sites
 from geo_shelter.workflows.run import open_study, run
 
 # A share of the study's solver effort.
@@ -37,8 +39,10 @@ class Case(NamedTuple):
     sensitivity: float
 
 
-class Choice(NamedTuple):
-    sites: list[str]
+class Outcome(NamedTuple):
+    """The open sites of one case, and its figures."""
+
+    sites: gpd.GeoDataFrame
     figures: dict[str, Any]
 
 
@@ -78,6 +82,11 @@ def find_source(folder: Path, data: str | Path | None) -> Source:
             f"{folder} scores existing shelters (solver.score_only), so a sweep has nothing to "
             "choose. Leave out --sweep, or sweep a result that was planned."
         )
+    if "adjusted" in record:
+        raise InputError(
+            f"{folder} was adjusted by hand, and a sweep would plan the study again without those "
+            "changes. Leave out --sweep, or put the changes in the study and run it."
+        )
     root, snapshot = Path(data or record["data_folder"]).resolve(), record["snapshot"] or None
     if not study.fictional:
         # A missing file is reported, since a new download would not be the recorded one.
@@ -85,13 +94,13 @@ def find_source(folder: Path, data: str | Path | None) -> Source:
     return Source(study, root, snapshot, open_study(folder, root, (), None, Progress()).checksums)
 
 
-def _choice(result: Result) -> Choice:
+def _outcome(result: Result) -> Outcome:
     sites = result.layers["shelters"]
     figures = {key: result.summary[key] for key in _FIGURES}
-    return Choice(sites["site_id"][sites["open"]].tolist(), figures)
+    return Outcome(sites[sites["open"]], figures)
 
 
-def _replan(source: Source, case: Case) -> Choice:
+def _replan(source: Source, case: Case) -> Outcome:
     changes = {
         "damage.collapse_probability": case.collapse_probability,
         "population.share": case.population_share,
@@ -101,7 +110,7 @@ def _replan(source: Source, case: Case) -> Choice:
     result = run(with_overrides(source.study, changes), data=source.data, snapshot=source.snapshot)
     record = dict(result.layers["provenance"].to_numpy())
     provenance.refuse_changed_files(record, source.checksums)
-    return _choice(result)
+    return _outcome(result)
 
 
 def _assumptions(study: Study, city: City, cases: pd.DataFrame) -> list[dict[str, str]]:
@@ -135,26 +144,26 @@ def sweep(
     study, city, cases = planning.study, planning.city, sweep_cases(planning.study)
     finished = 1
 
-    def done(case: Case, choice: Choice, was_kept: bool) -> None:
+    def done(case: Case, outcome: Outcome, was_kept: bool) -> None:
         nonlocal finished
         finished += 1
         say(
             f"Case {finished} of {len(cases)}: collapse {case.collapse_probability:g}, population "
             f"{case.population_share:.0%}, sensitivity {case.sensitivity:g}: "
-            f"{len(choice.sites):,} sites{' (kept from an earlier run)' * was_kept}",
+            f"{len(outcome.sites):,} sites{' (kept from an earlier run)' * was_kept}",
             finished / len(cases),
         )
 
     key = study_text(source.study), source.checksums
     others = run_tasks(_replan, source, cases[1:], workers, key=key, isolate=True, done=done)
-    own = Planning(study, city, planning.problem, planning.solution, planning.solution.recommended)
-    choices = [_choice(build_result(own)), *others]
-    times = Counter(site for choice in choices for site in choice.sites)
-    chosen = city.sites["site_id"].map(lambda site: times[site]).astype("int64")
+    own = build_result(replace(planning, shown=planning.front.recommended))
+    outcomes = [_outcome(own), *others]
+    matches = np.concatenate([same_sites(outcome.sites, city.sites) for outcome in outcomes])
+    chosen = np.bincount(matches[matches >= 0], minlength=len(city.sites))
     sites = city.sites[["site_id", "name", "geometry"]].assign(
         chosen=chosen, cases=len(cases), share=chosen / len(cases)
     )
-    rows = [case._asdict() | choice.figures for case, choice in zip(cases, choices, strict=True)]
+    rows = [case._asdict() | outcome.figures for case, outcome in zip(cases, outcomes, strict=True)]
     return sites, {
         "cases": rows,
         "always": sites["site_id"][chosen == len(cases)].tolist(),

@@ -5,8 +5,10 @@ import numpy as np
 from geo_shelter.city.network.dijkstra import network_from_links, new_labels
 from geo_shelter.city.network.routing import Points, first_by_node, trace_steps, walks_to_site
 from geo_shelter.solve import allocate, warm_up
-from geo_shelter.solve.areas import Units, finish_plan
-from geo_shelter.solve.goal import Goal
+from geo_shelter.solve.areas.finish import form_areas
+from geo_shelter.solve.areas.units import Units
+from geo_shelter.solve.request import Request
+from geo_shelter.solve.stopping import Stop
 
 
 def compile_routing() -> None:
@@ -22,7 +24,7 @@ def compile_areas() -> None:
     points = np.arange(len(problem.people))
     units = Units(points, np.column_stack([points[:-1], points[1:]]), np.zeros((len(points), 2)))
     plan = allocate(problem, np.ones(len(problem.capacity), bool))
-    finish_plan(problem, plan, usable=problem.capacity, units=units, limits=Goal(0), effort=0.01)
+    form_areas(Request(problem, units=units), plan, Stop(), effort=0.01)
 
 
 def start_compiling(*, areas: bool) -> warm_up.WarmUp:

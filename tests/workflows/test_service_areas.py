@@ -115,11 +115,15 @@ def test_the_audit_notices_an_area_that_contradicts_the_routes(blocks):
         audit_areas(layers)
 
 
-def test_an_exported_plan_gets_areas_too(blocks, tmp_path):
+def test_a_row_of_the_front_equals_its_export(blocks, tmp_path):
     first = blocks([(50, 5, 900), (350, 395, 900), (50, 395, 900), (350, 5, 900)]).run(
         out=tmp_path / "out"
     )
-    other = first.layers["plans"].query("not whole_areas")["plan_id"].iloc[-1]
-    result = geo_shelter.export_plan(first.folder, other)
-    assert result.summary["areas"]["divided_units"] == 0
-    assert result.summary["gap"] is not None
+    plans = first.layers["plans"]
+    assert len(plans) > 1
+    assert plans["whole_areas"].all()
+    for row in plans.itertuples():
+        summary = geo_shelter.export_plan(first.folder, row.plan_id).summary
+        assert (summary["z3"], summary["within"]["5"]) == (row.z3, row.within_5)
+        assert summary["mean_minutes"] == row.mean_minutes
+        assert summary["gap"] is not None

@@ -227,7 +227,7 @@ def test_a_sweep_refuses_changed_data(folder, small_result, tmp_path):
 
 def test_rivals_cost_no_more_and_distance_walks_least(small_result):
     planning, _ = reopen(small_result)
-    ours = planning.solution.plan
+    ours = planning.plan
     rivals = rival_plans(planning.study, planning.city, planning.problem, ours)
     walked = {
         name: np.average(problem.minutes[plan.pairs], weights=plan.people)

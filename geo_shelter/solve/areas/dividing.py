@@ -1,10 +1,9 @@
-"""Dividing nodes along straight lines, and joining the parts of a unit again."""
+"""Dividing nodes along straight lines."""
 
 import numpy as np
 
 from geo_shelter._utils.arrays import Flags, Floats, Ints, totals
-from geo_shelter.solve.areas.groups import NOWHERE, Groups, Task, numbered, overlay
-from geo_shelter.solve.areas.units import Units
+from geo_shelter.solve.areas.groups import NOWHERE, Allocator, Groups, numbered, overlay
 
 
 def _along_long_axis(groups: Groups, xy: Floats) -> Floats:
@@ -51,7 +50,9 @@ def divide_evenly(groups: Groups, xy: Floats, parts: Ints) -> Groups:
     return cut._replace(node=numbered(strip, np.where(alone, cut.point, NOWHERE)))
 
 
-def divide_by_site(task: Task, groups: Groups, xy: Floats, *, whole_points: bool) -> Groups:
+def divide_by_site(
+    allocator: Allocator, groups: Groups, xy: Floats, *, whole_points: bool
+) -> Groups:
     """Make a node of each share that a node sends to one site, with straight lines between them.
 
     A node in which some pair is missing keeps the shares that it has.
@@ -63,31 +64,7 @@ def divide_by_site(task: Task, groups: Groups, xy: Floats, *, whole_points: bool
     whole = np.full(groups.node.max() + 1, whole_points)
     cut, strip = _strips(groups, along, quotas[order], whole)
     cut = cut._replace(site=groups.site[first[order]][strip])
-    failed = totals(cut.node, ~task.may_go(cut, cut.site), len(whole)) > 0
+    failed = totals(cut.node, ~allocator.may_go(cut, cut.site), len(whole)) > 0
     both = cut.take(~failed[cut.node]), groups.take(failed[groups.node])
     groups = Groups._make(map(np.concatenate, zip(*both, strict=True)))
     return groups._replace(node=numbered(groups.node, groups.site))
-
-
-def rejoin(task: Task, groups: Groups, units: Units) -> Groups:
-    """Send all of a divided unit, or else of a split point, to one of its sites that has room."""
-    site, load = groups.site.copy(), task.load(groups)
-    placed = np.flatnonzero(site != NOWHERE)
-    changed = True
-    while changed:
-        changed = False
-        for owner in (units.of_point[groups.point[placed]], groups.point[placed]):
-            first = np.unique(numbered(owner, site[placed]), return_index=True)[1]
-            for divided in np.flatnonzero(np.bincount(owner[first]) > 1):
-                rows = placed[owner == divided]
-                own = groups.take(rows)
-                sites, which = np.unique(site[rows], return_inverse=True)
-                there = totals(which, own.people, 1).astype(np.int64)
-                fits = load[sites] + there.sum() - there <= task.problem.capacity[sites]
-                for taker in sites[fits][np.argsort(-there[fits], kind="stable")]:
-                    if task.may_go(own, np.full(len(rows), taker)).all():
-                        load[sites] -= there
-                        load[taker] += there.sum()
-                        site[rows], changed = taker, True
-                        break
-    return groups._replace(site=site)

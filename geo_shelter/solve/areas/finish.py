@@ -1,132 +1,91 @@
-"""From the split-demand plan to the one that is published."""
+"""From a split-demand plan, or from an earlier plan, to the allocation that is published."""
 
 from dataclasses import replace
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
 
 from geo_shelter._utils.arrays import Flags, Ints, totals
-from geo_shelter.solve.areas.groups import NOWHERE, Earlier, Task, main_site, make_groups
-from geo_shelter.solve.areas.units import Units
-from geo_shelter.solve.areas.whole_units import AreaSearch, within_limits
-from geo_shelter.solve.flow.max_flow import max_flow, open_enough
-from geo_shelter.solve.goal import Goal
-from geo_shelter.solve.model import build_model
-from geo_shelter.solve.problem import Plan, Problem, plan_from_allocation
+from geo_shelter.solve.areas.groups import NOWHERE, STAY_BONUS, Allocator, Groups
+from geo_shelter.solve.areas.joining import joined
+from geo_shelter.solve.areas.whole_units import AreaSearch
+from geo_shelter.solve.flow.max_flow import max_flow
+from geo_shelter.solve.problem import Plan
+from geo_shelter.solve.request import Request
 from geo_shelter.solve.stopping import Stop
 
-
-def _on_time(task: Task, plan: Plan) -> Ints:
-    """How many of each point's people the plan gets in on time."""
-    problem, known = task.problem, plan.pairs < len(task.problem.minutes)
-    pairs = plan.pairs[known]
-    people = plan.people[known] * (plan.open[problem.pair_site[pairs]] & ~task.is_late(pairs))
-    on_time = totals(problem.pair_demand[pairs], people, len(problem.people)).astype(np.int64)
-    return np.minimum(on_time, problem.people)
+# Bonuses for being on time, tried in turn until a time target is met with few moves.
+_ON_TIME_BONUSES = (0.0, STAY_BONUS / 2, *(STAY_BONUS * 2.0 ** np.array([0.1, 1.1, 2.1, 10])))
 
 
-def _with_enough_sites(problem: Problem, is_open: Flags, sheltered: int) -> Flags:
-    if max_flow(problem, is_open).used.sum() >= sheltered:
-        return is_open
-    model = build_model(problem, problem.utility)
-    site_cost = problem.cost + 1e-9 * (problem.cost.max() or 1)
-    return open_enough(model, is_open, ~problem.barred, model.people.sum() - sheltered, site_cost)
+def form_areas(request: Request, split: Plan, stop: Stop, effort: float) -> Plan:
+    """Whole units, with the `rank` of the split plan. Listed sites may open to make room."""
+    problem, allocator = request.problem, Allocator(request, split.weight)
+    is_open = split.open | request.fixed
+    if split.sheltered == 0:
+        return replace(split, bound=None)
+    routes = problem.pair_demand[split.pairs], problem.pair_site[split.pairs], split.people
+    groups = allocator.protect(allocator.groups(*routes))
+    if not request.in_time_first and split.sheltered < max_flow(problem, is_open).used.sum():
+        groups = allocator.protect(allocator.allocate(groups, is_open))
+    for may_open in (request.searches and not request.builds, False):
+        search = AreaSearch(allocator, groups, is_open, stop, effort, may_open=may_open)
+        people = allocator.by_pair(search.run())
+        if request.rank(allocator.plan(people)) >= request.rank(split):
+            return allocator.plan(joined(allocator, people, np.zeros_like(people)))
+    return replace(split, bound=None)
 
 
-def _kept_sites(task: Task, plan: Plan, was_open: Flags, on_time: Ints, limits: Goal) -> Flags:
-    """The earlier sites and the few more that are needed; the plan's if those pass the limits."""
-    problem = task.problem
-    is_open = (was_open & ~problem.barred) | problem.must_open
-    if on_time.any():
-        quick = problem.minutes <= task.on_time_minutes
-        by_pair = ("pair_demand", "pair_site", "minutes", "utility", "passability")
-        pairs = {name: getattr(problem, name)[quick] for name in by_pair}
-        in_time = replace(problem, people=on_time, **pairs)
-        is_open = _with_enough_sites(in_time, is_open, int(on_time.sum()))
-    is_open = _with_enough_sites(problem, is_open, int(max_flow(problem, plan.open).used.sum()))
-    return is_open if within_limits(problem, is_open, limits) else plan.open
+def _needed_moves(request: Request, before: Ints, now: Ints, steady: Flags) -> Ints:
+    """Undo each chain of moves that touches no changed site, and finds nobody a place."""
+    problem, pairs = request.problem, np.flatnonzero(now != before)
+    point, site = len(steady) + problem.pair_demand[pairs], problem.pair_site[pairs]
+    size = len(steady) + len(problem.people)
+    links = csr_array((np.ones(len(pairs)), (point, site)), shape=(size, size))
+    chain = connected_components(links, directed=False)[1][site]
+    needed = totals(chain, ~steady[site], 1) + totals(chain, (now - before)[pairs], 1).clip(0)
+    undone, people = pairs[needed[chain] == 0], now.copy()
+    people[undone] = before[undone]
+    return people
 
 
-def finish_plan(
-    problem: Problem,
-    plan: Plan,
-    *,
-    usable: Ints,
-    units: Units | None = None,
-    limits: Goal,
-    earlier: Earlier | None = None,
-    may_open: bool = True,
-    on_time_minutes: float | None = None,
-    stop: Stop | None = None,
-    effort: float = 1.0,
-) -> Plan:
-    """Make a split-demand plan into one of whole units, or one that is close to an earlier plan.
+def reallocate(request: Request, is_open: Flags, stop: Stop) -> Plan:
+    """The best `rank` at these sites, with as few moves from the earlier plan as that allows.
 
-    Each aim gives way to those before it:
-
-    1. Shelter as many as the plan's sites can hold at their true capacities.
-    2. Keep on time those whom the plan gets in within `on_time_minutes`.
-    3. Keep units whole. Those that the earlier plan divided may stay divided.
-    4. Move few people from their earlier sites.
-    5. Keep to the `usable` capacities.
-    6. Add little cost, form few pieces, and lose little value.
-
-    Parameters
-    ----------
-    problem
-        The problem, with the true capacities.
-    plan
-        The plan to start from.
-    usable
-        The places of each site that are not in reserve; see `usable_capacity`.
-    units
-        What goes whole to one site. With None, the people of a point may split freely.
-    limits
-        The budget and the number of sites within which further sites may open.
-    earlier
-        The plan to stay close to. Its sites are kept, and others open only when they are needed.
-    may_open
-        Whether sites other than the plan's may open. With False and `earlier`, exactly the plan's
-        sites are open, and one that is new takes the people whom it saves over a minute.
-    on_time_minutes
-        The longest walk that is on time.
-    stop
-        A flag that another thread may set to end the search early. The plan is still valid.
-    effort
-        Scales the work of the search.
-
-    Returns
-    -------
-    Plan
-        It has no bound; see `certify`.
+    A site that a what-if opens also takes the people whom it saves over a minute.
     """
-    is_open = (plan.open & ~problem.barred) | problem.must_open
-    plan, adjusting = replace(plan, open=is_open, bound=None), earlier is not None and not may_open
-    attracting = is_open & ~earlier.was_open if earlier and adjusting else np.zeros_like(is_open)
-    usable = np.minimum(usable, problem.capacity)
-    deadline = np.inf if on_time_minutes is None else on_time_minutes
-    task = Task(problem, plan.weight, usable, deadline, attracting)
-    on_time = _on_time(task, plan) * (on_time_minutes is not None)
-    if earlier and may_open:
-        is_open = _kept_sites(task, plan, earlier.was_open, on_time, limits)
-    reach, pairs, people = max_flow(problem, is_open), plan.pairs, plan.people
-    if not reach.used.any():
-        pairs = people = np.zeros(0, np.int64)
-    elif units or earlier or plan.sheltered < reach.used.sum():
-        groups = make_groups(task, earlier, is_open, on_time)
-        if earlier or plan.sheltered < reach.used.sum():
-            groups = task.allocate(groups, is_open)
-            # Sheltering more people may have made some late.
-            groups = groups._replace(protected=groups.protected & task.may_go(groups, groups.site))
-        else:
-            routes = problem.pair_demand[pairs], problem.pair_site[pairs], people
-            groups = groups._replace(site=main_site(*routes, len(problem.people))[groups.point])
-        if units:
-            settings = limits, may_open, earlier is not None, Stop() if stop is None else stop
-            groups = AreaSearch(task, units, is_open, reach, *settings, effort).run(groups)
-        groups = groups.take(groups.site != NOWHERE)
-        pairs, which = np.unique(task.pair(groups.point, groups.site), return_inverse=True)
-        people = totals(which, groups.people, len(pairs)).astype(np.int64)
-    finished = plan_from_allocation(problem, pairs, people, plan.weight)
-    if adjusting:
-        return replace(finished, open=is_open, z3=float(problem.cost[is_open].sum()))
-    return finished
+    earlier, problem = request.earlier, request.problem
+    assert earlier is not None
+    attracting = is_open & ~earlier.was_open & (request.chosen is not None)
+    allocator = Allocator(request, request.settings.weight, attracting)
+    start = allocator.groups(*(column[is_open[earlier.site]] for column in earlier[:3]))
+    start = start._replace(earlier=start.site)
+    for bonus in _ON_TIME_BONUSES:
+        groups = allocator.allocate(start, is_open, on_time_bonus=bonus, doors=True)
+        in_time = request.in_time(allocator.plan(allocator.by_pair(groups))).sum()
+        if request.in_time_first or in_time >= request.wanted:
+            break
+    before, people = allocator.by_pair(start), allocator.by_pair(groups)
+    if (_needed_moves(request, before, people, earlier.steady) != before).any() and request.units:
+        moved = (groups.site != groups.earlier) & (groups.earlier != NOWHERE)
+        shedding = np.isin(groups.earlier, groups.earlier[moved])
+        staying = (groups.site == groups.earlier) & ~shedding
+        whole = _whole_units(allocator, allocator.protect(groups), is_open, staying, stop)
+        if request.rank(allocator.plan(whole)) >= request.rank(allocator.plan(people)):
+            people = whole
+    people = joined(allocator, people, before) if request.units else people
+    plan = allocator.plan(_needed_moves(request, before, people, earlier.steady))
+    # A posted shelter that nobody needs today is closed only if the limits ask for it.
+    is_open = plan.open | (is_open & earlier.was_open)
+    return replace(plan, open=is_open, z3=float(problem.cost[is_open].sum()))
+
+
+def _whole_units(
+    allocator: Allocator, groups: Groups, is_open: Flags, staying: Flags, stop: Stop
+) -> Ints:
+    """Where every place is needed, whole units would only move more people."""
+    stranded = max_flow(allocator.problem, is_open).stranded[groups.point]
+    groups = groups._replace(pinned=staying | stranded)
+    effort = allocator.request.settings.effort
+    return allocator.by_pair(AreaSearch(allocator, groups, is_open, stop, effort).run())

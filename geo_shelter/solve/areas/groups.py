@@ -1,49 +1,38 @@
 """People in groups that are treated alike, and their allocation by min-cost flow."""
 
-from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from geo_shelter._utils.arrays import Flags, Floats, Ints, row_starts, totals
-from geo_shelter.solve.flow.allocation import Allocation
-from geo_shelter.solve.model import build_model
-from geo_shelter.solve.params import DEFAULT_PARAMS
-from geo_shelter.solve.problem import Problem
+from geo_shelter.solve.problem import Plan, Problem
+from geo_shelter.solve.request import Request
+from geo_shelter.solve.single_plan import best_allocation
+from geo_shelter.solve.warning.assignment import RESERVE_PENALTY, timely_allocation
 
 NOWHERE = -1
 # What a person counts for in a flow, where values run from 0 to 1. Each outweighs a long chain
-# of moves made for the sake of the one before.
-_RESERVE_PENALTY, STAY_BONUS, _ON_TIME_BONUS = 2.0**4, 2.0**9, 2.0**19
+# of moves made for the sake of the one before, and the first such moves for the reserve.
+STAY_BONUS, _ON_TIME_BONUS = 2.0**9, 2.0**19
 # People leave their shelter for a newly opened one if that saves them more minutes than this.
 _CLEAR_GAIN_MINUTES = 1.0
-
-
-class Earlier(NamedTuple):
-    """How many people went from which point to which site in an earlier plan, and its sites."""
-
-    point: Ints
-    site: Ints
-    people: Ints
-    was_open: Flags
 
 
 class Groups(NamedTuple):
     """Some or all of the people of a point.
 
-    `protected` people must stay on time. `home` is the site that they should keep, and `settled`
-    says that they went there themselves, and are not newcomers. `site` is where they go now. The
-    groups of one `node` move together.
+    They go to `site` now, and went to `earlier` before. The groups of one `node` move together.
+    The annealing keeps `protected` people on time, and leaves `pinned` people where they are.
     """
 
     point: Ints
     people: Ints
-    protected: Flags
-    home: Ints
-    settled: Flags
     site: Ints
+    earlier: Ints
     node: Ints
+    protected: Flags
+    pinned: Flags
 
     def take(self, rows: Ints | Flags) -> "Groups":
         return Groups._make(column[rows] for column in self)
@@ -77,15 +66,13 @@ def main_site(owner: Ints, site: Ints, people: Ints, count: int) -> Ints:
     return main
 
 
-@dataclass(frozen=True, eq=False)
-class Task:
-    """What stays fixed while a plan is finished. `attracting` sites may draw people from home."""
+class Allocator:
+    """Sends groups to open sites. `attracting` sites may draw people from their earlier ones."""
 
-    problem: Problem
-    weight: float
-    usable: Ints
-    on_time_minutes: float
-    attracting: Flags
+    def __init__(self, request: Request, weight: float, attracting: Flags | None = None) -> None:
+        self.request, self.problem, self.usable = request, request.offered, request.usable
+        self.weight = weight
+        self.attracting = np.zeros(len(self.usable), bool) if attracting is None else attracting
 
     @cached_property
     def values(self) -> Floats:
@@ -107,7 +94,7 @@ class Task:
         return np.where((keys[at] == wanted) & (site != NOWHERE), order[at], NOWHERE)
 
     def is_late(self, pair: Ints) -> Flags:
-        return self.problem.minutes[pair] > self.on_time_minutes
+        return self.problem.minutes[pair] > self.request.longest_timely_walk
 
     def may_go(self, groups: Groups, site: Ints) -> Flags:
         """Whether each group has a pair to its site, and is on time there if it must be."""
@@ -128,49 +115,76 @@ class Task:
         placed = groups.take(groups.site != NOWHERE)
         return totals(placed.site, placed.people, len(self.usable)).astype(np.int64)
 
-    def loyal_values(self, groups: Groups, group: Ints, pair: Ints, bonus: float) -> Floats:
-        """A person's value on each arc, with a bonus for going home, or half for a newcomer.
+    def groups(self, point: Ints, site: Ints, people: Ints) -> Groups:
+        """A group for each of these routes that exists, and one for the rest of each point."""
+        known, everyone = self.pair(point, site) != NOWHERE, self.problem.people
+        rest = everyone - totals(point[known], people[known], len(everyone)).astype(np.int64)
+        point = np.append(point[known], np.arange(len(rest)))
+        site, people = np.append(site[known], 0 * rest + NOWHERE), np.append(people[known], rest)
+        no = np.zeros(len(point), bool)
+        return Groups(point, people, site, 0 * site + NOWHERE, point, no, no).take(people > 0)
 
-        An attracting site counts as a better home for a node whose people gain clearly by it.
+    def protect(self, groups: Groups) -> Groups:
+        """Protect those who now walk little enough to be in time, if there is any deadline."""
+        pair, timed = self.pair(groups.point, groups.site), self.request.longest_timely_walk
+        return groups._replace(protected=(pair != NOWHERE) & ~self.is_late(pair) & (timed < np.inf))
+
+    def by_pair(self, groups: Groups) -> Ints:
+        placed = groups.take(groups.site != NOWHERE)
+        pair = self.pair(placed.point, placed.site)
+        return totals(pair, placed.people, len(self.problem.minutes)).astype(np.int64)
+
+    def plan(self, by_pair: Ints) -> Plan:
+        return self.request.plan(np.flatnonzero(by_pair), by_pair[by_pair > 0], self.weight)
+
+    def loyal_values(self, groups: Groups, group: Ints, pair: Ints, bonus: float) -> Floats:
+        """A person's value on each arc, with a bonus for keeping the earlier site.
+
+        An attracting site counts for more than that, to a node whose people gain clearly by it.
         """
         minutes, site = self.problem.minutes, self.problem.pair_site[pair]
-        loyalty = bonus * np.where(groups.settled, 1, 0.5)
-        values = self.values[pair] + loyalty[group] * (site == groups.home[group])
-        home = self.pair(groups.point, groups.home)
-        offers = np.flatnonzero(self.attracting[site] & (home != NOWHERE)[group])
+        values = self.values[pair] + bonus * (site == groups.earlier[group])
+        earlier = self.pair(groups.point, groups.earlier)
+        offers = np.flatnonzero(self.attracting[site] & (earlier != NOWHERE)[group])
         offered = group[offers]
-        saved = minutes[home[offered]] - minutes[pair[offers]]
+        saved = minutes[earlier[offered]] - minutes[pair[offers]]
         offer = numbered(groups.node[offered], site[offers])
         clear = totals(offer, groups.people[offered] * (saved - _CLEAR_GAIN_MINUTES), 1)[offer] > 0
-        better = self.values[home[offered]] + loyalty[offered] + saved / (minutes.max() or 1)
+        better = self.values[earlier[offered]] + bonus + saved / (minutes.max() or 1)
         values[offers[clear]] = better[clear]
         return values
 
-    def allocate(self, groups: Groups, is_open: Flags, hold: Floats | None = None) -> Groups:
+    def allocate(
+        self,
+        groups: Groups,
+        is_open: Flags,
+        hold: Floats | None = None,
+        *,
+        on_time_bonus: float = 0.0,
+        doors: bool = False,
+    ) -> Groups:
         """Shelter as many as fit, splitting groups where that helps. The reserve is used last.
 
-        People keep their `home` if they can, or with `hold`, their `site` for so large a bonus.
+        People keep their earlier site if they can, or with `hold`, their `site` for that bonus.
+        With `doors`, a request that puts being in time first gets the most people in time.
         """
-        problem, sites = self.problem, np.flatnonzero(is_open)
-        group, pair = self.arcs(groups.point, is_open)
+        problem, (group, pair) = self.problem, self.arcs(groups.point, is_open)
         if len(pair) == 0:
             return groups._replace(site=np.full(len(groups.site), NOWHERE))
-        site = problem.pair_site[pair]
+        site, minutes = problem.pair_site[pair], problem.minutes[pair]
+        now = site == groups.site[group]
         if hold is None:
             values = self.loyal_values(groups, group, pair, STAY_BONUS)
         else:
-            values = self.values[pair] + hold[group] * (site == groups.site[group])
-        values += _ON_TIME_BONUS * (groups.protected[group] & ~self.is_late(pair))
-        # A site's reserve is a second site, of less value.
-        places = np.append(self.usable[sites], (problem.capacity - self.usable)[sites])
-        column = np.searchsorted(sites, site)
-        arcs = np.tile(group, 2), np.append(column, column + len(sites))
-        unused = np.zeros(2 * len(pair))
-        tiers = Problem(groups.people, places, np.zeros(len(places)), *arcs, unused, unused, unused)
-        model = build_model(tiers, np.append(values, values - _RESERVE_PENALTY))
-        used, people = Allocation(model, DEFAULT_PARAMS).solve(places > 0).used_pairs()
-        used, which = np.unique(used % len(pair), return_inverse=True)
-        people = totals(which, people, len(used)).astype(np.int64)
+            values = self.values[pair] + hold[group] * now
+        arcs = group, site, minutes, 0 * minutes, 0 * minutes
+        own = Problem(groups.people, problem.capacity, problem.cost, *arcs)
+        if doors and self.request.in_time_first:
+            plan = timely_allocation(self.request, own, values, is_open, np.flatnonzero(now))
+            used, people = plan.pairs, plan.people
+        else:
+            bonus = np.where(groups.protected, _ON_TIME_BONUS, on_time_bonus)[group]
+            used, people = self._by_flow(own, values + bonus * ~self.is_late(pair), is_open)
         left = groups.people - totals(group[used], people, len(groups.people)).astype(np.int64)
         out = np.flatnonzero(left)
         return groups.take(np.append(group[used], out))._replace(
@@ -178,24 +192,14 @@ class Task:
             site=np.append(site[used], np.full(len(out), NOWHERE)),
         )
 
-
-def make_groups(task: Task, earlier: Earlier | None, is_open: Flags, on_time: Ints) -> Groups:
-    """Part each point's people by their earlier sites, and protect `on_time` of them."""
-    everyone = task.problem.people
-    points, nobody = np.arange(len(everyone)), np.zeros(0, np.int64)
-    point, home, people = (nobody,) * 3 if earlier is None else earlier[:3]
-    kept = is_open[home] & (task.pair(point, home) != NOWHERE) & (people > 0)
-    point, home, people = point[kept], home[kept], people[kept]
-    # Where a point has lost people, each of its sites loses its share.
-    before = totals(point, people, len(points)).astype(np.int64)
-    people = people * np.minimum(everyone, before)[point] // before[point]
-    newcomers = everyone - totals(point, people, len(points)).astype(np.int64)
-    settled = np.arange(len(point) + len(points)) < len(point)
-    home = np.append(home, main_site(point, home, people, len(points)))
-    point, people = np.append(point, points), np.append(people, newcomers)
-    order = np.lexsort((~settled, task.is_late(task.pair(point, home)), point))
-    shares = np.column_stack([on_time, everyone - on_time]).ravel()
-    row, share, people = overlay(people[order], shares)
-    row = order[row]
-    point, home = point[row], home[row]
-    return Groups(point, people, share % 2 == 0, home, settled[row], home, point)
+    def _by_flow(self, own: Problem, values: Floats, is_open: Flags) -> tuple[Ints, Ints]:
+        """A site's reserve is a second site, of less value."""
+        sites = np.flatnonzero(is_open)
+        places = np.append(self.usable[sites], (own.capacity - self.usable)[sites])
+        column, unused = np.searchsorted(sites, own.pair_site), np.zeros(2 * len(values))
+        arcs = np.tile(own.pair_demand, 2), np.append(column, column + len(sites))
+        tiers = Problem(own.people, places, np.zeros(len(places)), *arcs, unused, unused, unused)
+        tier_values = np.append(values, values - RESERVE_PENALTY)
+        used, people = best_allocation(tiers, tier_values, places > 0)
+        used, which = np.unique(used % len(values), return_inverse=True)
+        return used, totals(which, people, len(used)).astype(np.int64)

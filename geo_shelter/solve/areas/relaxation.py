@@ -6,7 +6,7 @@ import numpy as np
 
 from geo_shelter._utils.arrays import Flags, Floats, Ints, row_starts, totals
 from geo_shelter.solve.areas.annealing import Choices, best_options
-from geo_shelter.solve.areas.groups import Task
+from geo_shelter.solve.areas.groups import Allocator
 from geo_shelter.solve.flow.allocation import Allocation
 from geo_shelter.solve.model import build_model
 from geo_shelter.solve.params import DEFAULT_PARAMS
@@ -61,20 +61,20 @@ def split_optimum(choices: Choices, places: Ints, is_open: Flags) -> SplitOptimu
     return SplitOptimum(best_options(choices, carried), dual, gain, allocation.value)
 
 
-def marginal_price(task: Task, is_open: Flags) -> float:
+def marginal_price(allocator: Allocator, is_open: Flags) -> float:
     """The value that a little more cost could buy with split demand, for each unit of cost."""
-    problem, points = task.problem, np.arange(len(task.problem.people))
+    problem, points = allocator.problem, np.arange(len(allocator.problem.people))
     reached = totals(problem.pair_demand, is_open[problem.pair_site], len(points)) > 0
     points = points[reached & (problem.people > 0)]
-    node, pair = task.arcs(points, ~problem.barred)
+    node, pair = allocator.arcs(points, ~problem.barred)
     people, none = problem.people[points], np.zeros(0, np.int64)
     options = (
         row_starts(node, len(points)),
         problem.pair_site[pair],
-        task.values[pair] * people[node],
+        allocator.values[pair] * people[node],
     )
     choices, cost = Choices(people, *options, none, none), problem.cost
-    places, sites = np.append(task.usable, 0), np.append(is_open, True)
+    places, sites = np.append(allocator.usable, 0), np.append(is_open, True)
     before = split_optimum(choices, places, sites)
     offers = np.flatnonzero((before.gain[:-1] > 0) & (cost > 0))
     if len(offers) == 0:

@@ -14,12 +14,14 @@ from geo_shelter.solve.problem import Plan, Problem
 class Units(NamedTuple):
     """Each point's unit, the pairs of units that share a border, and each point's place in metres.
 
-    A unit in which nobody lives belongs to no area, and so does not join its neighbours.
+    A unit in which nobody lives belongs to no area, and so does not join its neighbours. `homes`
+    holds the point and the people of each home, in the order of the points.
     """
 
     of_point: Ints
     adjacent: Ints
     xy: Floats
+    homes: tuple[Ints, Ints] | None = None
 
 
 def adjacent_parts(units: Units, unit_of_part: Ints) -> Ints:

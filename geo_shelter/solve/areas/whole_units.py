@@ -4,22 +4,27 @@ A node is what the annealing moves: at first a unit, and later also a part of on
 is the dummy, which holds those who get no place.
 """
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from geo_shelter._utils.arrays import Flags, Ints, totals
+from geo_shelter._utils.arrays import Flags, Floats, Ints, totals
 from geo_shelter.solve.areas import annealing
 from geo_shelter.solve.areas.annealing import Choices, Rules, anneal, best_options
-from geo_shelter.solve.areas.dividing import divide_by_site, divide_evenly, rejoin
-from geo_shelter.solve.areas.groups import NOWHERE, STAY_BONUS, Groups, Task, main_site, numbered
+from geo_shelter.solve.areas.dividing import divide_by_site, divide_evenly
+from geo_shelter.solve.areas.groups import (
+    NOWHERE,
+    STAY_BONUS,
+    Allocator,
+    Groups,
+    main_site,
+    numbered,
+)
 from geo_shelter.solve.areas.relaxation import marginal_price, split_optimum
-from geo_shelter.solve.areas.units import Units, adjacent_parts
-from geo_shelter.solve.flow.max_flow import MaxFlow, max_flow
-from geo_shelter.solve.goal import Goal, with_rounding_slack
-from geo_shelter.solve.problem import Problem
+from geo_shelter.solve.areas.units import adjacent_parts
+from geo_shelter.solve.flow.max_flow import max_flow
+from geo_shelter.solve.goal import with_rounding_slack
 from geo_shelter.solve.stopping import Stop
 
 # The price of an extra piece, and the least for an extra site, as shares of the people at an
@@ -37,79 +42,81 @@ _WAITING_PRICE = 10.0
 _ROUNDS = 4
 
 
-def within_limits(problem: Problem, is_open: Flags, limits: Goal) -> bool:
-    return bool(problem.cost[is_open].sum() <= limits.budget and is_open.sum() <= limits.max_sites)
-
-
-@dataclass(frozen=True, eq=False)
 class AreaSearch:
-    """`reach` is the maximum flow to the `first_open` sites, which every result must match."""
+    """Starts from `groups` at the `first_open` sites. Every result shelters as many people."""
 
-    task: Task
-    units: Units
-    first_open: Flags
-    reach: MaxFlow
-    limits: Goal
-    may_open: bool
-    keeping: bool
-    stop: Stop
-    effort: float
+    def __init__(
+        self,
+        allocator: Allocator,
+        groups: Groups,
+        first_open: Flags,
+        stop: Stop,
+        effort: float,
+        *,
+        may_open: bool = False,
+    ) -> None:
+        self.allocator, self.request, self.groups = allocator, allocator.request, groups
+        assert self.request.units is not None
+        self.units, self.keeping = self.request.units, self.request.earlier is not None
+        self.first_open, self.stop, self.effort, self.may_open = first_open, stop, effort, may_open
+        self.reach, left_out = max_flow(allocator.problem, first_open), groups.site == NOWHERE
+        # Being in time can take the place of someone whom a maximum flow would shelter.
+        self.reach.stranded[groups.point[left_out]] = True
+        self.left_out = int(groups.people[left_out].sum())
 
-    def run(self, groups: Groups) -> Groups:
-        """From groups whose sites are a first guess."""
-        groups, is_open = self._first_nodes(groups), self.first_open
-        opening = self.may_open and not self.keeping
-        groups, is_open = self._anneal(groups, is_open, opening=opening, first=not self.keeping)
-        # An earlier plan's sites had the first try to themselves.
-        if self.keeping and self.may_open and self._overflows(groups):
-            groups, is_open = self._anneal(groups, is_open, opening=True)
+    def run(self) -> Groups:
+        groups, is_open = self._anneal(self._first_nodes(), self.first_open, first=not self.keeping)
         for _ in range(_ROUNDS):
             if self.stop or not self._overflows(groups):
                 break
             groups = self._make_room(groups, is_open, whole_points=True)
-            groups, is_open = self._anneal(groups, is_open, opening=self.may_open)
-        left_out = np.isin(self.task.problem.pair_demand, groups.point[groups.site == NOWHERE])
-        if left_out.any() or (self.task.load(groups) > self.task.problem.capacity).any():
+            groups, is_open = self._anneal(groups, is_open)
+        allocator, problem = self.allocator, self.allocator.problem
+        left_out = np.isin(problem.pair_demand, groups.point[groups.site == NOWHERE])
+        if self.request.in_time_first:
+            # The annealing knows walks but no queues. Move the fewest who will undo its harm.
+            return allocator.allocate(groups, is_open, self._hold(groups), doors=True)
+        if left_out.any() or (allocator.load(groups) > problem.capacity).any():
             groups = self._make_room(groups, is_open, whole_points=False)
-        return rejoin(self.task, groups, self.units)
+        return groups
 
-    def _first_nodes(self, groups: Groups) -> Groups:
+    def _first_nodes(self) -> Groups:
         """Units, less the people whom no site can reach, and divided as an earlier plan had it."""
-        unit, problem = self.units.of_point[groups.point], self.task.problem
-        home = main_site(unit, groups.home, groups.people, unit.max() + 1)[unit]
-        home = np.where(groups.home == NOWHERE, home, groups.home)
+        groups, problem = self.groups, self.allocator.problem
         reached = totals(problem.pair_demand, self.first_open[problem.pair_site], 1) > 0
         out = ~np.isin(groups.point, np.flatnonzero(reached))
-        if self.keeping:
-            out |= groups.site == NOWHERE
-        home[out] = NOWHERE
-        node = numbered(unit, home, out, self.reach.stranded[groups.point])
-        site = np.where(home == NOWHERE, groups.site, home)
-        return groups._replace(home=home, site=site, node=node)
+        site = np.where(groups.pinned | (groups.earlier == NOWHERE), groups.site, groups.earlier)
+        settled = np.where(groups.pinned, groups.site, groups.earlier)
+        parts = settled, groups.pinned, out, self.reach.stranded[groups.point]
+        return groups._replace(site=site, node=numbered(self.units.of_point[groups.point], *parts))
 
     def _overflows(self, groups: Groups) -> bool:
         """Sites that must be filled to the last place do not count: only a flow can do that."""
-        over = self.task.load(groups) > self.task.problem.capacity
+        over = self.allocator.load(groups) > self.allocator.problem.capacity
         left_out = (groups.site == NOWHERE) & ~self.reach.stranded[groups.point]
         return bool((over & ~self.reach.full).any() or left_out.any())
 
-    def _make_room(self, groups: Groups, is_open: Flags, *, whole_points: bool) -> Groups:
-        """Move the fewest people that will end the overflow, from as few units as may be."""
+    def _hold(self, groups: Groups) -> Floats:
+        """A bonus for staying that takes the people who must move from as few units as may be."""
         unit = self.units.of_point[groups.point]
         first = np.unique(numbered(unit, groups.site), return_index=True)[1]
         is_whole = np.bincount(unit[first])[unit] == 1
         weight = totals(groups.node, groups.people, 1)[groups.node]
         # Each site gives up its divided units first, and then its largest.
         rank = numbered(groups.site, -weight + weight.max(), groups.node)
-        lowest = np.full(len(is_open) + 1, len(rank))
+        lowest = np.full(len(self.first_open) + 1, len(rank))
         np.minimum.at(lowest, groups.site, rank)
         hold = STAY_BONUS + 2 * is_whole + 0.05 * np.minimum(rank - lowest[groups.site], 20)
-        moved = self.task.allocate(groups, is_open, hold)
+        return np.asarray(hold + STAY_BONUS * (groups.site == groups.earlier))
+
+    def _make_room(self, groups: Groups, is_open: Flags, *, whole_points: bool) -> Groups:
+        """Move the fewest people that will end the overflow."""
+        moved = self.allocator.allocate(groups, is_open, self._hold(groups))
         if whole_points:
             stranded = self.reach.stranded
             both = groups.take(stranded[groups.point]), moved.take(~stranded[moved.point])
             moved = Groups._make(map(np.concatenate, zip(*both, strict=True)))
-        return divide_by_site(self.task, moved, self.units.xy, whole_points=whole_points)
+        return divide_by_site(self.allocator, moved, self.units.xy, whole_points=whole_points)
 
     @property
     def _people_per_site(self) -> float:
@@ -122,27 +129,29 @@ class AreaSearch:
 
     @cached_property
     def _cost_price(self) -> float:
-        return 0.0 if self.keeping else marginal_price(self.task, self.first_open)
+        return 0.0 if self.keeping else marginal_price(self.allocator, self.first_open)
 
     def _choices(self, groups: Groups, sites: Flags, is_open: Flags) -> Choices:
         """A node may go where all its groups may. Those who compete for full sites stay there."""
-        task, nodes, dummy = self.task, groups.node.max() + 1, len(sites)
-        group, pair = task.arcs(groups.point, sites)
-        site, stranded = task.problem.pair_site[pair], self.reach.stranded[groups.point]
-        values = task.loyal_values(groups, group, pair, self._stay_bonus)
-        fine = (stranded[group] == self.reach.full[site]) & (
-            ~groups.protected[group] | ~task.is_late(pair)
-        )
+        allocator, nodes, dummy = self.allocator, groups.node.max() + 1, len(sites)
+        group, pair = allocator.arcs(groups.point, sites)
+        site, stranded = allocator.problem.pair_site[pair], self.reach.stranded[groups.point]
+        values = allocator.loyal_values(groups, group, pair, self._stay_bonus)
+        protected = groups.protected[group]
+        fine = (stranded[group] == self.reach.full[site]) | (protected & self.request.in_time_first)
+        fine &= ~(protected & allocator.is_late(pair))
+        fine = np.where(groups.pinned[group], site == groups.site[group], fine)
         group, site, values = group[fine], site[fine], values[fine]
         # One sum gives both the gain and, as its imaginary part, the people who have a pair.
         entries = groups.people[group] * (values + 1j), (groups.node[group], site)
         sums = csr_array(entries, shape=(nodes, dummy)).tocoo()
         weight = totals(groups.node, groups.people, nodes).astype(np.int64)
         fits = (sums.data.imag == weight[sums.row]) & (
-            weight[sums.row] <= task.problem.capacity[sums.col]
+            weight[sums.row] <= allocator.problem.capacity[sums.col]
         )
         node, site, gain = sums.row[fits], sums.col[fits], sums.data.real[fits]
-        may_stay_out = totals(groups.node, groups.protected | ~stranded, nodes) == 0
+        needs_place = np.where(groups.pinned, groups.site != NOWHERE, groups.protected | ~stranded)
+        may_stay_out = totals(groups.node, needs_place, nodes) == 0
         # A node that fits no open site waits at the dummy, since opening one may pass the limits.
         waits = totals(node, is_open[site], nodes) == 0
         gain_out = -_WAITING_PRICE * self._stay_bonus * weight * ~may_stay_out
@@ -161,16 +170,16 @@ class AreaSearch:
         self, groups: Groups, is_open: Flags, *, opening: bool
     ) -> tuple[Groups, Choices]:
         """Divide the nodes that no site could take whole, even if it were empty."""
-        task = self.task
-        sites = ~task.problem.barred if opening else is_open
+        allocator = self.allocator
+        sites = ~allocator.problem.barred if opening else is_open
         while True:
             choices = self._choices(groups, sites, is_open)
             unplaced = (np.diff(choices.row) == 1) & (choices.site[choices.row[:-1]] == len(sites))
-            own = groups.take(unplaced[groups.node])
-            group, pair = task.arcs(own.point, sites)
-            fine = ~(own.protected[group] & task.is_late(pair))
+            own = groups.take(unplaced[groups.node] & ~groups.pinned)
+            group, pair = allocator.arcs(own.point, sites)
+            fine = ~(own.protected[group] & allocator.is_late(pair))
             largest = np.zeros(len(unplaced), np.int64)
-            room = task.problem.capacity[task.problem.pair_site[pair[fine]]]
+            room = allocator.problem.capacity[allocator.problem.pair_site[pair[fine]]]
             np.maximum.at(largest, own.node[group[fine]], room)
             parts = np.maximum(-(-choices.weight // np.maximum(largest, 1)), 2)
             parts = np.where(largest > 0, np.minimum(parts, choices.weight), 1)
@@ -182,7 +191,7 @@ class AreaSearch:
             groups = divided
 
     def _rules(self, choices: Choices, is_open: Flags) -> Rules:
-        problem, piece_price = self.task.problem, _PIECE_PRICE * self._people_per_site
+        problem, piece_price = self.allocator.problem, _PIECE_PRICE * self._people_per_site
         usual_cost = float(np.median(problem.cost)) or float(problem.cost.max()) or 1.0
         site_price = max(_SITE_PRICE * self._people_per_site, self._cost_price * usual_cost)
         first, reserve_price, shutting = 0.02, 2 * site_price, _SHUTTING_SHARE
@@ -192,11 +201,11 @@ class AreaSearch:
         highest = np.tile([reserve_price, 1e3 * site_price, piece_price], (len(is_open) + 1, 1))
         # Where every place is needed, units must be divided anyway, so none goes far to fit.
         highest[np.append(self.reach.full, True), :2] = 0.0, 2.0
-        optional, left_out = ~problem.must_open, self.reach.left_out.sum()
+        optional, left_out, limits = ~problem.must_open, self.left_out, self.request.limits
         cost = np.append(problem.cost * optional, 0.0)
-        budget = max(self.limits.budget, with_rounding_slack(problem.cost[is_open].sum()))
+        budget = max(limits.budget, with_rounding_slack(problem.cost[is_open].sum()))
         return Rules(
-            usable=np.append(self.task.usable, left_out),
+            usable=np.append(self.allocator.usable, left_out),
             capacity=np.append(problem.capacity, left_out),
             root=np.append(np.full(len(is_open), annealing.ANYWHERE), annealing.SCATTERED),
             cost=cost,
@@ -208,7 +217,7 @@ class AreaSearch:
             first_price=np.tile([first, first, 0.15 * piece_price], (len(cost), 1)),
             highest_price=highest,
             budget=float(budget - problem.cost[~optional].sum()),
-            max_sites=float(max(self.limits.max_sites, is_open.sum()) - (~optional).sum()),
+            max_sites=float(max(limits.max_sites, is_open.sum()) - (~optional).sum()),
             border_price=_BORDER_PRICE * piece_price,
         )
 
@@ -235,22 +244,22 @@ class AreaSearch:
         )
 
     def _anneal(
-        self, groups: Groups, is_open: Flags, *, opening: bool, first: bool = False
+        self, groups: Groups, is_open: Flags, *, opening: bool = True, first: bool = False
     ) -> tuple[Groups, Flags]:
         """Also returns the sites that may now be used, which can shelter as many as the first."""
-        problem = self.task.problem
-        nodes, choices = self._fitting_choices(groups, is_open, opening=opening)
+        problem, allows = self.allocator.problem, self.request.allows
+        nodes, choices = self._fitting_choices(groups, is_open, opening=opening and self.may_open)
         best = self._best_options(nodes, choices, is_open, first)
         nodes = _placed(nodes, choices, best, len(is_open))
-        used = (self.task.load(nodes) > 0) | problem.must_open
-        if not (used & ~is_open).any() or within_limits(problem, used | is_open, self.limits):
+        used = (self.allocator.load(nodes) > 0) | problem.must_open
+        if not (used & ~is_open).any() or allows(used | is_open):
             return nodes, used | is_open
         # Sites were swapped to stay within the limits. That must cost nobody a place or time.
         if groups.protected.any():
             enough = not self._overflows(nodes) and not self.reach.full.any()
         else:
             enough = max_flow(problem, used).used.sum() >= self.reach.used.sum()
-        if enough and within_limits(problem, used, self.limits):
+        if enough and allows(used):
             return nodes, used
         return self._anneal(groups, is_open, opening=False, first=first)
 

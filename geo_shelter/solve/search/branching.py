@@ -9,7 +9,9 @@ from geo_shelter._utils.arrays import Flags
 from geo_shelter.solve.audit import checked_bound
 from geo_shelter.solve.bounds.lagrangian import Relaxation
 from geo_shelter.solve.goal import Goal
+from geo_shelter.solve.model import Model
 from geo_shelter.solve.params import OPTIMALITY_GAP
+from geo_shelter.solve.problem import Problem
 from geo_shelter.solve.search.site_search import NODE_ROUNDS, Incumbent, SiteSearch
 from geo_shelter.solve.status import BARRED, FIXED_OPEN, FREE, Status
 
@@ -17,9 +19,9 @@ from geo_shelter.solve.status import BARRED, FIXED_OPEN, FREE, Status
 _PYTHON_WORK = 60_000
 
 
-def least_cost(search: SiteSearch, status: Status, people: int) -> float:
+def least_cost(sites: Model | Problem, status: Status, people: int) -> float:
     """No sites with places for these people cost less, wherever they stand."""
-    cost, capacity = search.model.cost[:-1], search.model.capacity[:-1]
+    cost, capacity = sites.cost[: len(status)], sites.capacity[: len(status)]
     fixed, free = status == FIXED_OPEN, np.flatnonzero((status == FREE) & (capacity > 0))
     free = free[np.argsort(cost[free] / capacity[free])]
     places = np.cumsum([capacity[fixed].sum(), *capacity[free]])
@@ -35,7 +37,7 @@ def could_meet(search: SiteSearch, goal: Goal, status: Status) -> bool:
     return bool(
         more >= 0
         and capacity[fixed].sum() + largest.sum() >= needed
-        and least_cost(search, status, needed) <= goal.budget * (1 + 1e-12)
+        and least_cost(search.model, status, needed) <= goal.budget * (1 + 1e-12)
     )
 
 

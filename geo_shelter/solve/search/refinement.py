@@ -91,7 +91,7 @@ class FrontRefiner:
         """Plans within the limits that shelter all that the goal asks, `given` among them."""
         search, archives = self.search(), []
         steps = max(2, round(self.strategy.sweep_steps * self.effort))
-        cheapest = least_cost(search, self.status, search.people - limits.max_unserved)
+        cheapest = least_cost(search.model, self.status, search.people - limits.max_unserved)
         unit = search.people * self.model.value_range / (cheapest or self.model.cost.max() or 1)
         weighted = [
             limits._replace(cost_weight=unit * factor, budget=np.inf)

@@ -5,22 +5,23 @@ people. Its rows are the points, the capacities and the doors' limits. A site's 
 every basic solution is whole. Few columns and few door rows matter, so both are added as needed.
 """
 
-from dataclasses import replace
-
 import numpy as np
 from scipy import sparse
 
 from geo_shelter._utils.arrays import Flags, Floats, Ints, totals
-from geo_shelter.solve.audit import checked_bound, require
+from geo_shelter.solve.audit import require
 from geo_shelter.solve.problem import Plan, Problem, plan_from_allocation
+from geo_shelter.solve.request import Request
 from geo_shelter.solve.stopping import Stop
-from geo_shelter.solve.warning.selection import Choice
-from geo_shelter.solve.warning.siren import Reach, sums_before
+from geo_shelter.solve.warning.selection import SiteRules
+from geo_shelter.solve.warning.siren import inside_by, reach_of, sums_before
 
 # A column must gain this share of the values' range for each person.
 _LEAST_GAIN = 1e-6
 _COLUMNS_PER_POINT = 2
 _PLACES_FIRST = 32
+# What a place of the reserve costs, where values run from 0 to 1.
+RESERVE_PENALTY = 2.0**4
 
 
 def _best_in_groups(group: Ints, score: Floats, count: int) -> Ints:
@@ -36,40 +37,38 @@ def _best_in_groups(group: Ints, score: Floats, count: int) -> Ints:
 
 
 class Assignment:
-    """The programme for the `usable` sites. `start` lists entries of `reach` to begin with.
+    """The programme for the `usable` sites. `start` lists the pairs to begin with.
 
     With `places_first`, one more person with a place outweighs many more in time.
     """
 
     def __init__(
         self,
+        request: Request,
         problem: Problem,
-        reach: Reach,
+        values: Floats,
         usable: Flags,
-        weight: float,
         start: Ints,
         *,
         places_first: bool = False,
     ) -> None:
         import highspy
 
-        self.problem, self.weight = problem, weight
-        timely = np.flatnonzero(usable[reach.site])
+        self.problem, self.weight = problem, request.settings.weight
+        reach = reach_of(problem, request.siren, usable, request.siren.warning_minutes)
         late = np.flatnonzero(usable[problem.pair_site] & (problem.people > 0)[problem.pair_demand])
-        self.pair = np.concatenate([reach.pair[timely], late])
+        self.pair = np.concatenate([reach.pair, late])
         self.point, self.site = problem.pair_demand[self.pair], problem.pair_site[self.pair]
         # A column counts in the rows of its site whose key is the same or higher.
         self.span = int(problem.people.sum()) + 2
-        self.key = self.site * self.span + np.append(
-            reach.slack[timely], np.full(len(late), self.span - 1)
-        )
-        value = problem.values(weight)[self.pair]
-        if len(value):
-            value = (value - value.min()) / (np.ptp(value) or 1)
+        self.key = self.site * self.span + np.append(reach.slack, np.full(len(late), self.span - 1))
+        reserve, value = (problem.capacity - request.usable) * usable, values[self.pair]
+        scale = (np.ptp(value) if len(value) else 0) + RESERVE_PENALTY * reserve.any() or 1
+        value = (value - value.min(initial=np.inf)) / scale
         # A chain of moves passes each point once, and changes those with a place by one at most.
         chain = 2.0 * len(problem.people) + 2
         self.place_bonus = chain * (_PLACES_FIRST if places_first else 1)
-        self.gain = value + self.place_bonus + 2 * chain * (np.arange(len(value)) < len(timely))
+        self.gain = value + self.place_bonus + 2 * chain * (np.arange(len(value)) < len(reach.pair))
         self.columns, self.row_key = np.zeros(0, np.int64), np.zeros(0, np.int64)
         self.people, self.reduced = np.zeros(0, np.int64), self.gain
         self.highs = highspy.Highs()
@@ -77,12 +76,22 @@ class Assignment:
         self.highs.setOptionValue("solver", "simplex")
         self.highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
         self._add_rows(problem.people, sparse.csr_array((len(problem.people), 0)))
-        self._limit(np.arange(1, len(usable) + 1) * self.span - 1, problem.capacity)
-        self._add_columns(np.searchsorted(timely, start))
+        # The first columns are the places that each site takes from its reserve.
+        self.tiers = np.flatnonzero(reserve)
+        count, rows = len(self.tiers), len(problem.people) + self.tiers
+        self._add_rows(request.usable, sparse.csr_array((len(usable), 0)))
+        self.row_key = np.arange(1, len(usable) + 1) * self.span - 1
+        price, bounds = (
+            np.full(count, -RESERVE_PENALTY / scale),
+            (np.zeros(count), reserve[self.tiers].astype(float)),
+        )
+        self.highs.addCols(count, price, *bounds, count, np.arange(count), rows, -np.ones(count))
+        self._add_columns(np.flatnonzero(np.isin(self.pair, start)))
 
     def _add_rows(self, upper: Ints, rows: sparse.csr_array) -> None:
         bounds = np.full(len(upper), -np.inf), upper.astype(float)
-        self.highs.addRows(len(upper), *bounds, rows.nnz, rows.indptr, rows.indices, rows.data)
+        columns = rows.indices + self.highs.getNumCol() - len(self.columns)
+        self.highs.addRows(len(upper), *bounds, rows.nnz, rows.indptr, columns, rows.data)
 
     def _counted(self, columns: Ints, row_key: Ints) -> sparse.csr_array:
         """For each of these columns, a 1 in each of these rows that counts it."""
@@ -121,7 +130,7 @@ class Assignment:
         """Solve for the present columns, and price the others."""
         self.highs.run()
         solution, points = self.highs.getSolution(), len(self.problem.people)
-        people, dual = np.array(solution.col_value), np.array(solution.row_dual)
+        people, dual = np.array(solution.col_value)[len(self.tiers) :], np.array(solution.row_dual)
         self.people = np.round(people).astype(np.int64)
         require(np.allclose(people, self.people, 0, 1e-4), "the allocation is not in whole people")
         order = np.argsort(self.row_key)
@@ -165,7 +174,7 @@ class Assignment:
         )
         return np.lexsort((-helped, -placed))[: np.count_nonzero(helped)]
 
-    def solve_with_more_sites(self, is_open: Flags, choice: Choice, stop: Stop) -> Plan:
+    def solve_with_more_sites(self, is_open: Flags, rules: SiteRules | None, stop: Stop) -> Plan:
         """Also open other usable sites, within the limits, while that gives more people a place.
 
         Someone in time can hold the only place that a late person reaches. A new site may itself
@@ -173,11 +182,11 @@ class Assignment:
         """
         is_open, batch = is_open.copy(), 1
         best = self.solve(is_open, stop)
-        while not stop:
+        while rules and not stop:
             opened = 0
-            for site in self._hopeful(is_open, choice.price):
+            for site in self._hopeful(is_open, rules.price):
                 is_open[site] = opened < batch
-                is_open[site] &= choice.allows(is_open)
+                is_open[site] &= rules.allows(is_open)
                 opened += int(is_open[site])
             if opened == 0:
                 break
@@ -188,12 +197,23 @@ class Assignment:
         return best
 
 
-def with_value_bound(problem: Problem, plan: Plan) -> Plan:
-    """As if everyone could have their best site, and only the best placed were sheltered."""
-    best, usable = np.full(len(problem.people), -np.inf), ~problem.barred[problem.pair_site]
-    np.maximum.at(best, problem.pair_demand[usable], problem.values(plan.weight)[usable])
-    order = np.argsort(-best)[: np.isfinite(best).sum()]
-    people, best = problem.people[order], best[order]
-    needed = np.clip(plan.sheltered - (np.cumsum(people) - people), 0, people)
-    bound = float(np.where(best > 0, people, needed) @ best)
-    return replace(plan, bound=checked_bound(bound, plan.value, 1e-9 * (1 + abs(bound))))
+def timely_allocation(
+    request: Request,
+    problem: Problem,
+    values: Floats,
+    is_open: Flags,
+    start: Ints,
+    more_sites: SiteRules | None = None,
+    stop: Stop | None = None,
+) -> Plan:
+    """The allocation of the best rank. `problem` has the request's sites, and any points."""
+    usable = is_open | more_sites.free if more_sites else is_open
+    for places_first in (True, False) if request.places_after_share else (False,):
+        programme = Assignment(request, problem, values, usable, start, places_first=places_first)
+        plan = programme.solve_with_more_sites(
+            is_open, more_sites, Stop() if stop is None else stop
+        )
+        in_time = inside_by(problem, plan, request.siren, request.siren.warning_minutes).sum()
+        if in_time >= request.wanted:
+            break
+    return plan

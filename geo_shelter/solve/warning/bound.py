@@ -16,7 +16,7 @@ import numpy as np
 from geo_shelter._utils.arrays import Floats, Ints, totals
 from geo_shelter._utils.jit import kernel
 from geo_shelter.solve.stopping import Stop
-from geo_shelter.solve.warning.selection import Choice
+from geo_shelter.solve.warning.selection import SiteRules
 from geo_shelter.solve.warning.siren import Reach
 
 # At an effort of 1, the steps end at the first of: this many, or this many pairs scanned.
@@ -67,7 +67,7 @@ def _shares(gain: Floats, size: Floats, room: float) -> Floats:
     return shares
 
 
-class Relaxation(NamedTuple):
+class CoverBound(NamedTuple):
     """No set gets more in time than `base` and the `gain` of its free sites."""
 
     base: float
@@ -87,28 +87,28 @@ class Relaxation(NamedTuple):
 
 
 def relax(
-    reach: Reach, choice: Choice, size: Floats, room: float, effort: float, stop: Stop
-) -> Relaxation:
+    reach: Reach, rules: SiteRules, size: Floats, room: float, effort: float, stop: Stop
+) -> CoverBound:
     """The tightest relaxation found for the sets whose sizes add up to `room` or less."""
     points, sites = len(reach.people), len(size)
     taken, heap = np.zeros((2, len(reach.pair)), np.int64)
     steps = max(int(effort * min(_MOST_STEPS, _MOST_WORK / max(len(taken), 1))), 20)
     reached = np.bincount(reach.point, minlength=points) > 0
     dual, direction = np.zeros(points), np.zeros(points)
-    best, lowest = Relaxation(float(reach.people[reached].sum()), np.zeros(sites)), math.inf
+    best, lowest = CoverBound(float(reach.people[reached].sum()), np.zeros(sites)), math.inf
     for step in np.geomspace(_FIRST_STEP, _LAST_STEP, steps):
         worth = (1 - dual)[reach.point]
         _take_best(reach, worth, taken, heap)
         used = np.flatnonzero(taken)
         site, people = reach.site[used], taken[used]
         gain = totals(site, people * worth[used], sites)
-        found = Relaxation(reach.people @ dual + gain[choice.fixed].sum(), gain * choice.free)
-        shares = _shares(found.gain, size, room) * choice.free
+        found = CoverBound(reach.people @ dual + gain[rules.fixed].sum(), gain * rules.free)
+        shares = _shares(found.gain, size, room) * rules.free
         if (bound := found.base + found.gain @ shares) < lowest:
             best, lowest = found, float(bound)
         if stop:
             break
-        sent = totals(reach.point[used], people * (shares + choice.fixed)[site], points)
+        sent = totals(reach.point[used], people * (shares + rules.fixed)[site], points)
         excess = np.clip(sent / np.maximum(reach.people, 1) - 1, -1, 10)
         direction = _MOMENTUM * direction + (1 - _MOMENTUM) * excess
         dual = np.clip(dual + step * direction, 0, 1)

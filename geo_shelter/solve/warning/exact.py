@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from geo_shelter._utils.arrays import Flags, Floats
-from geo_shelter.solve.warning.selection import Choice
+from geo_shelter.solve.warning.selection import SiteRules
 from geo_shelter.solve.warning.siren import Reach, levels_of
 
 MOST_PAIRS = 400
@@ -22,8 +22,8 @@ class Programme:
     The first reach holds the people in time. A second, if given, holds the late.
     """
 
-    def __init__(self, choice: Choice, reaches: list[Reach]) -> None:
-        self.choice, self.sites, people = choice, len(choice.cost), reaches[0].people
+    def __init__(self, rules: SiteRules, reaches: list[Reach]) -> None:
+        self.rules, self.sites, people = rules, len(rules.cost), reaches[0].people
         point, site, slack = (
             np.concatenate([getattr(reach, name) for reach in reaches])
             for name in ("point", "site", "slack")
@@ -44,28 +44,28 @@ class Programme:
         )
         self.in_time = np.append(np.zeros(self.sites), timely).astype(np.float64)
         self.sheltered = np.append(np.zeros(self.sites), np.ones(len(point)))
-        unit = choice.cost.max() or 1
+        unit = rules.cost.max() or 1
         self.rows = [
             LinearConstraint(sparse.csr_array(rows), ub=0),
             LinearConstraint(sent, ub=people),
-            LinearConstraint(self.on_sites(choice.cost / unit), ub=choice.budget / unit),
-            LinearConstraint(self.on_sites(np.ones(self.sites)), ub=choice.max_sites),
+            LinearConstraint(self.on_sites(rules.cost / unit), ub=rules.budget / unit),
+            LinearConstraint(self.on_sites(np.ones(self.sites)), ub=rules.max_sites),
         ]
         self.is_open: Flags | None = None
 
     def on_sites(self, values: Floats) -> Floats:
-        return np.pad(values * self.choice.free, (0, len(self.in_time) - self.sites))
+        return np.pad(values * self.rules.free, (0, len(self.in_time) - self.sites))
 
     def maximise(self, aim: Floats, enough: float = math.inf) -> float:
         """Keep what is reached, up to `enough`, for all later aims. Returns a bound on the aim."""
-        choice, entries = self.choice, len(aim) - self.sites
+        rules, entries = self.rules, len(aim) - self.sites
         found = milp(
             -aim,
             constraints=self.rows,
             integrality=np.arange(len(aim)) < self.sites,
             bounds=Bounds(
-                np.pad(choice.fixed * 1.0, (0, entries)),
-                np.append(choice.fixed | choice.free, np.full(entries, np.inf)),
+                np.pad(rules.fixed * 1.0, (0, entries)),
+                np.append(rules.fixed | rules.free, np.full(entries, np.inf)),
             ),
             options={"node_limit": _MOST_NODES, "mip_rel_gap": 0},
         )

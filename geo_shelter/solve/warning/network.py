@@ -170,7 +170,7 @@ def _empty_graph(reach: Reach) -> tuple[_Graph, Ints]:
     return graph, points + np.append(0, level)[reach.first[1:]]
 
 
-class Network:
+class TimelyFlow:
     """`served` people are in time at the open sites: the most possible, if every step is EXACT."""
 
     def __init__(self, reach: Reach) -> None:

@@ -76,8 +76,8 @@ class Annealing:
         self.selection, self.promise, self.random = selection, promise, random.Random(seed).random
         self.most_nodes, self.most_spent = nearby_nodes(selection), math.inf
         self.reach = reach = selection.networks[0].reach
-        self.sites = np.flatnonzero(selection.choice.free)
-        free = np.flatnonzero(selection.choice.free[reach.site])
+        self.sites = np.flatnonzero(selection.rules.free)
+        free = np.flatnonzero(selection.rules.free[reach.site])
         self.first = row_starts(reach.point[free], len(reach.people))
         self.site_near = reach.site[free[np.argsort(reach.point[free], kind="stable")]]
         self.cheapest = int(self.sites[np.argmin(selection.price[self.sites])])
@@ -116,11 +116,11 @@ class Annealing:
         return self._any(selection.chosen)
 
     def _over(self) -> bool:
-        selection, choice = self.selection, self.selection.choice
+        selection, rules = self.selection, self.selection.rules
         return selection.count > 0 and (
             selection.spent > self.most_spent
-            or selection.cost > choice.budget
-            or selection.count > choice.max_sites
+            or selection.cost > rules.budget
+            or selection.count > rules.max_sites
         )
 
     def _has_room(self, site: int) -> bool:

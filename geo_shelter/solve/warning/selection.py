@@ -5,17 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from geo_shelter._utils.arrays import Flags, Floats, Ints
-from geo_shelter.solve.warning.network import EXACT, Network
+from geo_shelter.solve.warning.network import EXACT, TimelyFlow
 
 
-class Choice(NamedTuple):
+class SiteRules(NamedTuple):
     """The `fixed` sites are open, and the `free` ones may be. The limits count only the free."""
 
     fixed: Flags
     free: Flags
     cost: Floats
-    budget: float
-    max_sites: float
+    budget: float = np.inf
+    max_sites: float = np.inf
 
     @property
     def price(self) -> Floats:
@@ -39,17 +39,17 @@ class Selection:
     the second only breaks ties.
     """
 
-    def __init__(self, choice: Choice, networks: list[Network]) -> None:
-        self.choice, self.networks, self.price = choice, networks, choice.price
-        self.is_open = np.zeros(len(choice.cost), bool)
+    def __init__(self, rules: SiteRules, networks: list[TimelyFlow]) -> None:
+        self.rules, self.networks, self.price = rules, networks, rules.price
+        self.is_open = np.zeros(len(rules.cost), bool)
         self.targets = [EXACT] * len(networks)
         self._weights = [
             1.0,
-            0.5 / (1 + networks[0].reach.people.sum()) if choice.is_limited else 1.0,
+            0.5 / (1 + networks[0].reach.people.sum()) if rules.is_limited else 1.0,
         ]
         self._switched: list[int] = []
         self.count, self.cost, self.spent = 0, 0.0, 0.0
-        self.reset(choice.fixed)
+        self.reset(rules.fixed)
 
     @property
     def in_time(self) -> int:
@@ -61,7 +61,7 @@ class Selection:
         return sum(min(network.served, target) * weight for network, target, weight in parts)
 
     @property
-    def lacking(self) -> Network | None:
+    def lacking(self) -> TimelyFlow | None:
         """The first network that is short of its target."""
         parts = zip(self.networks, self.targets, strict=True)
         return next((network for network, target in parts if network.served < target), None)
@@ -72,20 +72,18 @@ class Selection:
 
     @property
     def chosen(self) -> Ints:
-        return np.flatnonzero(self.is_open & self.choice.free)
+        return np.flatnonzero(self.is_open & self.rules.free)
 
     def affords(self, site: int) -> bool:
-        choice = self.choice
-        return bool(
-            self.count < choice.max_sites and self.cost + choice.cost[site] <= choice.budget
-        )
+        rules = self.rules
+        return bool(self.count < rules.max_sites and self.cost + rules.cost[site] <= rules.budget)
 
     def _switch(self, site: int) -> None:
         self.is_open[site] = is_open = not self.is_open[site]
-        if self.choice.free[site]:
+        if self.rules.free[site]:
             sign = 1 if is_open else -1
             self.count += sign
-            self.cost += sign * self.choice.cost[site]
+            self.cost += sign * self.rules.cost[site]
             self.spent += sign * self.price[site]
 
     def open(self, site: int, most_nodes: int = EXACT) -> None:
@@ -126,5 +124,5 @@ class Selection:
             network.fill(self.is_open)
         chosen = self.chosen
         self.count = len(chosen)
-        self.cost, self.spent = self.choice.cost[chosen].sum(), self.price[chosen].sum()
+        self.cost, self.spent = self.rules.cost[chosen].sum(), self.price[chosen].sum()
         self.commit()

@@ -4,16 +4,13 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from geo_shelter.solve import Problem, allocate, audit, certify
-from geo_shelter.solve.areas import (
-    Earlier,
-    Units,
-    count_pieces,
-    finish_plan,
-    merge_whole_units,
-    usable_capacity,
-)
-from geo_shelter.solve.goal import Goal
+from geo_shelter.solve import Problem, Solver, allocate, audit, certify
+from geo_shelter.solve.areas.finish import form_areas, reallocate
+from geo_shelter.solve.areas.joining import deal_homes
+from geo_shelter.solve.areas.reserve import usable_capacity
+from geo_shelter.solve.areas.units import Units, count_pieces, merge_whole_units
+from geo_shelter.solve.request import Earlier, Request
+from geo_shelter.solve.stopping import Stop
 from tests.solve.cases import best_allocation, random_problem
 
 pytestmark = pytest.mark.slow
@@ -32,26 +29,32 @@ def street(people, capacity, site_at, unit=None):
     return problem, Units(unit, adjacent, np.column_stack([100.0 * x, 0 * x]))
 
 
-def finish(problem, units, is_open=None, usable=None, **options):
-    usable = problem.capacity if usable is None else np.array(usable)
-    is_open = np.ones(len(usable), bool) if is_open is None else np.array(is_open, bool)
-    plan = replace(allocate(replace(problem, capacity=usable), is_open), open=is_open)
-    options = {"limits": Goal(0), "effort": 0.3} | options
-    finished = finish_plan(problem, plan, usable=usable, units=units, **options)
-    audit(problem, finished)
+def finish(problem, units, is_open=None, fill=1.0, **settings):
+    request = Request(problem, Solver(**settings), fill=fill, units=units)
+    is_open = np.ones(len(problem.cost), bool) if is_open is None else np.array(is_open, bool)
+    plan = replace(allocate(replace(problem, capacity=request.usable), is_open), open=is_open)
+    finished = form_areas(request, plan, Stop(), 0.3) if units else plan
+    audit(problem, finished, request.limits.budget, request.limits.max_sites)
     return finished
+
+
+def change(problem, units, plan, is_open, fill=1.0):
+    """No site is taken as steady, so the flow alone must keep people where they are."""
+    routes = problem.pair_demand[plan.pairs], problem.pair_site[plan.pairs], plan.people
+    earlier, is_open = (
+        Earlier(*routes, plan.open, ~np.ones_like(plan.open)),
+        np.array(is_open, bool),
+    )
+    request = Request(problem, chosen=is_open, fill=fill, units=units, earlier=earlier)
+    changed = reallocate(request, is_open, Stop())
+    audit(problem, changed)
+    return changed
 
 
 def table(problem, plan):
     people = np.zeros((len(problem.people), len(problem.capacity)), int)
     people[problem.pair_demand[plan.pairs], problem.pair_site[plan.pairs]] = plan.people
     return people
-
-
-def as_earlier(problem, plan):
-    return Earlier(
-        problem.pair_demand[plan.pairs], problem.pair_site[plan.pairs], plan.people, plan.open
-    )
 
 
 def random_units(problem, seed):
@@ -64,17 +67,11 @@ def test_nobody_loses_a_place_and_no_limit_is_passed(seed):
     problem = random_problem(seed)
     usable = usable_capacity(problem, 0.8)
     plan = allocate(replace(problem, capacity=usable), np.arange(len(usable)) % 3 != seed % 4)
-    limits = Goal(0, budget=plan.z3 + 20 * (seed % 2), max_sites=plan.open.sum() + seed % 3)
-    options = {
-        "usable": usable,
-        "units": random_units(problem, seed),
-        "limits": limits,
-        "effort": 0.1,
-    }
-    finished = finish_plan(problem, plan, **options)
-    audit(problem, finished, limits.budget, limits.max_sites)
+    limits = {"budget": plan.z3 + 20 * (seed % 2), "max_sites": plan.open.sum() + seed % 3}
+    units = random_units(problem, seed)
+    finished = finish(problem, units, plan.open, 0.8, **{k: v or None for k, v in limits.items()})
     assert finished.sheltered >= best_allocation(problem, plan.open, problem.utility)[0]
-    again = finish_plan(problem, plan, earlier=as_earlier(problem, finished), **options)
+    again = change(problem, units, finished, finished.open, 0.8)
     assert (table(problem, again) == table(problem, finished)).all()
 
 
@@ -83,7 +80,7 @@ def test_those_on_time_stay_on_time(seed):
     problem = random_problem(seed)
     plan = allocate(problem, ~problem.barred)
     units = random_units(problem, seed)
-    finished = finish(problem, units, plan.open, on_time_minutes=15, effort=0.1)
+    finished = finish(problem, units, plan.open, within_minutes=15, within_share=1)
     quick = np.zeros(table(problem, plan).shape, bool)
     quick[problem.pair_demand, problem.pair_site] = problem.minutes <= 15
     before, after = (
@@ -95,11 +92,11 @@ def test_those_on_time_stay_on_time(seed):
 def test_room_comes_from_a_new_site_then_the_reserve_then_dividing():
     problem, units = street([10] * 6, [30, 30, 30], [0, 5, 3], unit=[0, 0, 1, 1, 2, 2])
     roomy = replace(problem, capacity=[40, 40, 40])
-    opened = finish(roomy, units, [1, 1, 0], usable=[30, 30, 30])
+    opened = finish(roomy, units, [1, 1, 0], 0.75)
     assert table(roomy, opened).sum(axis=0).tolist() == [20, 20, 20]
-    limited = finish(roomy, units, [1, 1, 0], usable=[30, 30, 30], limits=Goal(0, max_sites=2))
+    limited = finish(roomy, units, [1, 1, 0], 0.75, max_sites=2)
     assert sorted(table(roomy, limited).sum(axis=0)) == [0, 20, 40]
-    divided = finish(problem, units, [1, 1, 0], may_open=False)
+    divided = finish(problem, units, [1, 1, 0], max_sites=2)
     assert table(problem, divided)[:, 0].tolist() == [10, 10, 10, 0, 0, 0]
 
 
@@ -129,9 +126,9 @@ def test_pieces_are_counted_as_networkx_counts_them():
 def test_the_reserve_absorbs_growth(with_units):
     problem, units = street([9] * 8, [40, 40, 40], [0, 7, 4])
     units = units if with_units else None
-    first = finish(problem, units, [1, 1, 0], usable=[36] * 3)
+    first = finish(problem, units, [1, 1, 0], 0.9)
     grown = replace(problem, people=[10] * 8)
-    second = finish(grown, units, usable=[36] * 3, earlier=as_earlier(problem, first))
+    second = change(grown, units, first, first.open, 0.9)
     assert ((table(grown, second) > 0) == (table(problem, first) > 0)).all()
 
 
@@ -139,10 +136,9 @@ def test_the_reserve_absorbs_growth(with_units):
 def test_adjusting_moves_only_those_who_must_or_clearly_gain(with_units):
     problem, units = street([10] * 9, [90, 90, 90], [0, 8.5, 4.2])
     units = units if with_units else None
-    earlier = as_earlier(problem, finish(problem, units, [1, 1, 0]))
-    opened = finish(problem, units, earlier=earlier, may_open=False)
+    opened = change(problem, units, finish(problem, units, [1, 1, 0]), [1, 1, 1])
     assert table(problem, opened).argmax(axis=1).tolist() == [0, 0, 0, 2, 2, 2, 1, 1, 1]
-    shut = finish(problem, units, [1, 0, 1], earlier=as_earlier(problem, opened), may_open=False)
+    shut = change(problem, units, opened, [1, 0, 1])
     assert table(problem, shut).argmax(axis=1).tolist() == [0, 0, 0, 2, 2, 2, 2, 2, 2]
 
 
@@ -176,3 +172,8 @@ def test_the_reserve_gives_way_only_as_far_as_it_must(seed):
 def test_the_reserve_gives_way_evenly():
     problem, _ = street([285], [100, 200], [0, 0])
     assert usable_capacity(problem, 0.9).tolist() == [95, 190]
+
+
+def test_a_points_places_go_to_whole_homes_where_the_sizes_allow():
+    assert sorted(deal_homes([5, 3, 4], {0: 7, 1: 5})) == [(0, 1, 5), (1, 0, 3), (2, 0, 4)]
+    assert sorted(deal_homes([2, 10], {0: 8})) == [(0, 0, 2), (1, -1, 4), (1, 0, 6)]

@@ -3,15 +3,21 @@
 import itertools
 import math
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from scipy.optimize import Bounds, LinearConstraint, milp
 
+from geo_shelter._utils.progress import Progress
 from geo_shelter.errors import InputError
 from geo_shelter.solve import Problem, Solver, allocate, audit
-from geo_shelter.solve.stopping import Stop
-from geo_shelter.solve.warning import Siren, exact, inside_by, plan_for_warning
+from geo_shelter.solve.assessment import assess
+from geo_shelter.solve.planner import make_front
+from geo_shelter.solve.request import Request
+from geo_shelter.solve.warning import exact
+from geo_shelter.solve.warning.siren import Siren, inside_by
+from geo_shelter.solve.warning.siting import build_order
 
 SEEDS = range(4)
 
@@ -78,10 +84,27 @@ def method(request, monkeypatch):
     return request.param
 
 
+def planned(problem, siren, proposed=None, **settings):
+    request = Request(problem, Solver(**settings), siren, siren.start_minutes, proposed)
+    front = make_front(request, Progress())
+    (plan,) = front.plans
+    audit(problem, plan)
+    assessment, (order, totals) = assess(request, plan, front.proof), build_order(request, plan)
+    return SimpleNamespace(
+        plan=plan,
+        stopped_early=front.stopped_early,
+        in_time=assessment.in_time.sum(),
+        request_met=assessment.request_met,
+        findings=assessment.findings,
+        build_order=order,
+        in_time_before=totals[0],
+        added=np.diff(totals),
+        **front.proof._asdict(),
+    )
+
+
 def build(problem, siren, **settings):
-    found = plan_for_warning(problem, siren, Solver(**settings), proposed=~problem.must_open)
-    audit(problem, found.solution.plan)
-    return found
+    return planned(problem, siren, ~problem.must_open, **settings)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -100,15 +123,15 @@ def test_inside_by_matches_a_queue_of_single_people(seed, minutes):
 
 def test_with_no_queue_a_walk_of_exactly_the_warning_is_in_time():
     problem = Problem([5, 7], [20], [1], [0, 1], [0, 0], [1.5, 1.51], [1, 1], [1, 1])
-    found = plan_for_warning(problem, Siren(1.5, 0, [np.inf]))
-    assert (found.in_time, found.solution.plan.sheltered) == (5, 12)
+    found = planned(problem, Siren(1.5, 0, [np.inf]))
+    assert (found.in_time, found.plan.sheltered) == (5, 12)
 
 
 @pytest.mark.parametrize("seed", range(8))
 def test_scoring_matches_a_milp_in_time_then_in_places_then_in_value(seed):
     problem, siren = town(seed, points=25, listed=5)
-    found = plan_for_warning(problem, siren, Solver(score_only=True))
-    plan = found.solution.plan
+    found = planned(problem, siren, score_only=True)
+    plan = found.plan
     expected = best_by_milp(problem, siren, problem.must_open)
     assert (found.in_time, plan.sheltered, plan.value) == pytest.approx(expected, abs=1e-4)
     assert found.in_time == found.in_time_before == found.in_time_bound
@@ -130,7 +153,7 @@ def test_the_cheapest_sites_for_a_share_match_enumeration(enumerated, method, pa
     problem, siren, (in_time, _, cost, sites) = enumerated
     wanted = math.ceil(part * in_time.max())
     found = build(problem, siren, within_share=wanted / problem.people.sum())
-    assert found.solution.request_met
+    assert found.request_met
     assert (
         found.least_cost <= cost[in_time >= wanted].min() == problem.cost[found.build_order].sum()
     )
@@ -141,8 +164,8 @@ def test_the_cheapest_sites_for_a_share_match_enumeration(enumerated, method, pa
 @pytest.mark.slow
 def test_a_list_gives_the_cheapest_set_that_keeps_most_in_time_and_sheltered(enumerated, method):
     problem, siren, (in_time, sheltered, cost, _) = enumerated
-    found = plan_for_warning(problem, siren)
-    plan = found.solution.plan
+    found = planned(problem, siren)
+    plan = found.plan
     reached = found.in_time, plan.sheltered, problem.cost[0] - plan.z3
     assert reached == max(zip(in_time, sheltered, -cost, strict=True))
 
@@ -161,16 +184,16 @@ def test_each_site_in_the_order_adds_what_is_stated():
 def test_a_share_out_of_reach_gives_the_most_possible_and_says_why():
     problem, siren = town(1, points=40)
     found = build(problem, siren, within_share=1)
-    figures = found.solution.findings["quick_impossible"]
-    assert not found.solution.request_met
+    figures = found.findings["quick_impossible"]
+    assert not found.request_met
     assert found.in_time == best_by_milp(problem, siren, ~problem.barred)[0]
     assert figures["reached"] + figures["too_far"] + figures["no_room"] == problem.people.sum()
 
 
 def test_a_share_beyond_the_limit_is_not_met():
     found = build(*town(2), within_share=0.6, add_sites=1)
-    assert not found.solution.request_met
-    assert list(found.solution.findings) == ["quick_limited"]
+    assert not found.request_met
+    assert list(found.findings) == ["quick_limited"]
 
 
 def test_with_no_limit_nothing_is_built_for_next_to_nobody():
@@ -182,8 +205,8 @@ def test_a_listed_site_opens_for_someone_whose_only_place_is_taken(method):
     # Point 0 is in time at site 0 or 2, and late at site 1. Point 1 reaches only site 0.
     pairs = [0, 0, 0, 1], [0, 1, 2, 0], [1, 5, 1, 5]
     problem = Problem([1, 1], [1, 1, 1], [1, 1, 9], *pairs, [1] * 4, [1] * 4)
-    found = plan_for_warning(problem, Siren(2, 0, [np.inf] * 3))
-    assert (found.in_time, found.solution.plan.sheltered) == (1, 2)
+    found = planned(problem, Siren(2, 0, [np.inf] * 3))
+    assert (found.in_time, found.plan.sheltered) == (1, 2)
 
 
 def test_beyond_a_share_from_a_list_nobody_loses_a_place_to_someone_in_time():
@@ -191,39 +214,37 @@ def test_beyond_a_share_from_a_list_nobody_loses_a_place_to_someone_in_time():
     pairs = [0, 0, 1, 2], [0, 1, 0, 1], [1, 5, 5, 1]
     problem = Problem([1, 1, 2], [1, 3], [1, 1], *pairs, [1] * 4, [1] * 4)
     for share, expected in ((0.5, (2, 4)), (0.75, (3, 3))):
-        found = plan_for_warning(problem, Siren(2, 0, [np.inf] * 2), Solver(within_share=share))
-        assert (found.in_time, found.solution.plan.sheltered) == expected
+        found = planned(problem, Siren(2, 0, [np.inf] * 2), within_share=share)
+        assert (found.in_time, found.plan.sheltered) == expected
         assert found.in_time_before + found.added.sum() == found.in_time
 
 
 def test_when_nobody_can_be_in_time_the_late_still_get_a_place():
     problem, siren = town(0)
-    found = plan_for_warning(problem, replace(siren, warning_minutes=0.21))
+    found = planned(problem, replace(siren, warning_minutes=0.21))
     assert found.in_time == 0
-    assert found.solution.plan.sheltered == allocate(problem, ~problem.barred).sheltered
+    assert found.plan.sheltered == allocate(problem, ~problem.barred).sheltered
 
 
 def test_a_stopped_search_gives_a_valid_plan():
-    (problem, siren), stop = town(3, points=150, sites=40), Stop()
-    stop.set()
-    found = plan_for_warning(problem, siren, Solver(add_sites=9), stop=stop)
-    audit(problem, found.solution.plan, max_sites=10)
-    assert found.solution.stopped_early
+    found = planned(*town(3, points=150, sites=40), add_sites=9, time_limit_s=1e-6)
+    assert found.plan.open.sum() <= 10
+    assert found.stopped_early
     assert 0 < found.in_time <= found.in_time_bound
 
 
 def test_a_limit_that_leaves_people_out_of_a_list_is_reported():
     problem, siren = town(2)
-    solution = plan_for_warning(problem, siren, Solver(max_sites=2)).solution
+    solution = planned(problem, siren, max_sites=2)
     figures = solution.findings["limits_too_tight"]
     assert not solution.request_met
     assert figures["sheltered"] < figures["possible"]
-    assert 0 < figures["least_cost"] <= plan_for_warning(problem, siren).solution.plan.z3
+    assert 0 < figures["least_cost"] <= planned(problem, siren).plan.z3
 
 
-def test_scoring_a_town_with_no_shelter_yet_builds_nothing():
-    found = build(*town(2, listed=0), score_only=True)
-    assert (found.in_time, found.solution.plan.open.sum()) == (0, 0)
+def test_scoring_a_town_with_no_shelter_yet_is_refused():
+    with pytest.raises(InputError, match="none is listed"):
+        build(*town(2, listed=0), score_only=True)
 
 
 def test_free_sites_are_counted():
@@ -235,4 +256,4 @@ def test_free_sites_are_counted():
 
 def test_door_rates_must_fit_the_sites():
     with pytest.raises(InputError, match="each of the 6 sites"):
-        plan_for_warning(town(0)[0], Siren(2, 0, [60]))
+        planned(town(0)[0], Siren(2, 0, [60]))
