@@ -17,11 +17,30 @@ from geo_shelter.solve.problem import Plan, Problem
 
 
 class Advice(NamedTuple):
-    """By demand point: rows of `city.sites`, or -1. No place is held at the last two."""
+    """Rows of `city.sites`, or -1. No place is held at the nearest shelter, or at the second.
+
+    By demand point: where most people go `first`, the `nearest` shelter, and the `runner_up`, which
+    is the nearest on another campus than that. `agreed` is the second shelter by unit and site.
+    """
 
     first: Ints
     nearest: Ints
-    second: Ints
+    runner_up: Ints
+    campus: Ints
+    unit: Ints | None = None
+    agreed: pd.Series | None = None
+
+    def second(self, points: Ints, sites: Ints) -> Ints:
+        """The second shelter of those who go from each point to each site (-1: the nearest)."""
+        nearest = self.nearest[points]
+        sites = np.where(sites >= 0, sites, nearest)
+        second = np.where(
+            self.campus[sites] == self.campus[nearest], self.runner_up[points], nearest
+        )
+        if self.unit is None or self.agreed is None:
+            return second
+        row = self.agreed.index.get_indexer(pd.MultiIndex.from_arrays([self.unit[points], sites]))
+        return np.where(row >= 0, self.agreed.to_numpy()[row], second)
 
 
 def first_shelters(problem: Problem, plan: Plan) -> Ints:
@@ -58,27 +77,33 @@ def advise(city: City, problem: Problem, plan: Plan, walking: Walking) -> Advice
     )
     sites, first = np.flatnonzero(plan.open & (problem.capacity > 0)), first_shelters(problem, plan)
     nearest = _nearest_of(city, network, sites, last_leg)[1]
-    told = np.where(first >= 0, first, nearest)
     campus = np.zeros(len(plan.open), np.int64)
     campus[sites] = np.unique(city.sites["campus"].to_numpy()[sites], return_inverse=True)[1]
-    least, second = np.full(len(told), np.inf), np.full(len(told), -1)
-    # Any other campus differs from one's own in some bit of its number, so few searches serve all.
+    least, runner_up = np.full(len(nearest), np.inf), np.full(len(nearest), -1)
+    # Any other campus differs from the nearest in some bit of its number, so few searches do.
     for bit in range(int(campus.max()).bit_length()):
         side = (campus >> bit) & 1
         for value in (0, 1):
             minutes, site = _nearest_of(city, network, sites[side[sites] == value], last_leg)
-            better = (side[told] != value) & (minutes < least)
-            least[better], second[better] = minutes[better], site[better]
-    if city.units is not None:
-        part = pd.DataFrame({"unit": city.demand["unit"], "told": told, "second": second})
-        votes = pd.Series(problem.people).groupby([part[key] for key in part]).transform("sum")
-        best = part.iloc[np.argsort(votes, kind="stable")].groupby(["unit", "told"])["second"]
-        second = best.transform("last").sort_index().to_numpy()
-    return Advice(first, nearest, second)
+            better = (side[nearest] != value) & (minutes < least)
+            least[better], runner_up[better] = minutes[better], site[better]
+    advice = Advice(first, nearest, runner_up, campus)
+    if city.units is None:
+        return advice
+    unit = city.demand["unit"].to_numpy()
+    return advice._replace(unit=unit, agreed=_agreed(advice, unit, problem, plan))
 
 
-def second_shelters(city: City, problem: Problem, plan: Plan, walking: Walking) -> Ints:
-    return advise(city, problem, plan, walking).second
+def _agreed(advice: Advice, unit: Ints, problem: Problem, plan: Plan) -> pd.Series:
+    """By unit and site, the second shelter that is nearest for most of those who go there."""
+    routed = problem.pair_demand[plan.pairs]
+    unplaced = problem.people - totals(routed, plan.people, len(problem.people))
+    point = np.append(routed, np.arange(len(unplaced)))
+    site = np.append(problem.pair_site[plan.pairs], advice.nearest)
+    keys = [unit[point], site, advice.second(point, site)]
+    votes = pd.Series(np.append(plan.people, unplaced)).groupby(keys).sum()
+    winners = votes.sort_values(kind="stable").groupby(level=[0, 1]).tail(1).index
+    return pd.Series(winners.get_level_values(2), winners.droplevel(2))
 
 
 def quickest_routes(

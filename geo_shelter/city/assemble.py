@@ -13,6 +13,7 @@ import shapely
 from geo_shelter._utils.arrays import Floats, totals
 from geo_shelter._utils.garbage import collection_paused
 from geo_shelter.city.addresses import locate_addresses, warn_of_missing_streets
+from geo_shelter.city.campuses import campuses
 from geo_shelter.city.data_quality import data_quality
 from geo_shelter.city.demand.placement import (
     SNAP_LIMIT_M,
@@ -31,7 +32,7 @@ from geo_shelter.city.network.streets import StreetLayout, links_from_lines, str
 from geo_shelter.city.network.terrain import ground_slopes, with_paces
 from geo_shelter.city.network.walking import link_allowed, longest_link_m
 from geo_shelter.city.overlay import zone_at
-from geo_shelter.city.sites import attach_sites, campuses
+from geo_shelter.city.sites import attach_sites
 from geo_shelter.city.units.units import Tiling, inhabited_units, polygons_from_addresses, tile
 from geo_shelter.config.study import Study
 from geo_shelter.errors import InputError

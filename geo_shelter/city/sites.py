@@ -4,22 +4,14 @@ from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
-import pandas as pd
-from scipy.spatial import KDTree
 
-from geo_shelter._utils.arrays import Flags, Ints
+from geo_shelter._utils.arrays import Flags
 from geo_shelter.city.network.access import BEYOND_OBSTACLE, Obstacles, nearest_links
-from geo_shelter.city.network.streets import StreetLayout, components, cut_at, nearer_end
-from geo_shelter.city.overlay import polygon_at
+from geo_shelter.city.network.streets import StreetLayout, cut_at, nearer_end
 from geo_shelter.city.prices import site_costs
 from geo_shelter.config.sites import Sites
 from geo_shelter.errors import InputError
-from geo_shelter.readers.cells import fold
 from geo_shelter.readers.log import ReadLog, Rejection
-
-# Sites on the same grounds, or at the same address, are one campus within this distance.
-CAMPUS_M = 150
-_SAME_DOOR_M = 5
 
 
 def attach_sites(
@@ -71,20 +63,3 @@ def attach_sites(
         cost_estimated=cost.isna(),
         cost=site_costs(cost, sites["capacity"], spec),
     )
-
-
-def campuses(sites: gpd.GeoDataFrame, grounds: gpd.GeoSeries) -> Ints:
-    """One number for sites that a resident takes for one place, such as a school's basements."""
-    xy, ground = sites.get_coordinates().to_numpy(), np.full(len(sites), -1)
-    site, polygon = polygon_at(xy, grounds)
-    ground[site] = polygon
-    address = pd.factorize(sites["address"].map(fold).replace("", None))[0]
-    one, other = KDTree(xy).query_pairs(CAMPUS_M, output_type="ndarray").T
-    alike = np.hypot(*(xy[one] - xy[other]).T) < _SAME_DOOR_M
-    for key in (ground, address):
-        alike |= (key[one] == key[other]) & (key[one] >= 0)
-    group = components(np.column_stack([one, other])[alike], len(sites))
-    # A chain of near neighbours can run across a whole university, which is no one destination.
-    corner = pd.DataFrame(xy).groupby(group).transform("min").to_numpy()
-    parts = np.column_stack([group, (xy - corner) // (1.5 * CAMPUS_M)])
-    return np.unique(parts, axis=0, return_inverse=True)[1].ravel()

@@ -96,6 +96,19 @@ def destinations(shelters: pd.DataFrame) -> pd.DataFrame:
     return table.sort_values("number", ignore_index=True)
 
 
+def destination_losses(layers: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """`destinations`, with what the loss of each costs all of its people."""
+    sites, table = layers["stress_shelters"], destinations(layers["shelters"])
+    rehoused = sites["assigned"] - sites["loss_unsheltered"]
+    delay = sites["loss_extra_minutes"].astype(float) * rehoused
+    sums = pd.DataFrame({"left": sites["loss_unsheltered"], "rehoused": rehoused, "delay": delay})
+    sums = sums.groupby(destination_rows(layers["shelters"], sites["site_id"])).sum()
+    return table.assign(
+        loss_unsheltered=sums["left"],
+        loss_extra_minutes=sums["delay"] / sums["rehoused"].where(sums["rehoused"] > 0),
+    )
+
+
 def destination_rows(shelters: pd.DataFrame, site_ids: pd.Series) -> Integers:
     """For each site id, the row of `destinations` that it belongs to, or -1."""
     numbers = shelter_numbers(shelters)

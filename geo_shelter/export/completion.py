@@ -6,6 +6,7 @@ import geopandas as gpd
 import pandas as pd
 
 from geo_shelter.export.minute_marks import mark_minutes
+from geo_shelter.results.instructions import every_instruction, instructions
 from geo_shelter.results.numbering import printed_numbers
 from geo_shelter.results.result import Result
 
@@ -42,14 +43,34 @@ def completed(result: Result) -> Result:
     }
     for name, added in columns.items():
         layers[name] = layers[name].assign(**{c: added[c] for c in added if c not in layers[name]})
+    points = layers["demand"].set_index("demand_id")[["late", "backup_site_id", "backup_minutes"]]
+    for name in layers.keys() & {"routes", "advice_routes"}:
+        if "backup_site_id" not in layers[name]:
+            layers[name] = layers[name].join(points, on="demand_id")
     return Result(layers, defaults | summary, result.folder)
 
 
-def walks_of(result: Result) -> gpd.GeoDataFrame:
-    """The planned routes, then those of people for whom no place is `held`."""
+def instructions_of(result: Result) -> gpd.GeoDataFrame:
+    """What every home of a completed result is told. `shelter_id` is the site to walk to."""
     layers = result.layers
-    walks = [layers["routes"].assign(held=True)]
-    if len(advice := layers.get("advice_routes", pd.DataFrame())):
-        zone = advice["demand_id"].map(layers["demand"].set_index("demand_id")["zone_id"])
-        walks.append(advice.assign(zone_id=zone, held=False))
-    return pd.concat(walks, ignore_index=True)
+    stored = any("home_id" in layers.get(key, ()) for key in ("addresses", "homes"))
+    table = every_instruction(layers) if stored else _instructions_by_point(layers)
+    return table.assign(
+        shelter_id=table["site_id"].where(table["held"] != "no", table["nearest_site_id"])
+    )
+
+
+def _instructions_by_point(layers: dict[str, pd.DataFrame]) -> gpd.GeoDataFrame:
+    """An older result knows only demand points, so an address is told what its point is told."""
+    demand = layers["demand"]
+    unplaced = demand.assign(people=demand["unserved"], site_id=None).query("people > 0")
+    shares = pd.concat([layers["routes"], unplaced])[["demand_id", "site_id", "people"]]
+    points = demand.set_index("demand_id").get_coordinates()
+    shares = shares.join(points, on="demand_id").reset_index(drop=True)
+    table = instructions(shares.assign(home_id=shares["demand_id"], address=""), layers)
+    if "addresses" not in layers:
+        return table
+    doors = layers["addresses"][["address", "demand_id", "geometry"]]
+    doors = doors.assign(home_id=len(demand) + doors.index)
+    told = table.drop(columns=["address", "home_id", "people", "places", "geometry"])
+    return pd.concat([table, doors.merge(told)], ignore_index=True)

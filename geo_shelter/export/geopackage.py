@@ -25,7 +25,7 @@ REQUIRED = ("shelters", "demand", "routes", "roads", "zones", "plans")
 # Declared, so that a layer has the same type whether or not it has rows.
 GEOMETRY_TYPES = {
     **dict.fromkeys(("shelters", "demand", "rejected", "stress_shelters", "robust_sites"), "Point"),
-    **dict.fromkeys(("addresses", "moves"), "Point"),
+    **dict.fromkeys(("addresses", "homes", "moves"), "Point"),
     **dict.fromkeys(("units", "coverage_gaps", "data_quality"), "MultiPolygon"),
     **dict.fromkeys(("routes", "advice_routes", "roads", "stress_roads"), "LineString"),
     **dict.fromkeys(

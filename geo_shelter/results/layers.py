@@ -15,6 +15,8 @@ from geo_shelter.city.network.walking import link_passable
 from geo_shelter.config.walking import Walking
 from geo_shelter.results import service_areas
 from geo_shelter.results.arrivals import inside_at_marks
+from geo_shelter.results.coverage import coverage_table
+from geo_shelter.results.instructions import audit_instructions, housed, instruction_layers
 from geo_shelter.results.moves import moves_layer
 from geo_shelter.results.planning import Planning, site_ids
 from geo_shelter.results.routes import advice_routes, routes_and_flows
@@ -62,23 +64,40 @@ def _reasons(city: City, problem: Problem, plan: Plan, walking: Walking) -> np.n
     return np.select([~connected, ~in_reach], REASONS[:2], REASONS[2])
 
 
-def _advised_minutes(city: City, site: Ints, walking: Walking) -> Floats:
-    minutes, point = (
-        np.full(len(site), np.nan),
-        np.flatnonzero((site >= 0) & (city.demand["node"] >= 0)),
-    )
-    minutes[point] = quickest_routes(city, point, site[point], walking)[1]
+def _advised_minutes(planning: Planning, point: Ints, site: Ints) -> Floats:
+    city, minutes = planning.city, np.full(len(site), np.nan)
+    known = (site >= 0) & (city.demand["node"].to_numpy()[point] >= 0)
+    minutes[known] = quickest_routes(city, point[known], site[known], planning.study.walking)[1]
     return minutes
 
 
-def _demand(planning: Planning, advice: Advice) -> gpd.GeoDataFrame:
+def _second_shelters(
+    planning: Planning, advice: Advice, point: Ints, site: Ints
+) -> dict[str, np.ndarray]:
+    second = advice.second(point, site)
+    return {
+        "backup_site_id": site_ids(planning.city)[second],
+        "backup_minutes": _advised_minutes(planning, point, second),
+    }
+
+
+def _routes(planning: Planning, advice: Advice) -> tuple[gpd.GeoDataFrame, Ints]:
+    """The layer `routes`, and the people on each link."""
+    study, problem, plan = planning.study, planning.problem, planning.plan
+    routes, flow = routes_and_flows(planning.city, problem, plan, study.walking)
+    in_time = planning.assessment.in_time if planning.request.in_time_first else plan.people
+    pairs = problem.pair_demand[plan.pairs], problem.pair_site[plan.pairs]
+    routes = routes.assign(late=plan.people - in_time, **_second_shelters(planning, advice, *pairs))
+    return routes.sort_values(["demand_id", "site_id"], ignore_index=True), flow
+
+
+def _demand(planning: Planning, advice: Advice, routes: pd.DataFrame) -> gpd.GeoDataFrame:
     study, city, problem, plan = planning.study, planning.city, planning.problem, planning.plan
     count, point = len(city.demand), problem.pair_demand[plan.pairs]
     unserved = problem.people - _counts(point, plan.people, count)
-    ids = site_ids(city)
-    in_time = planning.assessment.in_time if planning.request.in_time_first else plan.people
+    ids, every = site_ids(city), np.arange(count)
     demand = city.demand.assign(
-        demand_id=np.arange(count),
+        demand_id=every,
         elderly=city.demand["elderly"].astype("Int64"),
         unserved=unserved,
         reason=np.where(unserved > 0, _reasons(city, problem, plan, study.walking), ""),
@@ -87,26 +106,12 @@ def _demand(planning: Planning, advice: Advice) -> gpd.GeoDataFrame:
         unit_id=None
         if city.units is None
         else city.units["unit_id"].to_numpy()[city.demand["unit"]],
-        backup_site_id=ids[advice.second],
-        backup_minutes=_advised_minutes(city, advice.second, study.walking),
+        **_second_shelters(planning, advice, every, advice.first),
         nearest_site_id=ids[advice.nearest],
-        nearest_minutes=_advised_minutes(city, advice.nearest, study.walking),
-        late=_counts(point, plan.people - in_time, count),
+        nearest_minutes=_advised_minutes(planning, every, advice.nearest),
+        late=_counts(routes["demand_id"].to_numpy(), routes["late"].to_numpy(), count),
     )
     return demand[[*_DEMAND_COLUMNS, "geometry"]]
-
-
-def _addresses(homes: pd.DataFrame, demand: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
-    homes = homes[homes["label"] != ""]
-    columns = ["zone_id", "unit_id", "demand_id", "site_id", "backup_site_id", "nearest_site_id"]
-    points = demand.iloc[homes["point"]]
-    table = points[[*columns, "backup_minutes"]].assign(
-        minutes=points["mean_minutes"].fillna(points["nearest_minutes"])
-    )
-    table.insert(0, "address", homes["label"].to_numpy())
-    geometry = gpd.points_from_xy(homes["x"], homes["y"])
-    table = gpd.GeoDataFrame(table.reset_index(drop=True), geometry=geometry, crs=demand.crs)
-    return table.drop_duplicates(["address", "zone_id", "site_id"], ignore_index=True)
 
 
 def _zones(planning: Planning, layers: dict[str, pd.DataFrame]) -> gpd.GeoDataFrame:
@@ -196,8 +201,6 @@ def _when_they_apply(planning: Planning, demand: gpd.GeoDataFrame) -> dict[str, 
     city, layers = planning.city, {}
     if city.data_quality is not None:
         layers["data_quality"] = city.zones[["zone_id", "name", "geometry"]].join(city.data_quality)
-    if city.homes is not None and (city.homes["label"] != "").any():
-        layers["addresses"] = _addresses(city.homes, demand)
     if planning.request.in_time_first:
         layers["coverage_gaps"] = service_areas.coverage_gaps(demand)
     if planning.request.builds:
@@ -208,36 +211,35 @@ def _when_they_apply(planning: Planning, demand: gpd.GeoDataFrame) -> dict[str, 
 
 
 def build_layers(planning: Planning) -> dict[str, pd.DataFrame]:
-    city, problem, plan, walking = (
-        planning.city,
-        planning.problem,
-        planning.plan,
-        planning.study.walking,
-    )
-    routes, flow = routes_and_flows(city, problem, plan, walking)
+    city, walking = planning.city, planning.study.walking
+    advice = advise(city, planning.problem, planning.plan, walking)
+    routes, flow = _routes(planning, advice)
     roads = city.roads.assign(link_id=np.arange(len(flow)), flow=flow)
-    advice = advise(city, problem, plan, walking)
-    demand = _demand(planning, advice)
+    demand, homes = _demand(planning, advice, routes), housed(planning)
+    unplaced = advice_routes(city, demand, advice.nearest, walking)
+    point = unplaced["demand_id"].to_numpy()
     layers = {
         "shelters": shelters_layer(planning),
         "demand": demand,
         "routes": routes,
-        "advice_routes": advice_routes(city, demand, advice.nearest, walking),
+        "advice_routes": unplaced.assign(
+            **_second_shelters(planning, advice, point, advice.nearest[point])
+        ),
         "roads": roads[[*_ROAD_COLUMNS, "geometry"]],
     }
     if city.units is not None:
-        layers["units"] = service_areas.unit_parts(city, demand, advice.first)
-    return (
-        layers
-        | _when_they_apply(planning, demand)
-        | {
-            "zones": _zones(planning, layers),
-            "catchments": service_areas.catchments(city, layers, advice.first),
-            "buildings": city.buildings[[*_BUILDING_COLUMNS, "geometry"]],
-            "open_land": city.open_land[["kind", "geometry"]],
-            "plans": _plans(planning),
-            "plan_sites": _plan_sites(planning),
-            "rejected": _rejected(city),
-            "provenance": pd.DataFrame(planning.provenance.items(), columns=["key", "value"]),
-        }
-    )
+        layers["units"] = service_areas.unit_parts(city, homes, advice)
+    layers |= _when_they_apply(planning, demand)
+    layers |= instruction_layers(planning, homes, layers)
+    audit_instructions(layers)
+    return layers | {
+        "zones": _zones(planning, layers),
+        "catchments": service_areas.catchments(city, layers, homes),
+        "buildings": city.buildings[[*_BUILDING_COLUMNS, "geometry"]],
+        "open_land": city.open_land[["kind", "geometry"]],
+        "coverage": coverage_table(planning),
+        "plans": _plans(planning),
+        "plan_sites": _plan_sites(planning),
+        "rejected": _rejected(city),
+        "provenance": pd.DataFrame(planning.provenance.items(), columns=["key", "value"]),
+    }

@@ -37,7 +37,7 @@ def _lines(
 def routes_and_flows(
     city: City, problem: Problem, plan: Plan, walking: Walking
 ) -> tuple[gpd.GeoDataFrame, Ints]:
-    """The routes layer, and the people on each link."""
+    """A line for each of `plan.pairs`, and the people on each link."""
     point = problem.pair_demand[plan.pairs]
     demand, sites = city.demand.iloc[point], city.sites.iloc[problem.pair_site[plan.pairs]]
     origins, goals = (table["node"].to_numpy(np.int64) for table in (demand, sites))
@@ -64,7 +64,7 @@ def routes_and_flows(
         routes, paths, corner_m * (sites["status"] == "proposed").to_numpy(), city.roads, walking
     )
     flow = totals(paths.link, plan.people[paths.route], len(city.roads)).astype(np.int64)
-    return routes.sort_values(["demand_id", "site_id"], ignore_index=True), flow
+    return routes, flow
 
 
 def advice_routes(

@@ -5,10 +5,12 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geo_shelter._utils.arrays import Ints
+from geo_shelter.city.advice import Advice
 from geo_shelter.city.assemble import City
 from geo_shelter.city.units.faces import dissolved, voronoi_cells
 from geo_shelter.city.units.units import dry_ground
+from geo_shelter.results.instructions import every_instruction
+from geo_shelter.results.planning import site_ids
 from geo_shelter.solve.audit import require
 
 # Borders are snapped to this grid where parts of divided units must meet their neighbours.
@@ -28,10 +30,13 @@ def _polygons(shapes: np.ndarray) -> np.ndarray:
     )
 
 
-def _nearest_ground(xy: np.ndarray, group: Ints, within: shapely.Geometry) -> pd.Series:
-    """For each group of points, the part of `within` that is nearest to them."""
-    spots, first = np.unique(xy.round(1), axis=0, return_index=True)
-    names, number = np.unique(group[first], return_inverse=True)
+def _nearest_ground(homes: pd.DataFrame, within: shapely.Geometry) -> pd.Series:
+    """By `site`, the part of `within` that is nearest to its homes."""
+    # A spot belongs to its largest home, and to the further door of an address only if it is free.
+    homes = homes.sort_values("people", ascending=False, kind="stable")
+    homes = homes.iloc[np.argsort(homes.duplicated(["home_id", "site"]), kind="stable")]
+    spots, first = np.unique(homes[["x", "y"]].to_numpy().round(1), axis=0, return_index=True)
+    names, number = np.unique(homes["site"].to_numpy()[first], return_inverse=True)
     shapes = shapely.make_valid(dissolved(voronoi_cells(spots, within), number))
     shapely.prepare(within)
     crossing = ~shapely.contains_properly(within, shapes)
@@ -39,30 +44,30 @@ def _nearest_ground(xy: np.ndarray, group: Ints, within: shapely.Geometry) -> pd
     return pd.Series(_polygons(shapes), names)
 
 
-def _homes_by_unit(city: City) -> pd.DataFrame:
-    """x, y and point. The demand points come first, so that each lies in its own part."""
-    points = city.demand.get_coordinates().assign(point=np.arange(len(city.demand)))
-    homes = pd.concat([points, None if city.homes is None else city.homes[["x", "y", "point"]]])
-    return homes.assign(unit=city.demand["unit"].to_numpy()[homes["point"]])
-
-
-def unit_parts(city: City, demand: gpd.GeoDataFrame, first: Ints) -> gpd.GeoDataFrame:
-    """A row for each unit, or for each part of a divided one. `first` is each point's site."""
+def unit_parts(city: City, homes: pd.DataFrame, advice: Advice) -> gpd.GeoDataFrame:
+    """A row for each unit, or for each part of a divided one. `homes` are from `housed`."""
     assert city.units is not None
-    points = demand.assign(unit=city.demand["unit"], site=first)
-    parts = points.groupby(["unit", "site"], as_index=False).agg(
-        {"people": "sum", "unserved": "sum"}
-        | dict.fromkeys(("unit_id", "site_id", "backup_site_id"), "first")
+    homes = homes.assign(unit=city.demand["unit"].to_numpy()[homes["point"]])
+    parts = homes.groupby(["unit", "site"], as_index=False).agg(
+        {"people": "sum", "unserved": "sum", "point": "first"}
     )
     divided = parts["unit"].duplicated(keep=False)
     shapes = city.units.geometry.to_numpy()[parts["unit"]]
-    homes, rows_of = _homes_by_unit(city), parts[divided].groupby("unit").groups
+    rows_of = parts[divided].groupby("unit").groups
     for unit, own in homes[homes["unit"].isin(list(rows_of))].groupby("unit"):
         rows = rows_of[unit]
-        ground = _nearest_ground(own[["x", "y"]].to_numpy(), first[own["point"]], shapes[rows[0]])
+        ground = _nearest_ground(own, shapes[rows[0]])
         shapes[rows] = [ground.get(site, shapely.MultiPolygon()) for site in parts["site"][rows]]
-    columns = ["unit_id", "site_id", "backup_site_id", "people", "unserved"]
-    return gpd.GeoDataFrame(parts[columns].assign(divided=divided), geometry=shapes, crs=demand.crs)
+    ids, point, site = site_ids(city), parts["point"].to_numpy(), parts["site"].to_numpy()
+    columns = {
+        "unit_id": city.units["unit_id"].to_numpy()[parts["unit"]],
+        "site_id": ids[site],
+        "backup_site_id": ids[advice.second(point, site)],
+        "people": parts["people"],
+        "unserved": parts["unserved"],
+        "divided": divided,
+    }
+    return gpd.GeoDataFrame(columns, geometry=shapes, crs=city.demand.crs)
 
 
 def _united(parts: gpd.GeoDataFrame) -> pd.Series:
@@ -75,48 +80,48 @@ def _united(parts: gpd.GeoDataFrame) -> pd.Series:
     return pd.Series(_polygons(shapes), ids)
 
 
-def catchments(city: City, layers: dict[str, pd.DataFrame], first: Ints) -> gpd.GeoDataFrame:
-    """Whole units with service areas; else the ground nearest to the points that use each site."""
-    demand, routes, sites = layers["demand"], layers["routes"], layers["shelters"]
+def catchments(
+    city: City, layers: dict[str, pd.DataFrame], homes: pd.DataFrame
+) -> gpd.GeoDataFrame:
+    """Whole units with service areas; else the ground nearest to the homes that use each site."""
+    routes, sites = layers["routes"], layers["shelters"]
     if "units" in layers:
         shapes = _united(layers["units"])
     else:
-        xy = demand.get_coordinates().to_numpy()
-        ground = dry_ground(city.zones, city.open_land, xy)
-        shapes = _nearest_ground(xy, first, ground).drop(-1, errors="ignore")
+        ground = dry_ground(city.zones, city.open_land, homes[["x", "y"]].to_numpy())
+        shapes = _nearest_ground(homes, ground).drop(-1, errors="ignore")
         shapes.index = sites["site_id"].to_numpy()[shapes.index]
     table = sites.loc[sites["assigned"] > 0, ["site_id", "name", "assigned"]]
-    geometry = table["site_id"].map(shapes[~shapely.is_empty(shapes.to_numpy())])
+    geometry = table["site_id"].map(shapes[~shapely.is_empty(shapes.to_numpy())]).astype(object)
     if "units" in layers:
         # A shelter that only takes the overflow of one building shows that building's surroundings.
-        busiest = routes.sort_values("people").drop_duplicates("site_id", keep="last")
-        home = busiest.set_index("site_id")["demand_id"][table["site_id"][geometry.isna()]]
-        geometry[geometry.isna()] = shapely.buffer(demand.geometry.to_numpy()[home], 10)
-    votes = demand.groupby(["site_id", "backup_site_id"], as_index=False)["people"].sum()
+        told = every_instruction(layers).sort_values("places", kind="stable")
+        largest = told.drop_duplicates("site_id", keep="last").set_index("site_id").geometry
+        buildings = largest[table["site_id"][geometry.isna()]].to_numpy()
+        geometry[geometry.isna()] = shapely.buffer(buildings, 10)
+    votes = routes.groupby(["site_id", "backup_site_id"], as_index=False)["people"].sum()
     backup = votes.sort_values("people").groupby("site_id")["backup_site_id"].last()
     table = table.rename(columns={"assigned": "people"}).assign(
         pieces=shapely.get_num_geometries(geometry.where(geometry.notna(), None).to_numpy()),
         backup_site_id=table["site_id"].map(backup).astype(object),
+        number=sites["number"],
     )
     kept = geometry.notna()
-    table = gpd.GeoDataFrame(table[kept], geometry=geometry[kept].to_numpy(), crs=demand.crs)
+    table = gpd.GeoDataFrame(table[kept], geometry=geometry[kept].to_numpy(), crs=sites.crs)
     return table.sort_values("site_id", ignore_index=True)
 
 
 def audit_areas(layers: dict[str, pd.DataFrame]) -> None:
-    """The drawn units and areas against the routes, from the layers alone."""
-    demand, routes, units = layers["demand"], layers["routes"], layers["units"]
-    routes = routes.assign(unit_id=demand["unit_id"].to_numpy()[routes["demand_id"]])
-    shared = routes["demand_id"].duplicated(keep=False)
-    drawn = pd.MultiIndex.from_frame(units[["unit_id", "site_id"]].dropna())
-    walked = pd.MultiIndex.from_frame(routes.loc[~shared, ["unit_id", "site_id"]])
-    require(walked.isin(drawn).all(), "a route leaves its unit for a shelter that is not drawn")
-    require(units["people"].sum() == demand["people"].sum(), "the units miss some people")
+    """The drawn units and areas against what the homes are told, from the layers alone."""
+    units, homes = layers["units"], every_instruction(layers)
+    require(units["people"].sum() == homes["people"].sum(), "the units miss some people")
     whole = units.loc[~units["divided"], "unit_id"]
     require(not whole.duplicated().any(), "a unit has two shelters, but is not marked as divided")
-    homes = demand[
-        demand["site_id"].notna() & ~demand.geometry.normalize().to_wkb().duplicated(keep=False)
-    ]
+    alone = ~homes.get_coordinates().round(1).duplicated(keep=False)
+    homes = homes[alone & homes["site_id"].notna() & ~homes["home_id"].duplicated(keep=False)]
+    drawn = pd.MultiIndex.from_frame(units[["unit_id", "site_id"]].dropna())
+    told = pd.MultiIndex.from_frame(homes[["unit_id", "site_id"]])
+    require(told.isin(drawn).all(), "a home is sent to a shelter that its unit does not show")
     areas = layers["catchments"].set_index("site_id").geometry.reindex(homes["site_id"]).to_numpy()
     shapely.prepare(areas)
     astray = homes[~shapely.intersects(areas, homes.geometry.to_numpy())]

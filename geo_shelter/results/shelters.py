@@ -1,12 +1,10 @@
 """The layer `shelters`, and the order in which to build the proposed ones."""
 
-import os
-import re
-
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from geo_shelter.city.campuses import campus_name
 from geo_shelter.results.numbering import numbered_city
 from geo_shelter.results.planning import Planning
 
@@ -16,17 +14,6 @@ _COLUMNS = [
     *("doubtful", "status", "destination_id", "destination", "reserve_used"),
     *("build_order", "adds_in_time", "number"),
 ]
-_SHORTEST_NAME = 4
-
-
-def _campus_name(names: pd.Series) -> str:
-    """What the names have in common, such as a school's name before those of its wings."""
-    common = os.path.commonprefix(names.tolist())  # noqa: RUF071 (these are no paths)
-    if common != names.iloc[0]:
-        common = re.sub(
-            r"\s+\S*$" if " " in common.strip() else r"[\W\d_]+[^\W\d]{0,2}$", "", common
-        )
-    return common.strip(" -,(（") if len(common) >= _SHORTEST_NAME else names.iloc[0]
 
 
 def _destinations(sites: pd.DataFrame) -> pd.DataFrame:
@@ -36,7 +23,7 @@ def _destinations(sites: pd.DataFrame) -> pd.DataFrame:
     campus = used[used["number"].duplicated(keep=False)].groupby("number")
     for column, values in (
         ("destination_id", campus["site_id"].transform("first")),
-        ("destination", campus["name"].transform(_campus_name)),
+        ("destination", campus["name"].transform(campus_name)),
     ):
         leads.loc[values.index, column] = values
     return leads

@@ -55,12 +55,14 @@ def _field(xy: Floats, cluster_m: float) -> csr_array:
     return csr_array((weights.ravel(), column, np.arange(len(xy) + 1) * len(offsets)))
 
 
-def with_hits(hazards: pd.DataFrame, links: int, site_xy: Floats, chance: float) -> pd.DataFrame:
-    """Each site becomes one more hazard, which closes it as if it were link `links` + its row."""
+def with_hits(
+    hazards: pd.DataFrame, links: int, site_xy: Floats, campus: Ints, chance: float
+) -> pd.DataFrame:
+    """Each campus becomes one more hazard. It closes a site as if that were link `links` + row."""
     if not chance:
         return hazards
     rows, (x, y) = np.arange(len(site_xy)), site_xy.T
-    source = rows + hazards["source"].to_numpy(np.int64).max(initial=0) + 1
+    source = campus + hazards["source"].to_numpy(np.int64).max(initial=0) + 1
     hits = {"source": source, "link": links + rows, "x": x, "y": y, "failure": chance, "reach": 1.0}
     return pd.concat([hazards, pd.DataFrame(hits)], ignore_index=True)
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from geo_shelter._utils.arrays import Flags, Floats, Ints, apportion, row_starts, totals
-from geo_shelter.city.advice import second_shelters
+from geo_shelter.city.advice import Advice, advise
 from geo_shelter.city.assemble import City
 from geo_shelter.city.network.dijkstra import Network, by_time
 from geo_shelter.city.network.routing import RouteSteps, first_by_node, trace_steps
@@ -47,15 +47,16 @@ class OnFoot:
 class Evacuation:
     """`planned` has a group for each of `routes`; `residents` and `daytime` one for each point.
 
-    `sites` are the city's rows of the `shelters`, and `used_links` those of the routes. `marks` and
-    `late` are minutes from the alarm, and people set off at `start`. Informed people on uncrowded
-    streets need no `on_foot`.
+    `sites` are the city's rows of the `shelters`, each on its `campus`, and `used_links` are the
+    links of the routes. `marks` and `late` are minutes from the alarm, and people set off at
+    `start`. Informed people on uncrowded streets need no `on_foot`.
     """
 
     damage: DamageModel
     network: Network
     node_xy: Floats
     sites: Ints
+    campus: Ints
     shelters: Shelters
     routes: Routes
     used_links: Ints
@@ -122,9 +123,9 @@ def _on_foot(
     settings: Stress,
     paths: RouteSteps,
     point: Ints,
-    second: Ints,
+    advice: Advice,
 ) -> OnFoot:
-    """`paths` and `point` are those of the plan's routes, and `second` is by demand point."""
+    """`paths` and `point` are those of the plan's routes."""
     streets, shelters, routes = evacuation.streets(), evacuation.shelters, evacuation.routes
     from_homes = walking_network(city.roads, walking, from_homes=True)
     limit = evacuation.limit + ROUNDING_MINUTES
@@ -143,7 +144,8 @@ def _on_foot(
 
     residents, placed = evacuation.residents, evacuation.planned.people
     unplaced = residents.people - totals(point, placed, len(node)).astype(np.int64)
-    setting_off = {"plan": parties(residents, placed, unplaced, second[group])}
+    second = pd.Index(evacuation.sites).get_indexer(advice.second(group, evacuation.sites[site]))
+    setting_off = {"plan": parties(residents, placed, unplaced, second.astype(np.int64))}
     for name, crowd in ("residents", residents), ("daytime", evacuation.daytime):
         if crowd is not None:
             setting_off[name] = parties(crowd, 0 * placed, crowd.people, np.full(len(site), -1))
@@ -191,8 +193,8 @@ def evacuation_from_plan(
         network, paths, node[point], access[point], site.astype(np.int64), minutes, shelters
     )
     by_day = _daytime_people(city, zone, settings)
-    links = len(city.roads)
-    hazards = with_hits(city.hazards, links, city.node_xy[site_node], settings.shelter_hit)
+    links, campus = len(city.roads), pd.factorize(city.sites["campus"])[0].astype(np.int64)
+    hazards = with_hits(city.hazards, links, city.node_xy[site_node], campus, settings.shelter_hit)
     evacuation = Evacuation(
         damage=damage_model(
             hazards, links + len(site_node), settings.clustering, settings.cluster_m
@@ -200,6 +202,7 @@ def evacuation_from_plan(
         network=network,
         node_xy=city.node_xy,
         sites=sites,
+        campus=campus[sites],
         shelters=shelters,
         routes=routes,
         used_links=np.unique(routes.link),
@@ -217,6 +220,6 @@ def evacuation_from_plan(
     )
     if settings.informed and not settings.crowding:
         return evacuation
-    second = pd.Index(sites).get_indexer(second_shelters(city, problem, plan, walking))
-    on_foot = _on_foot(evacuation, city, walking, settings, paths, point, second.astype(np.int64))
+    advice = advise(city, problem, plan, walking)
+    on_foot = _on_foot(evacuation, city, walking, settings, paths, point, advice)
     return replace(evacuation, on_foot=on_foot)

@@ -15,6 +15,7 @@ from geo_shelter.errors import GeoShelterError, InputError
 from geo_shelter.export.folder import add_layers
 from geo_shelter.export.geopackage import read_result
 from geo_shelter.export.publish import check_writable, locked
+from geo_shelter.results.coverage import coverage_table
 from geo_shelter.results.result import Result
 from geo_shelter.results.stored import MODEL
 from geo_shelter.stress.evacuation import evacuation_from_plan
@@ -87,6 +88,8 @@ def stress_test(
     seed = study.solver.seed if seed is None else seed
     trial = run_trial(evacuation, count, seed, where, reporter(5, sampled))
     layers, summary = stress_layers(city, trial), {"stress": stress_summary(study, trial)}
+    if "coverage" not in before.layers:  # the report needs it, and an older result lacks it
+        layers["coverage"] = coverage_table(planning)
     if source:
         progress.begin("sweep", "Planning again under other assumptions", sampled)
         swept = sweeping.sweep(planning, source, where, reporter(sampled, 90))

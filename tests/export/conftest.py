@@ -34,6 +34,7 @@ def oddly_named(town):
 def left_out(town):
     """The town, with no room for anyone in its first zone."""
     result = copy_of(town)
+    del result.layers["homes"]  # as in a result of format 2, which instructs whole demand points
     zones, demand, routes = (result.layers[key] for key in ("zones", "demand", "routes"))
     zone_id, people = zones.loc[0, "zone_id"], int(zones.loc[0, "people"])
     here = demand["zone_id"] == zone_id

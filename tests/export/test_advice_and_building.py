@@ -28,6 +28,7 @@ def building(town):
     """The town with no prices, 90 seconds, a proposed shelter, addresses and one unplaced home."""
     result = completed(copy_of(town))
     layers, summary = result.layers, result.summary
+    del layers["homes"]  # as in a result of format 2, which instructs whole demand points
     sites, demand, routes = layers["shelters"], layers["demand"], layers["routes"]
     new = sites[sites["open"]].head(1)
     sites.loc[new.index, "status"] = "proposed"
@@ -102,18 +103,6 @@ def test_the_report_counts_sites_and_gives_every_address_a_shelter(building, ope
     assert [row["A place is held"] for row in addresses] == ["no", "yes"]
     assert all(row["Shelter"] for row in addresses)
     assert f"DRAFT: {WHY}" in addresses[0]
-
-
-def test_a_dot_below_the_curve_has_its_label_on_the_side_away_from_it(town, open_page, tmp_path):
-    result = copy_of(town)
-    result.summary["within"] = town.summary["within"] | {"5": town.summary["within"]["5"] // 2}
-    write_report(result, tmp_path, "en")
-    page = open_page(tmp_path / "report.html")
-    dots, labels = page.locator("#coverage circle"), page.locator("#coverage circle + text")
-    on_the_right = [
-        labels.nth(k).bounding_box()["x"] > dots.nth(k).bounding_box()["x"] for k in (0, 1)
-    ]
-    assert on_the_right == [True, False]
 
 
 def test_scoring_shows_no_purchase_and_no_chart(town, open_page, tmp_path):

@@ -3,11 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from geo_shelter.city.advice import second_shelters
+from geo_shelter.city.advice import advise
 from geo_shelter.config.stress import Stress
 from geo_shelter.config.walking import Walking
 from geo_shelter.errors import AuditError
 from geo_shelter.stress import scenarios, wayfinding
+from geo_shelter.stress.losses import shelter_losses
 from geo_shelter.stress.monte_carlo import run_trial
 from geo_shelter.stress.parties import LARGEST_PARTY
 from geo_shelter.stress.samples import FATES, evacuate, simulate
@@ -32,7 +33,7 @@ def reference_arrivals(slow, evacuation, scenario, second, damaged, width):
             _, site, _, _, route = slow.routes[course]
         else:
             site, route = walkers.nearest(node)[0], None
-        then = second[point] if scenario == "plan" else -1
+        then = second(np.array([point]), np.array([site]))[0] if scenario == "plan" else -1
         people, pace = parties.people[k], parties.pace[k]
         walks.append(walkers.party(k, node, access, people, pace, site, then, route))
     return sorted(walkers.run(walks))
@@ -49,7 +50,7 @@ def test_every_arrival_matches_the_plain_simulation(seed, monkeypatch):
     )
     problem, plan, evacuation = planned(city, settings, walking)
     slow = Reference(city, problem, plan, walking)
-    second, damaged = second_shelters(city, problem, plan, walking), evacuation.damage.blocked(0, 1)
+    second, damaged = advise(city, problem, plan, walking).second, evacuation.damage.blocked(0, 1)
     sample = Sample(evacuation, damaged)
     for scenario, parties in evacuation.on_foot.parties.items():
         came = sample.walk(parties).arrivals
@@ -127,11 +128,18 @@ def test_informed_people_do_not_walk_to_a_hit_shelter():
     assert tally.fates[0, FATES.index("other_shelter")] == 40
 
 
-def test_shelters_are_hit_at_their_rate():
+def test_shelters_are_hit_at_their_rate_and_a_campus_as_a_whole():
     city = street_of_three_shelters()
     damage = planned(city, Stress(shelter_hit=0.2))[2].damage
-    hits = np.mean([damage.blocked(0, sample)[len(city.roads) :] for sample in range(2000)], axis=0)
-    assert hits == pytest.approx([0.2] * 3, abs=0.03)
+    hits = np.array([damage.blocked(0, sample)[len(city.roads) :] for sample in range(2000)])
+    assert hits.mean(axis=0) == pytest.approx([0.2] * 3, abs=0.03)
+    assert (hits[:, 0] == hits[:, 1]).all()
+    assert (hits[:, 0] != hits[:, 2]).any()
+
+
+def test_the_people_of_a_lost_shelter_find_no_room_on_its_own_campus():
+    people, left_out, extra = shelter_losses(planned(street_of_three_shelters())[2], range(1))[0]
+    assert (people, left_out, extra) == (40, 10, pytest.approx(2))
 
 
 def test_people_with_no_place_take_that_of_someone_who_comes_later():

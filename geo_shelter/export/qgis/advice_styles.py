@@ -13,6 +13,23 @@ HELPFUL_FILES = {
 }
 
 
+def _homes(result: Result, layer: str, title: str, label: str) -> LayerStyle:
+    """Each home with its shelter's number, and whether a place is held, if the layer has these."""
+    t, rules = words_of(result), [Rule("", marker(INK, 1))]
+    if "held" in result.layers.get(layer, ()):
+        label = f"concat({label}, ' → ', \"number\")"
+        rules = [
+            Rule(f"{t('column.held')}: {t(f'common.{held}')}", symbol, f"\"held\" = '{held}'")
+            for held, symbol in (
+                ("yes", marker(INK, 1)),
+                ("partly", marker("#ffffff", 2, shape="triangle", outline=UNSERVED)),
+                ("no", marker(UNSERVED, 2, shape="triangle")),
+            )
+        ]
+    plates = labels(label, "point", text_style(6, INK, halo=True), up_to_scale=800)
+    return LayerStyle(layer, title, rules, plates, up_to_scale=8_000)
+
+
 def advice_styles(result: Result) -> dict[str, LayerStyle]:
     t = words_of(result)
     units = [
@@ -31,15 +48,13 @@ def advice_styles(result: Result) -> dict[str, LayerStyle]:
         Rule(key, fill(colour, GREY), f'"would_help" = {quoted(key)}')
         for key, colour in HELPFUL_FILES.items()
     ]
-    plates = labels('"address"', "point", text_style(6, INK, halo=True), up_to_scale=800)
     size = by_area("late", greatest(result, "demand", "late"), 0.3, 2.2)
     late = Rule(t("column.late"), marker(LATE, 1.6, outline=LATE, sized_by=size), '"late" > 0')
     return {
         **({"late": LayerStyle("demand", late.label, [late])} if result.summary["warning"] else {}),
         "units": LayerStyle("units", t("qgis.units"), units),
-        "addresses": LayerStyle(
-            "addresses", t("qgis.addresses"), [Rule("", marker(INK, 1))], plates, up_to_scale=8_000
-        ),
+        "addresses": _homes(result, "addresses", t("qgis.addresses"), '"address"'),
+        "homes": _homes(result, "homes", t("qgis.homes"), "''"),
         "advice_routes": LayerStyle(
             "advice_routes", t("qgis.advice_routes"), [Rule("", line(UNSERVED, 0.3, dashes="dash"))]
         ),

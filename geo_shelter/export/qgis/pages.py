@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from geo_shelter.export.build_curve import build_curve
-from geo_shelter.export.cartography import destinations
+from geo_shelter.export.cartography import destination_losses, destinations
 from geo_shelter.export.minute_marks import headline_mark, stress_marks
 from geo_shelter.export.qgis.listing import ONE_BLOCK, Listing
 from geo_shelter.export.qgis.numbering import listed_shelters
@@ -151,17 +151,16 @@ def _moves(result: Result) -> LayoutPage:
 
 def _shelters(result: Result) -> Listing:
     t, shelters = words_of(result), result.layers["shelters"]
-    opened, people = shelters[shelters["open"].astype(bool)], t("column.people")
+    listed, people = destinations(shelters), t("column.people")
     numbers = listed_shelters(result)
     if not numbers:
-        largest = _addressed(result, opened).sort_values("assigned", ascending=False, kind="stable")
+        largest = _addressed(result, listed).sort_values("assigned", ascending=False, kind="stable")
         columns: list[Column] = [
             (people, "assigned", number),
             (t("column.capacity"), "capacity", number),
         ]
         return _ranking(result, t("qgis.largest_shelters"), largest, "site_id", columns)
-    listed = destinations(shelters)[["number", "name", "assigned"]].itertuples(index=False)
-    cells = [(str(n), name, number(assigned)) for n, name, assigned in listed]
+    cells = [(str(row.number), str(row.name), number(row.assigned)) for row in listed.itertuples()]
     headings = (t("column.number"), t("column.name"), people)
     return Listing(t("layer.shelters"), [headings, *cells], names=1)
 
@@ -238,7 +237,7 @@ def _weak_points(result: Result) -> LayoutPage:
         (t("qgis.left_out"), "loss_unsheltered", number),
         (t("qgis.extra_min"), "loss_extra_minutes", partial(number, decimals=1)),
     ]
-    sites, numbers = result.layers["stress_shelters"], listed_shelters(result)
+    sites, numbers = destination_losses(result.layers), listed_shelters(result)
     sites = sites if numbers else _addressed(result, sites)
     sites = sites.sort_values(["loss_unsheltered", "loss_extra_minutes"], ascending=False)
     title = t("qgis.shelters_by_loss")

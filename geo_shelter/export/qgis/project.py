@@ -23,7 +23,7 @@ from geo_shelter.results.result import Result
 GROUPS = {
     "qgis.group_plan": (
         *("shelters", "shelters_printed", "open_shelters", "new_shelters", "unserved"),
-        *("moves", "flows", "routes", "advice_routes", "demand", "addresses"),
+        *("moves", "flows", "routes", "advice_routes", "demand", "addresses", "homes"),
         *("late", "coverage_gaps", "units", "catchments"),
     ),
     "qgis.group_stress": (
@@ -38,6 +38,7 @@ GROUPS = {
     "qgis.group_tables": (
         "rejected",
         "build_order",
+        "coverage",
         "plans",
         "plan_sites",
         "stress_scenarios",

@@ -76,6 +76,8 @@ def _ground(result: Result) -> dict[str, LayerStyle]:
     rows = positions(result.layers["shelters"]["site_id"], pd.Series(site_ids))
     digits = "".join(map(str, area_colours(result.layers)[rows]))  # one for each feature
     tint = f"array_get(array({tints}), to_int(substr('{digits}', $id, 1)))"
+    # An older result's file has no column number.
+    caption = '"number"' if "number" in result.layers.get("catchments", ()) else '"name"'
     patch = fill(f"{CATEGORIES[0]}50", "#666666", 0.2, coloured_by=tint)
     return {
         "zones": LayerStyle(
@@ -100,7 +102,7 @@ def _ground(result: Result) -> dict[str, LayerStyle]:
             "catchments",
             t("layer.catchments"),
             [Rule(t("qgis.catchment"), patch)],
-            labels('"name"', "area", text_style(7, "#333333", halo=True), up_to_scale=4_000),
+            labels(caption, "area", text_style(7, "#333333", halo=True), up_to_scale=4_000),
         ),
         "buildings": LayerStyle(
             "buildings",
@@ -261,6 +263,7 @@ def _tables(result: Result) -> dict[str, LayerStyle]:
         "plan_sites": t("qgis.plan_sites"),
         "stress_scenarios": t("qgis.stress_scenarios"),
         "build_order": t("qgis.build_order"),
+        "coverage": t("qgis.coverage"),
         "provenance": t("qgis.provenance"),
     }
     return {name: LayerStyle(name, title) for name, title in titles.items()}

@@ -10,10 +10,11 @@ import shapely
 
 from geo_shelter.export import cartography
 from geo_shelter.export.cartography import Floats, Integers, positions, shapes
-from geo_shelter.export.completion import completed, walks_of
+from geo_shelter.export.completion import completed, instructions_of
 from geo_shelter.export.sheets.fonts import Fonts
 from geo_shelter.export.sheets.page import Page
 from geo_shelter.export.wording import Words, names, texts
+from geo_shelter.results.instructions import every_walk
 from geo_shelter.results.result import Result
 
 RISKY = cartography.BLOCKAGE_BREAKS[-1]
@@ -31,12 +32,14 @@ class Atlas:
         shelters, demand, roads = layers["shelters"], layers["demand"], layers["roads"]
         self.sites = cartography.destinations(shelters)
         destination = partial(cartography.destination_rows, shelters)
-        self.demand = demand.assign(
-            zone=positions(zones["zone_id"], demand["zone_id"]),
-            backup=destination(demand["backup_site_id"]),
+        self.demand = demand.assign(zone=positions(zones["zone_id"], demand["zone_id"]))
+        walks, homes, areas = every_walk(layers), instructions_of(result), layers["catchments"]
+        self.walks = walks.assign(
+            site=destination(walks["site_id"]), backup=destination(walks["backup_site_id"])
         )
-        walks, areas = walks_of(result), layers["catchments"]
-        self.walks = walks.assign(site=destination(walks["site_id"]))
+        # An older result's addresses have no people, and add nothing to their demand points.
+        homes = homes[homes["people"].notna()]
+        self.homes = homes.assign(site=destination(homes["shelter_id"]), held=homes["held"] != "no")
         self.catchments = areas.assign(site=destination(areas["site_id"]))
         self.sites["shade"] = cartography.area_colours(layers)[self.sites["row"]]
         risky, walked = roads["blockage"] >= RISKY, roads["flow"].to_numpy() > 0

@@ -84,7 +84,7 @@ def _middle(ground: shapely.Geometry) -> tuple[float, float]:
 
 def _draw(frame: Frame, plan: ZonePlan, others: dict[int, Part], homes: bool) -> None:
     page, labels = frame.page, frame.labels
-    left_out = frame.points(plan.demand[plan.demand["unserved"] > 0])
+    left_out = frame.points(plan.homes[plan.homes["people"] > plan.homes["places"]])
     grounds = frame.place([patch.ground for patch in plan.patches])
     with page.clipped(frame.box):
         frame.land(lighter=[frame.place(plan.outline)])
@@ -153,15 +153,15 @@ def _number_homes(
     frame: Frame, plan: ZonePlan, shelters: Sequence[tuple[int, tuple[float, float]]]
 ) -> None:
     """Give every patch its shelter's number; the smallest choose first, having least choice."""
-    for point, sites in plan.exceptions:
-        _number(frame, plan, sites, shapely.transform(point, frame.xy).buffer(3), True)
+    for point, sites, held in plan.exceptions:
+        _number(frame, plan, sites, shapely.transform(point, frame.xy).buffer(3), held)
     homes = shapely.points(frame.points(plan.demand))
     near_homes = shapely.union_all(shapely.buffer(homes, 70 * frame.scale, quad_segs=2))
     patches: list[Patch] = sorted(plan.patches, key=lambda patch: patch.ground.area)
     for patch in patches:
         ground = shapely.transform(patch.ground & frame.ground, frame.xy)
         marked = any(s == patch.site and ground.intersects(shapely.Point(at)) for s, at in shelters)
-        lived_in = shapely.intersects(patch.ground, shapes(plan.demand)).any()
+        lived_in = shapely.intersects(patch.ground, shapes(plan.homes)).any()
         if ground.area > (900 if marked else 0 if lived_in else 120):
             # Not on the river or the park that the area also takes in.
             settled = ground & near_homes

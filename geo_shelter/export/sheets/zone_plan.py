@@ -24,6 +24,7 @@ class ZonePlan:
     def __init__(self, atlas: Atlas, row: int, part: Part) -> None:
         self.outline = shapes(atlas.zones)[row]
         self.demand, self.walks, self.patches = part.demand, part.walks, [*part.patches.values()]
+        self.homes = part.homes
         self.sites = self._sites(atlas)
         self.colours = self._colours()
         self.home_extent = part.extent
@@ -41,8 +42,7 @@ class ZonePlan:
 
     def _sites(self, atlas: Atlas) -> pd.DataFrame:
         """The page's shelters, each with its walks and the second shelter of most of its homes."""
-        walks = self.walks.merge(self.demand[["demand_id", "backup"]])
-        by_site = walks.groupby("site")["minutes"]
+        walks, by_site = self.walks, self.walks.groupby("site")["minutes"]
         seconds = walks[(walks["backup"] >= 0) & (walks["backup"] != walks["site"])]
         votes = seconds.groupby(["site", "backup"], as_index=False)["people"].sum()
         backup = votes.sort_values("people", kind="stable").groupby("site")["backup"].last()
@@ -75,15 +75,19 @@ class ZonePlan:
         return walks.iloc[chosen]
 
     @cached_property
-    def exceptions(self) -> list[tuple[Any, list[int]]]:
-        """The homes whose patch does not tell the whole story, each with its shelters."""
-        walks = self.walks.sort_values("people", ascending=False, kind="stable")
-        placed = walks.groupby("demand_id")["held"].transform("any")
-        walks = walks[walks["held"] | ~placed]
-        several = walks.groupby("demand_id")["site"].transform("nunique") > 1
+    def exceptions(self) -> list[tuple[Any, list[int], bool]]:
+        """The spots whose patch does not tell the whole story.
+
+        Each has its shelters, the most used first, and whether a place is held at any of them.
+        """
+        homes = self.homes[self.homes["site"] >= 0]
+        homes = homes.sort_values("people", ascending=False, kind="stable")
+        homes = homes.assign(**homes.get_coordinates().round())
+        spot = homes.groupby(["x", "y"])
+        odd = (spot["site"].transform("nunique") > 1) | (spot["patch"].transform("min") < 0)
         return [
-            (shapely.get_point(shapes(rows)[0], 0), rows["site"].unique().tolist())
-            for _, rows in walks[several | (walks["patch"] < 0)].groupby("demand_id")
+            (shapes(rows)[0], rows["site"].unique().tolist(), rows["held"].any())
+            for _, rows in homes[odd].groupby(["x", "y"])
         ]
 
     def strands(self, gap: float, widest: float) -> Iterator[tuple[int, Geometries]]:

@@ -93,7 +93,7 @@ def _instructions(page: Page, atlas: Atlas, plan: ZonePlan, top: float) -> float
     words = atlas.words
     if len(plan.sites):
         top = paragraph(page, words("sheet.how"), TextStyle(9.6, bold=True), top)
-    if any(len(sites) > 1 for _, sites in plan.exceptions):
+    if any(len(sites) > 1 for _, sites, _ in plan.exceptions):
         top = paragraph(page, words("sheet.how_shared"), TextStyle(8.5), top)
     if atlas.summary["warning"]:
         told = [words("common.warning_time", time=words.time(headline_mark(atlas.summary)))]

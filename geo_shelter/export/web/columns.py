@@ -49,10 +49,12 @@ class ColumnMaker:
         ]
 
     def known_as(self, site_ids: Any) -> pd.DataFrame:
-        """The number, name and address that residents know each site by; null for none."""
+        """The shelter that residents know each site as, with its totals; null for none."""
         sites = self.layers["shelters"]
         rows = destination_rows(sites, site_ids)
-        return destinations(sites)[["number", "name", "address"]].reindex(rows)
+        return destinations(sites)[["number", "name", "address", "capacity", "assigned"]].reindex(
+            rows
+        )
 
     def located(self, geometries: Any, page: bool = False) -> list[Column]:
         """Longitude and latitude, to find a place that has no address."""

@@ -5,11 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geo_shelter.export.cartography import shelter_numbers
-from geo_shelter.export.minute_marks import headline_mark, mark_minutes, stress_marks
+from geo_shelter.export.cartography import destination_losses, shelter_numbers
+from geo_shelter.export.completion import instructions_of
+from geo_shelter.export.minute_marks import headline_mark, stress_marks
 from geo_shelter.export.web.columns import ColumnMaker
 from geo_shelter.export.web.table import Column, ReportTable
 from geo_shelter.export.wording import texts
+from geo_shelter.results.result import Result
 
 _SOURCES = (
     *("people_addresses", "people_points", "people_buildings", "people_imputed"),
@@ -59,9 +61,10 @@ class Tables(ColumnMaker):
         rows = sites.assign(
             number=shelter_numbers(sites), zone=sites["zone_id"].map(self.zone_names)
         )
-        rows = rows[rows["number"] > 0].sort_values("number")
+        rows = rows[rows["number"] > 0].sort_values("number", kind="stable")
         assumed = self.columns(rows, bool(rows["cost_estimated"].any()), cost_estimated="flag")
         status = [self.words.label("site_status", value) for value in rows["status"]]
+        campus, campuses = self.known_as(rows["site_id"]), bool(rows["number"].duplicated().any())
         return [
             *self.columns(rows, number="id"),
             *self.named_sites(rows),
@@ -72,6 +75,9 @@ class Tables(ColumnMaker):
             *(assumed if self.money else []),
             *self.columns(rows, bool(rows["reserve_used"].any()), reserve_used="count"),
             self.column("status", "text", status, bool((rows["status"] != "listed").any())),
+            self.column("shelter", "text", campus["name"], campuses),
+            self.column("campus_capacity", "count", campus["capacity"], campuses),
+            self.column("campus_assigned", "count", campus["assigned"], campuses),
         ]
 
     def ranked_zones(self) -> list[Column]:
@@ -102,17 +108,10 @@ class Tables(ColumnMaker):
         ]
 
     def coverage(self) -> list[Column]:
-        routes = self.layers["routes"]
-        walks, people = routes["minutes"].to_numpy(float), routes["people"].to_numpy(np.int64)
-        warning, headline = self.summary["warning"], mark_minutes(headline_mark(self.summary))
-        walks = walks + (warning["start_minutes"] if warning else 0)
-        step = 1 if headline >= 5 else 0.25
-        minutes = step * np.arange(np.ceil(walks.max(initial=headline) / step) + 1)
-        arrived = np.array([people[walks <= limit].sum() for limit in minutes])
+        rows = self.layers["coverage"]
         return [
-            self.column("minutes", "exact", minutes),
-            self.column("sheltered", "count", arrived),
-            self.column("share", "share", arrived / max(self.summary["people"], 1)),
+            *self.columns(rows, minutes="exact", sheltered="count"),
+            self.column("share", "share", rows["sheltered"] / max(self.summary["people"], 1)),
         ]
 
     def plans(self) -> list[Column]:
@@ -129,23 +128,28 @@ class Tables(ColumnMaker):
         ]
 
     def addresses(self) -> list[Column]:
-        """An address with no place is given its nearest shelter."""
-        rows, demand = self.layers["addresses"], self.layers["demand"].set_index("demand_id")
-        held = rows["site_id"].notna()
-        first = self.known_as(rows["site_id"].where(held, rows["nearest_site_id"]))
-        second = self.known_as(rows["backup_site_id"])
-        minutes = rows["minutes"].fillna(rows["demand_id"].map(demand["nearest_minutes"]))
+        rows = instructions_of(Result(self.layers, self.summary)).query("address != ''")
+        first, second = self.known_as(rows["shelter_id"]), self.known_as(rows["backup_site_id"])
+        answers = {
+            key.removeprefix("common."): self.words(key)
+            for key in ("common.yes", "common.partly", "common.no")
+        }
+        in_time = [self.column("arrives_in_time", "text", rows["in_time"].map(answers))]
         return [
             *self.columns(rows, address="text"),
             self.column("zone", "text", rows["zone_id"].map(self.zone_names)),
             *self.columns(first, number="id"),
             self.column("shelter", "text", first["name"]),
             self.column("shelter_address", "text", first["address"]),
-            self.column("minutes", "decimal", minutes.round(1)),
-            self.column("held", "flag", held),
+            self.column("minutes", "decimal", rows["minutes"].round(1)),
+            self.column("held", "text", rows["held"].map(answers)),
             self.column("second_number", "id", second["number"]),
             self.column("second", "text", second["name"]),
             self.column("second_minutes", "decimal", rows["backup_minutes"].round(1)),
+            *self.columns(rows, people="count", places="count", shared="flag"),
+            *(in_time if self.summary["warning"] else []),
+            self.column("site_id", "text", rows["shelter_id"]),
+            self.column("building", "text", self.site_names(rows["shelter_id"])),
         ]
 
     def build_order(self) -> list[Column]:
@@ -244,18 +248,13 @@ class Tables(ColumnMaker):
         ]
 
     def stress_shelters(self) -> list[Column]:
-        rows = self.layers["stress_shelters"]
-        rows = rows.assign(delay=rows["loss_extra_minutes"].astype(float) * rows["assigned"])
+        rows = destination_losses(self.layers)
+        rows = rows.assign(delay=rows["loss_extra_minutes"] * rows["assigned"])
         rows = rows.sort_values(["loss_unsheltered", "delay"], ascending=False, kind="stable")
-        sites = self.layers["shelters"]
-        sites = (
-            sites.assign(number=shelter_numbers(sites)).set_index("site_id").loc[rows["site_id"]]
-        )
         return [
-            *self.columns(sites, number="id"),
+            *self.columns(rows, number="id"),
             *self.named_sites(rows),
-            *self.columns(sites, address="text"),
-            *self.columns(rows, assigned="count", loss_unsheltered="count"),
+            *self.columns(rows, address="text", assigned="count", loss_unsheltered="count"),
             *self.columns(rows, loss_extra_minutes="decimal"),
         ]
 

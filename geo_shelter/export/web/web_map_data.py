@@ -11,20 +11,22 @@ from scipy.spatial import KDTree
 
 from geo_shelter.export import cartography
 from geo_shelter.export.cartography import positions, shapes
-from geo_shelter.export.completion import walks_of
+from geo_shelter.export.completion import instructions_of
 from geo_shelter.export.minute_marks import headline_mark
 from geo_shelter.export.web.pages import GRID_M, ShapePacker, pack
 from geo_shelter.export.wording import Words, names, texts, zone_names
+from geo_shelter.results.instructions import every_walk
 from geo_shelter.results.result import Result
 
 Data = dict[str, Any]
 CLICK_REACH_M = 150
+ANSWERS = ("no", "partly", "yes")
 
 
 def map_data(result: Result, words: Words) -> Data:
     layers = result.layers
     zones, shelters, demand = layers["zones"], layers["shelters"], layers["demand"]
-    routes, land = walks_of(result), layers["open_land"]
+    routes, land = every_walk(layers), layers["open_land"]
     packed, minutes = ShapePacker(zones), headline_mark(result.summary)
     streets = cartography.named_streets(layers["roads"])
     street_codes, street_names = pd.factorize(streets["name"])
@@ -66,20 +68,16 @@ def map_data(result: Result, words: Words) -> Data:
         "demand": {
             **packed(shapes(demand)),
             "zone": pack(positions(zones["zone_id"], demand["zone_id"])),
-            "people": pack(demand["people"]),
             "unserved": pack(demand["unserved"]),
             "late": pack(demand["late"]),
-            "site": pack(positions(shelters["site_id"], demand["site_id"])),
-            "backup": pack(positions(shelters["site_id"], demand["backup_site_id"])),
-            "backupTenths": pack(demand["backup_minutes"], 10),
             "reason": pack(reason_codes),
             "reasons": [words.label("reason", reason) for reason in reasons],
         },
         "routes": {
             **packed(shapes(routes), 1),
-            "demand": pack(positions(demand["demand_id"], routes["demand_id"])),
             "site": pack(positions(shelters["site_id"], routes["site_id"])),
-            "people": pack(routes["people"]),
+            "backup": pack(positions(shelters["site_id"], routes["backup_site_id"])),
+            "backupTenths": pack(routes["backup_minutes"], 10),
             "held": pack(routes["held"]),
             "tenths": pack(routes["minutes"], 10),
             "seconds": pack(np.ceil(routes["minutes"] * 60) if minutes.endswith("s") else []),
@@ -88,7 +86,7 @@ def map_data(result: Result, words: Words) -> Data:
         "headline": words.time(minutes),
         "serviceAreas": bool(result.summary["areas"]),
         **_gaps_and_moves(layers, packed, words),
-        **_addresses(layers, packed),
+        **_homes(result, routes, packed),
         **_stress(layers, packed, minutes),
     }
 
@@ -110,8 +108,7 @@ def _roads(roads: pd.DataFrame, packed: ShapePacker) -> Data:
 
 
 def _sites(shelters: pd.DataFrame, packed: ShapePacker) -> Data:
-    numbers, known_as = cartography.shelter_numbers(shelters), cartography.destinations(shelters)
-    own = names(shelters, "site_id")
+    known_as, own = cartography.destinations(shelters), names(shelters, "site_id")
     destination = cartography.destination_rows(shelters, shelters["site_id"])
     campuses = zip(known_as["row"].tolist(), known_as["name"], strict=True)
     building = shelters.reindex(columns=["build_order", "adds_in_time"]).astype(float)
@@ -121,7 +118,7 @@ def _sites(shelters: pd.DataFrame, packed: ShapePacker) -> Data:
         "names": own,
         "campuses": {row: name for row, name in campuses if name != own[row]},
         "addresses": texts(shelters["address"]),
-        "number": pack(numbers),
+        "number": pack(cartography.shelter_numbers(shelters)),
         # The site that stands for its campus on the map.
         "entrance": pack(np.append(known_as["row"], -1)[destination]),
         "proposed": pack(shelters["status"] == "proposed"),
@@ -171,22 +168,23 @@ def _gaps_and_moves(layers: dict[str, pd.DataFrame], packed: ShapePacker, words:
     return data
 
 
-def _addresses(layers: dict[str, pd.DataFrame], packed: ShapePacker) -> Data:
-    """Sorted, so that both the text and the steps between neighbours compress well."""
-    if "addresses" not in layers:
-        return {}
-    table = layers["addresses"].assign(address=texts(layers["addresses"]["address"]))
-    table = table[table["address"] != ""].sort_values("address", kind="stable")
-    if table.empty:
-        return {}
+def _homes(result: Result, routes: pd.DataFrame, packed: ShapePacker) -> Data:
+    """The instructions, sorted so that the addresses and the steps between them compress well."""
+    table = instructions_of(result).sort_values(["address", "home_id"], kind="stable")
+    walks = pd.MultiIndex.from_frame(routes[["demand_id", "site_id", "held"]])
+    taken = [table["demand_id"], table["shelter_id"], table["held"] != "no"]
     text = "\x1f".join(address.replace("\x1f", " ") for address in table["address"])
-    return {
-        "addresses": {
-            **packed(shapes(table)),
-            "demand": pack(positions(layers["demand"]["demand_id"], table["demand_id"])),
-            "text": base64.b64encode(zlib.compress(text.encode(), 5)).decode(),
-        }
+    homes = {
+        **packed(shapes(table)),
+        # The rows of a shared building follow its first.
+        "first": pack(~table["home_id"].duplicated()),
+        "demand": pack(positions(result.layers["demand"]["demand_id"], table["demand_id"])),
+        "route": pack(walks.get_indexer(pd.MultiIndex.from_arrays(taken))),
+        **{key: pack(table[key]) for key in ("people", "places")},
+        **{key: pack(positions(pd.Series(ANSWERS), table[key])) for key in ("held", "in_time")},
     }
+    addresses = {"addresses": base64.b64encode(zlib.compress(text.encode(), 5)).decode()}
+    return {"homes": homes} | (addresses if text.strip("\x1f") else {})
 
 
 def _stress(layers: dict[str, pd.DataFrame], packed: ShapePacker, minutes: str) -> Data:
@@ -207,7 +205,8 @@ def _stress(layers: dict[str, pd.DataFrame], packed: ShapePacker, minutes: str) 
         roads = roads[roads["people_lost"] > 0]
         data["stressRoads"] = {**packed(shapes(roads)), "tenths": pack(roads["people_lost"], 10)}
     if "stress_shelters" in layers:
-        sites = lined_up("stress_shelters", "shelters", "site_id")
+        sites = cartography.destination_losses(layers).set_index("row")
+        sites = sites.reindex(range(len(layers["shelters"])))
         data["stressSites"] = {
             "unsheltered": pack(sites["loss_unsheltered"]),
             "known": pack(sites["loss_extra_minutes"].notna()),

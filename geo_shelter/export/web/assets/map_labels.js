@@ -3,7 +3,7 @@
 function drawLabels(pen, view) {
   const c = pen.context, CELL = 6, taken = new Set();
   const family = getComputedStyle(document.body).fontFamily;
-  const oneWalk = selection.demand.length > 0;
+  const oneWalk = selection.homes.length > 0;
   view.labels = [];
 
   function cells(x, y, width, height, angle) {
@@ -78,7 +78,7 @@ function drawLabels(pen, view) {
   const open = view.rows(sites).filter((i) => isEntrance(i) && isOn(sites.proposed[i] ? "proposed" : "shelters"));
   const claim = (table, i, radius) => cells(...pen.at(table, i), 2 * radius, 2 * radius, 0).forEach((key) => taken.add(key));
   for (const i of selection.sites) claim(sites, i, 11);
-  for (const i of selection.demand) claim(demand, i, 8);
+  for (const i of selection.homes) claim(homes, i, 8);
   c.font = `bold 12px ${family}`;
   for (const i of selection.sites) nameSite(i, 11);
   // No other name may hide the route that the user asked for.

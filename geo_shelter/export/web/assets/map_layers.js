@@ -3,12 +3,14 @@
 const STYLE = DATA.style;
 const PLAN = {};
 for (const name of ["land", "buildings", "roads", "streets", "zones", "zoneCentres", "catchments", "areaCentres", "sites", "gaps", "moves",
-  "demand", "routes", "stressZones", "stressRoads", "stressSites", "robustSites"]) {
+  "demand", "homes", "routes", "stressZones", "stressRoads", "stressSites", "robustSites"]) {
   if (DATA[name]) PLAN[name] = new Table(DATA[name]);
 }
-const { roads, sites, demand, routes, zones, streets } = PLAN;
-const selection = { routes: [], sites: [], demand: [], streets: [], zones: [], areas: [], address: [] };
-const siteName = (i) => sites.campuses[sites.entrance[i]] || sites.names[i];
+const { roads, sites, demand, homes, routes, zones, streets } = PLAN;
+const selection = { routes: [], sites: [], homes: [], streets: [], zones: [], areas: [] };
+// Residents know every site of a campus by the name and address of the site that stands for it.
+const entranceOf = (i) => (sites.entrance[i] < 0 ? i : sites.entrance[i]);
+const siteName = (i) => sites.campuses[entranceOf(i)] || sites.names[entranceOf(i)];
 const isEntrance = (i) => sites.entrance[i] === i;
 
 const MERCATOR = L.Projection.SphericalMercator;
@@ -191,8 +193,7 @@ const LAYERS = [
   },
   {
     draw(pen, view) {
-      pen.marks(demand, selection.demand, { radius: 6, fill: "#fff", stroke: "#002b49", width: 3.5 });
-      if (selection.address.length) pen.marks(...selection.address, { radius: 6, fill: "#f0e442", stroke: "#002b49", width: 2.5 });
+      pen.marks(homes, selection.homes, { radius: 6, fill: "#f0e442", stroke: "#002b49", width: 2.5 });
       for (const i of selection.sites) {
         const fill = !sites.number[i] ? "#fff" : sites.proposed[i] ? STYLE.proposed : STYLE.shelter;
         pen.marks(sites, [i], { shape: sites.proposed[i] ? "square" : "circle", radius: 11, fill, stroke: "#002b49", width: 3 });

@@ -31,34 +31,43 @@ function reveal(box, always) {
   map.fitBounds(bounds, { paddingTopLeft: low, paddingBottomRight: high, maxZoom, animate: false });
 }
 
-function siteHeading(i, name = siteName(i)) {
+function siteHeading(i) {
   return element("span", "site", sites.number[i] ? element("span", sites.proposed[i] ? "badge proposed" : "badge", String(sites.number[i])) : null,
-    element("bdi", "name", name));
+    element("bdi", "name", siteName(i)));
 }
 
-const whereabouts = (i) => element("p", "", sites.proposed[i] ? element("span", "alert", say("common.proposed"), " ") : null, element("bdi", "", sites.addresses[i]));
+const whereabouts = (i) => element("p", "", sites.proposed[i] ? element("span", "alert", say("common.proposed"), " ") : null, element("bdi", "", sites.addresses[entranceOf(i)]));
 const minutesText = (tenths) => say("common.minutes", { n: number(tenths / 10, 1) });
-const areasOf = (list) => PLAN.catchments.where((k) => list.some((i) => sites.number[i] === sites.number[PLAN.catchments.site[k]]));
+const campusOf = (i) => sites.where((j) => entranceOf(j) === entranceOf(i));
+const sum = (rows, column) => rows.reduce((total, row) => total + column[row], 0);
+const use = (rows) => ({ assigned: number(sum(rows, sites.assigned)), capacity: number(sum(rows, sites.capacity)) });
 
-function showSite(i) {
-  const rows = routes.where((r) => routes.site[r] === i), { stressSites: loss, robustSites: sweep } = PLAN;
-  const figures = { assigned: number(sites.assigned[i]), capacity: number(sites.capacity[i]) };
-  // One campus often lists several shelters at one point, and only the top one can be clicked.
-  const beneath = sites.where((j) => j !== i && sites.number[j] &&
-    (sites.number[j] === sites.number[i] || Math.hypot(sites.x(i) - sites.x(j), sites.y(i) - sites.y(j)) < 10));
-  showCard(siteHeading(i, sites.names[i]), whereabouts(i),
+// One building of a campus, with its address if that is not the campus's.
+function building(i, ...more) {
+  const address = sites.addresses[i] === sites.addresses[entranceOf(i)] ? "" : sites.addresses[i];
+  return element("p", "building", element("bdi", "", [sites.names[i], address].filter(Boolean).join(" · ")), ...more);
+}
+
+// A shelter as residents know it: a site, or all the sites of a campus.
+function showSite(site) {
+  const i = entranceOf(site), campus = campusOf(i), { stressSites: loss, robustSites: sweep } = PLAN;
+  const rows = routes.where((r) => entranceOf(routes.site[r]) === i), planned = rows.filter((r) => routes.held[r]);
+  // A list may put several shelters on one point, and only the top one can be clicked.
+  const beneath = sites.where((j) => j !== i && isEntrance(j) && Math.hypot(sites.x(site) - sites.x(j), sites.y(site) - sites.y(j)) < 10);
+  showCard(siteHeading(i), whereabouts(i),
     sites.build_order[i] > 0 && element("p", "", say("map.build_order", { order: sites.build_order[i], people: number(sites.adds_in_time[i]) })),
     sites.number[i] ? null : element("p", "alert", say("map.site_closed")),
-    element("p", "", say(sites.number[i] ? "map.use" : "map.capacity", figures)),
-    sites.capacity_estimated[i] && note("map.capacity_estimated"),
-    rows.length && note("map.longest", { minutes: number(rows.reduce((most, r) => Math.max(most, routes.tenths[r]), 0) / 10, 1) }),
+    element("p", "use", say(sites.number[i] ? "map.use" : "map.capacity", use(campus))),
+    sum(campus, sites.capacity_estimated) && note("map.capacity_estimated"),
+    planned.length && note("map.longest", { minutes: number(planned.reduce((most, r) => Math.max(most, routes.tenths[r]), 0) / 10, 1) }),
     loss && loss.unsheltered[i] >= 0 && note(loss.known[i] ? "map.loss" : "map.loss_all",
       { people: number(loss.unsheltered[i]), minutes: number(loss.tenths[i] / 10, 1) }),
     sweep && sweep.cases[i] > 0 && note("map.chosen", { chosen: sweep.chosen[i], cases: sweep.cases[i] }),
+    ...(campus.length > 1 ? [note("map.buildings"), ...campus.map((j) => building(j, element("small", "", say("map.use", use([j])))))] : []),
     beneath.length && note("map.also_here"),
     ...beneath.slice(0, 30).map((j) =>
-      Object.assign(element("button", "link", `${sites.number[j]} ${sites.names[j]}`), { type: "button", onclick: () => showSite(j) })));
-  select({ sites: [i], routes: rows, areas: areasOf([i]) });
+      Object.assign(element("button", "link", `${sites.number[j]} ${siteName(j)}`), { type: "button", onclick: () => showSite(j) })));
+  select({ sites: [i], routes: rows, areas: PLAN.catchments.where((k) => entranceOf(PLAN.catchments.site[k]) === i) });
   return rows.length ? routes.extent(rows) : sites.extent([i]);
 }
 
@@ -68,11 +77,18 @@ function zoneStress(zone) {
     note("map.zone_stress", { time: DATA.headline, mean: permille(stress.mean[zone]), worst: permille(stress.worst[zone]) });
 }
 
-function routeItem(r) {
-  const site = routes.site[r], seconds = routes.seconds[r];
+// The values of `held` and `in_time`, as web_map_data.py packs them.
+const NO = 0, PARTLY = 1, YES = 2;
+
+// One row of a home's instruction. `people` is the whole building's, or negative if unknown.
+function routeItem(row, people, several) {
+  const r = homes.route[row], site = routes.site[r], seconds = routes.seconds[r], held = homes.held[row];
   const time = seconds <= 180 ? say("common.seconds", { n: seconds }) : minutesText(routes.tenths[r]);
-  const item = element("div", "route", siteHeading(site), whereabouts(site), element("p", "walk", say("map.walk", { time })),
-    routes.held[r] ? note("map.walkers", { people: number(routes.people[r]), passability: permille(routes.permille[r]) }) : element("p", "alert", say("map.nearest")));
+  const item = element("div", "route", siteHeading(site), whereabouts(site), campusOf(site).length > 1 ? building(site) : null,
+    element("p", "walk", say("map.walk", { time })),
+    element("p", held === YES ? "held" : "held alert", say(["map.nearest", "map.held_partly", "map.held"][held])),
+    (held === PARTLY || several) && people > 0 ? element("p", "", say("map.places", { places: number(homes.places[row]), people: number(people) })) : null,
+    held === NO ? null : note("map.passability", { passability: permille(routes.permille[r]) }));
   item.dataset.site = sites.ids[site];
   return item;
 }
@@ -83,33 +99,32 @@ function changesAt(i) {
     note("map.moved", { site: sites.names[moves.from[m]] || moves.fromIds[m] || say("map.no_shelter"), reason: moves.reasons[moves.reason[m]] }));
 }
 
-// What the people of demand point i are told. Returns the box that holds their routes.
-function showPlace(i, metres, outside, title = say("map.place"), address = []) {
-  const rows = routes.where((r) => routes.demand[r] === i).sort((a, b) => routes.held[b] - routes.held[a] || routes.people[b] - routes.people[a]);
-  const shared = new Set(rows.filter((r) => routes.held[r]).map((r) => sites.number[routes.site[r]])).size, second = demand.backup[i];
+const shelterOf = (row) => (homes.route[row] < 0 ? -1 : entranceOf(routes.site[homes.route[row]]));
+
+// What the home whose first row is `home` is told. Returns the box that holds it and its routes.
+function showHome(home, title, metres, outside) {
+  const rows = [home];
+  while (homes.first[home + rows.length] === 0) rows.push(home + rows.length);
+  const point = homes.demand[home], zone = demand.zone[point], routed = rows.filter((row) => homes.route[row] >= 0);
+  const walks = routed.map((row) => homes.route[row]), shelters = new Set(routed.map(shelterOf));
+  const people = sum(rows, homes.people), unplaced = people - sum(rows, homes.places), second = routes.backup[walks[0]];
+  const late = rows.some((row) => homes.held[row] !== NO && [NO, PARTLY].includes(homes.in_time[row]));
   showCard(title,
     outside && element("p", "alert", say("map.outside")),
-    demand.unserved[i] && element("p", "alert",
-      say("map.unserved_here", { people: number(demand.unserved[i]), reason: demand.reasons[demand.reason[i]] })),
-    shared > 1 && element("p", "", say("map.split", { n: shared })),
-    ...rows.map(routeItem),
-    demand.late[i] && element("p", "alert", say("map.late", { time: DATA.headline })),
+    (unplaced > 0 || !routed.length) && element("p", "alert",
+      say("map.unserved_here", { people: number(unplaced || demand.unserved[point]), reason: demand.reasons[demand.reason[point]] })),
+    shelters.size > 1 && element("p", "alert", say("map.split", { n: shelters.size })),
+    ...routed.map((row) => routeItem(row, people, rows.length > 1)),
+    late && element("p", "alert", say("map.late", { time: DATA.headline })),
     second >= 0 && element("div", "second", note("map.second"), siteHeading(second), whereabouts(second),
-      element("p", "walk", say("map.walk", { time: minutesText(demand.backupTenths[i]) }))),
-    ...changesAt(i),
-    element("p", "note", demand.zone[i] >= 0 ? `${zones.names[demand.zone[i]]} · ` : "",
-      say("map.place_note", { people: number(demand.people[i]), metres: number(metres) })),
-    zoneStress(demand.zone[i]));
-  select({ demand: [i], routes: rows, sites: rows.map((r) => routes.site[r]), address });
-  return rows.length ? routes.extent(rows) : demand.extent([i]);
-}
-
-const metresTo = (i, x, y) => toLatLng(x, y).distanceTo(toLatLng(demand.x(i), demand.y(i)));
-
-function showAddress(table, i, name) {
-  const [x, y] = [table.x(i), table.y(i)], point = table.demand[i];
-  const box = point < 0 ? showSpot(x, y) : showPlace(point, metresTo(point, x, y), false, name, [table, [i]]);
-  return (box || [x, y, x, y]).map((edge, k) => (k < 2 ? Math.min : Math.max)(edge, k % 2 ? y : x));
+      element("p", "walk", say("map.walk", { time: minutesText(routes.backupTenths[walks[0]]) }))),
+    ...changesAt(point),
+    element("p", "note", [zones.names[zone], metres >= 0 && people > 0 && say("map.place_note", { people: number(people), metres: number(metres) })]
+      .filter(Boolean).join(" · ")),
+    zoneStress(zone));
+  select({ homes: [home], routes: walks, sites: walks.map((r) => routes.site[r]) });
+  const spot = homes.extent([home]);
+  return walks.length ? routes.extent(walks).map((edge, k) => (k < 2 ? Math.min : Math.max)(edge, spot[k])) : spot;
 }
 
 function nearest(table, x, y, allowed) {
@@ -130,15 +145,22 @@ function polygonAt(table, x, y) {
   }) ?? -1;
 }
 
-// The nearest demand point may be across the street, so the coloured area decides which counts.
+// The nearest home may be across the street, so the coloured area decides which homes count.
 function showSpot(x, y) {
   const area = polygonAt(PLAN.catchments, x, y), outside = polygonAt(zones, x, y) < 0;
-  const wanted = sites.number[PLAN.catchments.site[area]];
-  const [closest] = nearest(demand, x, y, () => true), [alike] = nearest(demand, x, y, (i) => sites.number[demand.site[i]] === wanted);
-  const within = (i, metres) => i >= 0 && metresTo(i, x, y) <= metres;
+  const wanted = area < 0 ? -1 : entranceOf(PLAN.catchments.site[area]);
+  const inArea = (i) => (homes.held[i] === NO ? -1 : shelterOf(i)) === wanted;
+  const [closest] = nearest(homes, x, y, (i) => homes.first[i]), [alike] = nearest(homes, x, y, (i) => homes.first[i] && inArea(i));
+  const metresTo = (i) => toLatLng(x, y).distanceTo(toLatLng(homes.x(i), homes.y(i)));
+  const within = (i, metres) => i >= 0 && metresTo(i) <= metres;
   const inOwnArea = area >= 0 ? DATA.serviceAreas || within(alike, DATA.reach) : !outside && within(alike, DATA.reach);
-  const point = within(closest, 3) ? closest : inOwnArea && alike >= 0 ? alike : within(closest, DATA.reach) ? closest : -1;
-  if (point >= 0) return showPlace(point, metresTo(point, x, y), outside);
+  const home = within(closest, 3) ? closest : inOwnArea && alike >= 0 ? alike : within(closest, DATA.reach) ? closest : -1;
+  if (home >= 0) {
+    // Neighbours may have different shelters, so the card names the address that it is about.
+    const address = element("small", "address");
+    if (DATA.addresses) openAddressBook().then(({ names }) => address.append(element("bdi", "", names[home])));
+    return showHome(home, element("span", "", say("map.place"), address), metresTo(home), outside);
+  }
   showCard(say("map.far"), outside && note("map.outside"), note("map.far_note", { metres: number(DATA.reach) }));
   select({});
   return null;

@@ -20,21 +20,21 @@ function buildSearchIndex() {
     ...streets.names.map((name, k) =>
       entry(0, name, "map.street", () => highlight("streets", streets, streets.where((i) => streets.name[i] === k), name))),
     ...sites.names.map((name, i) => ({
-      ...entry(+!sites.number[i], name, kindOf(i), () => showSite(i), sites.addresses[i], siteName(i)),
-      number: sites.entrance[i] === i ? String(sites.number[i]) : null,
+      ...entry(+!sites.number[i], isEntrance(i) ? siteName(i) : name, kindOf(i), () => showSite(i), sites.addresses[i], name),
+      number: isEntrance(i) ? String(sites.number[i]) : null,
     })),
   ];
 }
 
-// Unpacked only when somebody searches, since a city has a quarter of a million.
-async function openAddressBook() {
-  const { text, ...columns } = DATA.addresses;
-  const bytes = Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));
+// Unpacked only when somebody needs one, since a city has a quarter of a million.
+async function unpackAddresses() {
+  const bytes = Uint8Array.from(atob(DATA.addresses), (letter) => letter.charCodeAt(0));
   const all = await new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"))).text();
-  return { table: new Table(columns), names: all.split(SEPARATOR), keys: fold(all).split(SEPARATOR) };
+  return { names: all.split(SEPARATOR), keys: fold(all).split(SEPARATOR) };
 }
+const openAddressBook = () => (addressBook ||= unpackAddresses());
 
-function matchAddresses({ table, names, keys }, typed) {
+function matchAddresses({ names, keys }, typed) {
   const query = fold(typed), words = typed.split(/[\s,]+/).map(fold).filter(Boolean);
   // House 12 is not house 112.
   const holds = (key, word) => {
@@ -43,14 +43,15 @@ function matchAddresses({ table, names, keys }, typed) {
     }
     return false;
   };
-  let rows = table.where((i) => holds(keys[i], query) || words.every((word) => holds(keys[i], word)));
+  const known = homes.where((i) => homes.first[i] && keys[i]);
+  let rows = known.filter((i) => holds(keys[i], query) || words.every((word) => holds(keys[i], word)));
   // The reader may have added the city or the floor.
   const exact = rows.length > 0;
-  if (!exact) rows = table.where((i) => /\d/.test(keys[i]) && holds(query, keys[i]));
+  if (!exact) rows = known.filter((i) => /\d/.test(keys[i]) && holds(query, keys[i]));
   rows.sort((a, b) => (exact ? 1 : -1) * (keys[a].length - keys[b].length));
-  const zoneOf = (i) => zones.names[demand.zone[table.demand[i]]] || "";
+  const zoneOf = (i) => zones.names[demand.zone[homes.demand[i]]] || "";
   const found = rows.slice(0, MOST_MATCHES).map((i) =>
-    ({ name: names[i], kind: "column.address", detail: zoneOf(i), go: () => showAddress(table, i, names[i]) }));
+    ({ name: names[i], kind: "column.address", detail: zoneOf(i), go: () => showHome(i, names[i]) }));
   return [found, rows.length];
 }
 
@@ -61,11 +62,11 @@ async function search() {
   const fit = ({ key, order, number }) => (key === query || number === query ? order : 2 + 3 * order + (key.startsWith(query) ? 0 : key.includes(query) ? 1 : 2));
   const places = searchIndex.filter(({ key, other, number }) => number === query || key.includes(query) || other.includes(query))
     .sort((a, b) => fit(a) - fit(b) || a.key.length - b.key.length);
-  const [homes, count] = DATA.addresses ? matchAddresses(await (addressBook ||= openAddressBook()), typed) : [[], 0];
+  const [addresses, count] = DATA.addresses ? matchAddresses(await openAddressBook(), typed) : [[], 0];
   if (typed !== byId("search").value) return;
   // A house number means a home, even if a site has the same address.
   const named = places.filter((place) => !/\d/.test(query) || place.number === query || place.key.includes(query));
-  const found = [...named, ...homes, ...places.filter((place) => !named.includes(place))];
+  const found = [...named, ...addresses, ...places.filter((place) => !named.includes(place))];
   byId("matches").replaceChildren(...found.slice(0, MOST_MATCHES).map(({ name, kind, detail, go }) => {
     const button = element("button", "", element("bdi", "name", name), element("small", "", say(kind), detail && " · ", element("bdi", "", detail)));
     button.type = "button";

@@ -99,12 +99,7 @@ function drawCoverage() {
   draw(svg, "polyline", { points: line, fill: "none", stroke: "#0072B2", "stroke-width": 2.5 });
   DATA.marks.forEach(({ minutes: minute, share }, k) => {
     draw(svg, "circle", { cx: x(minute), cy: y(share), r: 4.5, fill: "#0072B2" });
-    // Queues can put a dot below the line, which would then cross a label above the dot.
-    const walked = DATA.coverage.findLast(([at]) => at <= minute)[1];
-    const place = y(share) - y(walked) > 4 && minute < last
-      ? { x: x(minute) + 8, y: y(share) + 10 }
-      : { x: x(minute) - 4, y: y(share) - 9, "text-anchor": "end" };
-    draw(svg, "text", { ...place, class: "title" }, document.querySelectorAll(".tiles b")[k].textContent);
+    draw(svg, "text", { x: x(minute) - 4, y: y(share) - 9, "text-anchor": "end", class: "title" }, document.querySelectorAll(".tiles b")[k].textContent);
   });
 }
 
