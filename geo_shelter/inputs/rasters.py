@@ -96,15 +96,15 @@ class Band:
 
     def read(self, window: tuple[int, int, int, int], most_cells: int = MOST_CELLS) -> Cells:
         """Of a window with more than `most_cells`, an even sample."""
+        import rasterio
+
         top, bottom, left, right = window
         step = np.ceil(np.sqrt((bottom - top) * (right - left) / most_cells))
         height, width = (int(np.ceil(size / step)) for size in (bottom - top, right - left))
-        stored = self.dataset.read(
-            self.index,
-            window=((top, bottom), (left, right)),
-            out_shape=(height, width),
-            masked=True,
-        )
+        # A file's overviews may have blended its voids. Opened without them, it has no title.
+        with rasterio.open(self.dataset.name, driver="GTiff", OVERVIEW_LEVEL="NONE") as full:
+            spans = (top, bottom), (left, right)
+            stored = full.read(self.index, window=spans, out_shape=(height, width), masked=True)
         stored = stored.astype(float).filled(np.nan)
         whole, across, down = (
             self.dataset.transform,
@@ -135,8 +135,7 @@ def open_band(path: Path, key: str, crs: str | None, layer: str | None) -> Itera
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            # A file's smaller copies of itself may have blended its voids with their neighbours.
-            with rasterio.open(path, driver="GTiff", OVERVIEW_LEVEL="NONE") as dataset:
+            with rasterio.open(path, driver="GTiff") as dataset:
                 yield Band(dataset, path.name, key, crs, layer)
     except (rasterio.errors.RasterioError, rasterio.errors.CRSError) as error:
         raise InputError(

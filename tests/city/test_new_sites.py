@@ -49,6 +49,21 @@ def sites(town):
     return sites_of(town)
 
 
+@pytest.mark.parametrize("land", ["cemetery", "railway", "military"])
+def test_restricted_land_is_used_only_where_the_analyst_draws_a_plot_on_it(tmp_path, land):
+    ground = (100, 100, 300, 300)
+    town = Town(tmp_path, [*grid(), outline({"landuse": land}, *ground)], [(10, 10, 80)])
+
+    def places_on_it(*plots):
+        limit = {"sites.new.file": town.write("plots", plots)} if plots else {}
+        xy = town.xy(town.city(SETTINGS | limit).sites)
+        assert len(xy) > 1
+        return shapely.contains_xy(shapely.box(*ground), xy).sum()
+
+    assert places_on_it() == places_on_it(shapely.box(0, 0, 400, 400)) == 0
+    assert places_on_it(shapely.box(110, 110, 150, 150)) > 0
+
+
 def test_no_place_is_in_water_in_a_building_or_on_a_street_or_railway(town, sites):
     points = shapely.points(town.xy(sites[1:]))
     streets = shapely.multilinestrings([shapely.LineString(line) for _, line in grid()])

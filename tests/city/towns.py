@@ -54,20 +54,32 @@ def blocked(links):
     return 1 - np.prod(1 - links["blockage"])
 
 
+def tags_of(text):
+    return dict(tag.split("=") for tag in text.split())
+
+
+def tags_xml(tags):
+    return "".join(f'<tag k="{key}" v="{value}"/>' for key, value in tags.items())
+
+
 class Town:
-    """A study on disk, drawn in metres. Ways are (tags, points); equal points are one node."""
+    """A study on disk, drawn in metres. Ways are (tags, points); equal points are one node.
+
+    `tagged` gives the tags of some of those points.
+    """
 
     ORIGIN = np.array([500_000, 2_700_000])
 
-    def __init__(self, folder, ways, sites, people=1000, box=(-100, -100, 500, 500)):
+    def __init__(self, folder, ways, sites, people=1000, box=(-100, -100, 500, 500), tagged=None):
         self.folder, nodes, xml = folder, {}, ""
         for number, (tags, points) in enumerate(ways, 1):
             refs = "".join(f'<nd ref="{nodes.setdefault(p, len(nodes) + 1)}"/>' for p in points)
-            keys = "".join(f'<tag k="{key}" v="{value}"/>' for key, value in tags.items())
-            xml += f'<way id="{number}">{refs}{keys}</way>'
+            xml += f'<way id="{number}">{refs}{tags_xml(tags)}</way>'
         places = self.layer(shapely.points(list(nodes))).to_crs(4326).geometry
         head = "".join(
-            f'<node id="{n}" lon="{p.x:.7f}" lat="{p.y:.7f}"/>' for n, p in enumerate(places, 1)
+            f'<node id="{n}" lon="{p.x:.7f}" lat="{p.y:.7f}">'
+            f"{tags_xml((tagged or {}).get(point, {}))}</node>"
+            for (point, n), p in zip(nodes.items(), places, strict=True)
         )
         (folder / "town.osm").write_text(f'<osm version="0.6">{head}{xml}</osm>')
         self.write("zones", [shapely.box(*box)], name=["Town"])

@@ -6,6 +6,7 @@ from geo_shelter.inputs.osm.shelters import candidates_from_osm
 from tests.inputs.osm.maps import mapped, square
 
 BUNKER = {"military": "bunker", "bunker_type": "bomb_shelter"}
+SHELTER = {"amenity": "shelter", "shelter_type": "bomb_shelter"}
 GARAGE = {"amenity": "parking", "parking": "underground"}
 METRO = {"railway": "station", "station": "subway"}
 SCHOOL = {"amenity": "school"}
@@ -44,10 +45,40 @@ def test_a_map_with_only_parks_names_the_setting(places):
         METRO | {"layer": "2"},
         METRO | {"location": "overground"},
         METRO | {"disused": "yes"},
+        METRO | {"tourism": "museum"},
+        SCHOOL | {"building": "construction"},
+        *(
+            {f"{stage}:amenity": "shelter", "shelter_type": "bomb_shelter"}
+            for stage in ("disused", "abandoned", "demolished", "proposed", "construction", "was")
+        ),
+        {"disused:military": "bunker", "bunker_type": "bomb_shelter"},
+        BUNKER | {"disused:amenity": "shelter"},
+        SHELTER | {"demolished:building": "yes"},
+        SHELTER | {"proposed": "yes"},
+        SHELTER | {"tourism": "museum"},
+        SHELTER | {"historic": "yes"},
+        SHELTER | {"operational_status": "closed"},
     ],
 )
 def test_a_place_that_gives_the_public_no_cover_is_left_out(places, tags):
     assert places((tags, (0, 0)), (SCHOOL, (500, 0))) == [500]
+
+
+@pytest.mark.parametrize(
+    "tags",
+    [
+        BUNKER | {"bunker_type": "civil_shelter"},
+        BUNKER | {"bunker_type": "nuclear"},
+        {"amenity": "bomb_shelter"},
+        {"amenity": "air_raid_shelter"},
+        {"emergency": "air_raid_shelter"},
+        SHELTER | {"shelter_type": "weather_shelter;bomb_shelter"},
+        SHELTER | {"disused:military": "bunker"},
+        SHELTER | {"disused:shop": "bakery", "was:amenity": "cafe"},
+    ],
+)
+def test_a_working_shelter_is_found_by_any_of_its_tags(places, tags):
+    assert places((tags, (0, 0)), (SCHOOL, (500, 0))) == [200, 500]
 
 
 def test_a_bunker_on_military_land_is_left_out(places):
