@@ -123,8 +123,10 @@ _NODE_KEYS |= {"disused:highway", "abandoned:highway", "construction:highway"}
 KEYS = sorted(
     {text.split('"')[1] for topic in OVERPASS_FILTERS.values() for text in topic} | _NODE_KEYS
 )
-_OUT_OF_USE = ("disused", "abandoned", "ruins", "demolished", "razed", "destroyed", "removed")
-_OUT_OF_USE += ("proposed", "planned", "construction")
+_OUT_OF_USE = (
+    *("disused", "abandoned", "ruins", "demolished", "razed", "destroyed", "removed"),
+    *("proposed", "planned", "construction"),
+)
 _NOT_WORKING = {"closed", "broken", "out_of_order", "non_operational", "non-operational"}
 _NOT_WORKING |= {"not_operational", "collapsed", *_OUT_OF_USE}
 
