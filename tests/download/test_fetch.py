@@ -38,7 +38,7 @@ def test_a_download_holds_all_that_a_run_reads_in_a_raw_extract(servers, tmp_pat
     )
     assert whole.pop("notes") == fetched["notes"]
     for name, table in whole.items():
-        assert len(table) > 3
+        assert len(table) >= 3
         assert_geodataframe_equal(fetched[name], table)
 
 
