@@ -26,7 +26,7 @@ class Rival(NamedTuple):
 
 def planned(study: Study, city: City, problem: Problem) -> Rival:
     """As `geo-shelter run` plans it, with the study's service areas and reserve."""
-    planning = plan_study(study, city, problem, None, Progress())
+    planning = plan_study(study, city, problem, Progress())
     return Rival(planning.problem, planning.plan, study.walking)
 
 

@@ -41,9 +41,10 @@ def attach_sites(
         row = int(site.row) if spec.file else None
         lon, lat = site.geometry.x, site.geometry.y
         log.rejections.append(Rejection(file, row, site.name, "dropped", why, lon, lat))
-    if beyond := int((link == BEYOND_OBSTACLE).sum()):
-        log.warnings.append(f"{file}: sites left out because they are {cut_off}: {beyond:,}.")
-        too_far += f", or {cut_off}"
+    counts = {too_far: ((link < 0) & (link != BEYOND_OBSTACLE)), cut_off: link == BEYOND_OBSTACLE}
+    for why in (why for why, flags in counts.items() if flags.any()):
+        log.warnings.append(f"{file}: sites dropped because they are {why}: {counts[why].sum():,}.")
+    too_far += f", or {cut_off}" * bool(counts[cut_off].any())
     sites, link, along = sites[link >= 0].reset_index(drop=True), link[link >= 0], along[link >= 0]
     # Nobody walks to a barred site, so it gets no node of its own.
     node, allowed = nearer_end(streets, link, along), ~sites["barred"].to_numpy(bool)

@@ -4,8 +4,8 @@ from xml.etree.ElementTree import Element, tostring
 
 from matplotlib.ticker import MaxNLocator
 
-from geo_shelter.export.cartography import PROPOSED
 from geo_shelter.export.qgis.elements import tag
+from geo_shelter.export.symbology import PROPOSED
 from geo_shelter.export.wording import Words, number, percent
 from geo_shelter.results.result import Result
 
@@ -35,9 +35,7 @@ def build_curve(result: Result, words: Words, width: int, height: int) -> str:
         return tag("text", words, x=x, y=y, fill="#333333", **look)
 
     across = words("column.cost", currency=summary["currency"]) if priced else words("column.built")
-    # Whole areas are formed afterwards, so the plan's own share may be lower than the curve's end.
-    upwards = words("column.share_before_areas" if summary["areas"] else "column.share_in_time")
-    parts = [text(upwards, 0, 13, "start", "bold")]
+    parts = [text(words("column.share_in_time"), 0, 13, "start", "bold")]
     parts.append(text(across, (left + right) / 2, height - 4, "middle", "bold"))
     for share in (0, 0.25, 0.5, 0.75, 1):
         parts.append(tag("line", x1=left, x2=right, y1=y(share), y2=y(share), stroke="#dddddd"))

@@ -1,4 +1,4 @@
-"""What the web map, the report and the sheets draw alike: colours, street classes, numbering."""
+"""What the web map, the report and the sheets draw alike: street classes, campuses and areas."""
 
 import numpy as np
 import pandas as pd
@@ -6,30 +6,12 @@ import shapely
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
+from geo_shelter.export.symbology import CATEGORIES
 from geo_shelter.export.wording import names, texts
 
 Geometries = NDArray[np.object_]
 Integers = NDArray[np.int64]
 Floats = NDArray[np.float64]
-
-FLOW, SHELTER, UNSERVED = "#0072B2", "#006d2c", "#CC3399"
-PROPOSED, LATE = "#E66100", "#b2182b"
-WATER, GREEN, BOUNDARY = "#d7e8f3", "#e4efdc", "#54278f"
-BLOCKAGE = ("#fee391", "#fec44f", "#fe9929", "#cc4c02", "#662506")  # ColorBrewer YlOrBr
-BLOCKAGE_BREAKS = (0.01, 0.05, 0.15, 0.3)
-FLOW_BREAKS = (50, 200, 1000, 3000)
-PURPLES = ("#f2f0f7", "#cbc9e2", "#9e9ac8", "#756bb1", "#54278f")
-# From Okabe and Ito's and Tol's colour-blind-safe sets, less the hues that mean something else.
-CATEGORIES = (
-    "#0072B2",
-    "#E69F00",
-    "#009E73",
-    "#6A4FB6",
-    "#882255",
-    "#D55E00",
-    "#999933",
-    "#17A5C4",
-)
 
 _MAIN = ("motorway", "trunk", "primary", "secondary")
 _PATHS = ("footway", "path", "steps", "cycleway", "track", "corridor", "bridleway", "elevator")

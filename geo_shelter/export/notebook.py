@@ -9,38 +9,28 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from geo_shelter.export.cartography import area_colours, positions
+from geo_shelter.export.completion import completed
+from geo_shelter.export.symbology import CATEGORIES, FLOW, MARKS
 from geo_shelter.results.result import Result
 
-_AREA_COLOURS = (
-    "#8dd3c7",
-    "#fdb462",
-    "#bebada",
-    "#fb8072",
-    "#80b1d3",
-    "#b3de69",
-    "#fccde5",
-    "#ffed6f",
-)
-_SHELTER, _PROPOSED, _FLOW, _UNSERVED = "#0b4f8a", "#c2188b", "#444444", "#d7191c"
-
-
-def _coloured(areas: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
-    """Neighbours get different colours, as far as the colours go."""
-    one, other = areas.sindex.query(areas.geometry, "intersects")
-    number = np.full(len(areas), -1)
-    for area in range(len(areas)):
-        taken = set(number[other[one == area]])
-        turn = [(area + k) % len(_AREA_COLOURS) for k in range(len(_AREA_COLOURS))]
-        number[area] = next((k for k in turn if k not in taken), turn[0])
-    return areas.assign(colour=np.array(_AREA_COLOURS)[number])
+_MARKERS = {"circle": "o", "square": "s", "triangle": "^"}
+# The layers of points, each with its mark and its radius in pixels.
+_POINTS = {
+    "People with no place": (MARKS["unserved"], 3),
+    "Shelters": (MARKS["shelter"], 6),
+    "Proposed shelters": (MARKS["proposed"], 6),
+}
 
 
 def _parts(result: Result) -> dict[str, gpd.GeoDataFrame]:
-    layers = result.layers
+    layers = completed(result).layers
+    areas = layers["catchments"]
+    shade = area_colours(layers)[positions(layers["shelters"]["site_id"], areas["site_id"])]
     shelters, flows = layers["shelters"].query("open"), layers["roads"].query("flow > 0")
-    proposed = shelters.reindex(columns=["status"])["status"] == "proposed"
+    proposed = shelters["status"] == "proposed"
     return {
-        "Service areas": _coloured(layers["catchments"]),
+        "Service areas": areas.assign(colour=np.array(CATEGORIES)[shade]),
         "People on each street": flows.assign(
             width=0.3 + 3 * np.sqrt(flows["flow"] / max(flows["flow"].max(), 1))
         ),
@@ -71,7 +61,8 @@ def _layer(name: str, table: gpd.GeoDataFrame, shown: list[str], **options: Any)
     return folium.GeoJson(table, name=name, tooltip=folium.GeoJsonTooltip(shown), **options)
 
 
-def _dot(colour: str, radius: int) -> dict[str, Any]:
+def _dot(name: str) -> dict[str, Any]:
+    (colour, _), radius = _POINTS[name]
     return {
         "marker": folium.CircleMarker(
             radius=radius, color="white", weight=1, fill=True, fill_color=colour, fill_opacity=1
@@ -87,7 +78,7 @@ def folium_map(result: Result, tiles: str | None) -> folium.Map:
             {
                 "style_function": lambda f: {
                     "fillColor": f["properties"]["colour"],
-                    "fillOpacity": 0.55,
+                    "fillOpacity": 0.3,
                     "color": "white",
                     "weight": 1,
                 }
@@ -97,14 +88,14 @@ def folium_map(result: Result, tiles: str | None) -> folium.Map:
             ["name", "flow"],
             {
                 "style_function": lambda f: {
-                    "color": _FLOW,
+                    "color": FLOW,
                     "weight": round(f["properties"]["width"], 1),
                 }
             },
         ),
-        "People with no place": (["unserved", "reason"], _dot(_UNSERVED, 3)),
-        "Shelters": (shelter, _dot(_SHELTER, 6)),
-        "Proposed shelters": (shelter, _dot(_PROPOSED, 6)),
+        "People with no place": (["unserved", "reason"], _dot("People with no place")),
+        "Shelters": (shelter, _dot("Shelters")),
+        "Proposed shelters": (shelter, _dot("Proposed shelters")),
     }
     base = folium.Map(tiles=tiles, control_scale=True, prefer_canvas=True)
     for name, table in _parts(result).items():
@@ -127,22 +118,15 @@ def figure(result: Result, ax: Axes | None) -> Figure:
     parts = _parts(result)
     areas, flows = parts.pop("Service areas"), parts.pop("People on each street")
     if len(areas):
-        areas.plot(ax=ax, color=areas["colour"], alpha=0.7, edgecolor="white", linewidth=0.6)
+        areas.plot(ax=ax, color=areas["colour"], alpha=0.3, edgecolor="white", linewidth=0.6)
     result.layers["roads"].plot(ax=ax, color="#bbbbbb", linewidth=0.3)
     if len(flows):
-        flows.plot(ax=ax, color=_FLOW, linewidth=flows["width"] / 1.5)
-    marks = [(_UNSERVED, "x", 10), (_SHELTER, "o", 30), (_PROPOSED, "D", 22)]
-    for (name, table), (colour, marker, size) in zip(parts.items(), marks, strict=True):
+        flows.plot(ax=ax, color=FLOW, linewidth=flows["width"] / 1.5)
+    for name, table in parts.items():
+        (colour, shape), radius = _POINTS[name]
         if len(table):
-            ax.scatter(
-                table.geometry.x,
-                table.geometry.y,
-                size,
-                colour,
-                marker=marker,
-                label=name,
-                zorder=3,
-            )
+            x, y = table.geometry.x, table.geometry.y
+            ax.scatter(x, y, radius**2, colour, marker=_MARKERS[shape], label=name, zorder=3)
     west, south, east, north = result.layers["zones"].buffer(100).total_bounds
     ax.set(xlim=(west, east), ylim=(south, north), xticks=[], yticks=[], ylabel="")
     ax.set_title(result.summary["name"], parse_math=False)

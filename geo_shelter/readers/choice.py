@@ -8,7 +8,7 @@ from geo_shelter.readers.log import ReadLog
 
 
 @dataclass(frozen=True)
-class Request:
+class ReadOptions:
     """`shape` is the geometry wanted, such as "Polygon". `browsing` takes the first of several.
 
     `bulk` marks a register that may have millions of rows, and has no totals among them.
@@ -28,7 +28,7 @@ class Request:
         return f"Set {self.key}.encoding, or save the file as UTF-8."
 
 
-def choose_layer(names: list[str], likely: list[str], request: Request, word: str) -> str:
+def choose_layer(names: list[str], likely: list[str], request: ReadOptions, word: str) -> str:
     """The layer that the study names, or else the only likely one."""
     setting = f"Set {request.key}.layer to one of: {listing(names, 30)}."
     if request.layer is not None:

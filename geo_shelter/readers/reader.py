@@ -10,7 +10,7 @@ from geo_shelter._utils.encoding import decode
 from geo_shelter._utils.limits import MAX_FILE_BYTES
 from geo_shelter.config.reading import Reading
 from geo_shelter.errors import InputError
-from geo_shelter.readers.choice import Request
+from geo_shelter.readers.choice import ReadOptions
 from geo_shelter.readers.formats import archives
 from geo_shelter.readers.formats.delimited import read_bulk, read_delimited
 from geo_shelter.readers.formats.gdal_layers import read_layer
@@ -38,7 +38,7 @@ def read_table(
     bulk: bool = False,
 ) -> Table:
     """Read a file's rows. `key` is the study section that messages tell the user to change."""
-    request = Request(path.name, key, log, spec.layer, spec.encoding, shape, browsing, bulk)
+    request = ReadOptions(path.name, key, log, spec.layer, spec.encoding, shape, browsing, bulk)
     try:
         table = _read(path, request, 0)
     except archives.DAMAGED as error:
@@ -78,7 +78,7 @@ def _first_bytes(path: Path, file: str) -> bytes:
         ) from error
 
 
-def _read(path: Path, request: Request, depth: int) -> Table:
+def _read(path: Path, request: ReadOptions, depth: int) -> Table:
     if _is_geodatabase(path):
         if not depth:  # A result records each input by the checksum of one file.
             raise InputError(
@@ -101,7 +101,7 @@ def _read(path: Path, request: Request, depth: int) -> Table:
     return _read_text(path.read_bytes(), request)
 
 
-def _read_archive(path: Path, request: Request, depth: int, *, zipped: bool) -> Table:
+def _read_archive(path: Path, request: ReadOptions, depth: int, *, zipped: bool) -> Table:
     if depth > _MAX_NESTING:
         raise InputError(f"{request.file}: archives within archives. Unpack it yourself.")
     with tempfile.TemporaryDirectory() as folder:
@@ -118,7 +118,7 @@ def _read_archive(path: Path, request: Request, depth: int, *, zipped: bool) -> 
     return table
 
 
-def _read_text(data: bytes, request: Request) -> Table:
+def _read_text(data: bytes, request: ReadOptions) -> Table:
     declared = re.match(rb"""<\?xml[^>]*encoding=["']([\w-]+)""", data)
     label = (
         declared[1].decode() if declared and not declared[1].lower().startswith(b"utf") else None

@@ -104,7 +104,7 @@ def catchments(
     table = table.rename(columns={"assigned": "people"}).assign(
         pieces=shapely.get_num_geometries(geometry.where(geometry.notna(), None).to_numpy()),
         backup_site_id=table["site_id"].map(backup).astype(object),
-        number=sites["number"],
+        number=sites["number"][table.index],
     )
     kept = geometry.notna()
     table = gpd.GeoDataFrame(table[kept], geometry=geometry[kept].to_numpy(), crs=sites.crs)

@@ -22,6 +22,10 @@ _UNPRICED = {
     "limits_too_tight": "limits_too_tight_unpriced",
     "quick_enough": "quick_enough_unpriced",
 }
+ABOUT_THE_FRONT = (
+    *("recommended_balance", "recommended_limits", "recommended_target"),
+    *("recommended_cheapest", "recommended_dearest", "recommended_safer"),
+)
 _THIN_DATA = {
     "thin_people": "population.addresses",
     "thin_risk": "damage.footprints",
@@ -90,6 +94,7 @@ def findings(planning: Planning, summary: dict[str, Any]) -> list[Statement]:
         "doubtful_sites": doubtful.any(),
         "stopped_early": summary["stopped_early"],
         "shortfall": summary["shortfall"],
+        "shared_homes": summary["shared_homes"],
         **counts,
         "bound_within_limits": shown.bound is not None
         and not settings.score_only

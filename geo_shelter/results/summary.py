@@ -9,6 +9,7 @@ import pandas as pd
 
 from geo_shelter.city.prices import DEFAULT_CURRENCY, is_priced, only_default_prices
 from geo_shelter.config.time_marks import mark_key, time_bands
+from geo_shelter.results.instructions import every_instruction
 from geo_shelter.results.layers import REASONS, build_layers, plan_figures
 from geo_shelter.results.moves import changes
 from geo_shelter.results.planning import Planning
@@ -141,7 +142,7 @@ def _figures(planning: Planning, layers: dict[str, pd.DataFrame]) -> dict[str, A
     study, problem, front = planning.study, planning.problem, planning.front
     plan, demand, sites = planning.plan, layers["demand"], planning.city.sites
     people, places = int(problem.people.sum()), int(problem.capacity[~problem.barred].sum())
-    reserve_cost = _reserve_cost(planning)
+    reserve_cost, shared = _reserve_cost(planning), every_instruction(layers).query("shared")
     return {
         "format_version": FORMAT_VERSION,
         "name": study.name,
@@ -160,6 +161,8 @@ def _figures(planning: Planning, layers: dict[str, pd.DataFrame]) -> dict[str, A
         "unserved_by_reason": {
             reason: int(demand["unserved"][demand["reason"] == reason].sum()) for reason in REASONS
         },
+        "shared_homes": shared["home_id"].nunique(),
+        "shared_people": int(shared["people"].sum()),
         "z1": plan.z1,
         "z2": route_safety(problem, plan, study.solver.z2),
         "z3": plan.z3,

@@ -19,9 +19,8 @@ from geo_shelter.solve.stopping import Stop
 
 
 def new_search(problem: Problem, weight: float, stop: Stop, params: SearchParams) -> SiteSearch:
-    return SiteSearch(
-        build_model(problem, problem.values(weight)), site_status(problem), stop, params
-    )
+    model = build_model(problem, problem.values(weight))
+    return SiteSearch(model, site_status(problem), stop, params)
 
 
 def best_allocation(problem: Problem, values: Floats, is_open: Flags) -> tuple[Ints, Ints]:
@@ -94,10 +93,5 @@ def certify(
         raise InputError(f"effort is {effort}; it must not be negative.")
     search = new_search(problem, plan.weight, Stop() if stop is None else stop, params)
     goal = Goal(search.people - plan.sheltered, budget=with_rounding_slack(plan.z3))
-    return with_bound(
-        search, plan, prove_bound(search, goal, search.cold_start(plan.open), effort).bound
-    )
-
-
-def with_bound(search: SiteSearch, plan: Plan, bound: float) -> Plan:
+    bound = prove_bound(search, goal, search.cold_start(plan.open), effort).bound
     return replace(plan, bound=checked_bound(bound, plan.value, search.rounding(Goal(0))))

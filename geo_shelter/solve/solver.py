@@ -20,8 +20,8 @@ from geo_shelter.solve.pace import Pace
 from geo_shelter.solve.params import DEFAULT_PARAMS, SearchParams
 from geo_shelter.solve.problem import Plan, Problem, route_safety
 from geo_shelter.solve.request import Request
-from geo_shelter.solve.search.crowd import Crowd
 from geo_shelter.solve.search.front import FrontSearch
+from geo_shelter.solve.search.shortage import Shortage
 from geo_shelter.solve.search.site_search import SiteSearch
 from geo_shelter.solve.settings import Solver
 from geo_shelter.solve.single_plan import allocate, certify, new_search
@@ -180,9 +180,9 @@ class _SolverRun:
 
     def refined(self) -> Solution:
         params = self.params.fixed(self.arcs, len(self.problem.people))
-        crowd = Crowd(self.problem, None if self.is_limited else self.reach, params)
+        shortage = Shortage(self.problem, None if self.is_limited else self.reach, params)
         search = FrontSearch(
-            crowd, self.most, self.limits, self.settings, params, self.stop, self.pace, self.say
+            shortage, self.most, self.limits, self.settings, params, self.stop, self.pace, self.say
         )
         return self._solution(*search.run(self._pick))
 

@@ -9,11 +9,12 @@ from geo_shelter.solve.assessment import Proof
 from geo_shelter.solve.audit import checked_bound
 from geo_shelter.solve.goal import Goal, with_rounding_slack
 from geo_shelter.solve.model import build_model
-from geo_shelter.solve.problem import Plan, Problem
+from geo_shelter.solve.problem import Plan, Problem, plan_from_allocation
 from geo_shelter.solve.request import Request
 from geo_shelter.solve.search.branching import branch, least_cost
 from geo_shelter.solve.search.single_goal import best_plan, meet_goal
 from geo_shelter.solve.search.site_search import Incumbent, SiteSearch
+from geo_shelter.solve.single_plan import best_allocation
 
 # Arcs scanned in branching at each budget, at an effort of 1.
 _BRANCH_WORK = 3e7
@@ -60,23 +61,15 @@ def _cheapest(
 
 
 def _allocated(
-    problem: Problem,
-    usual: SiteSearch,
-    weight: float,
-    is_open: Flags,
-    on_time: Flags,
-    wanted: int,
+    problem: Problem, weight: float, is_open: Flags, on_time: Flags, wanted: int
 ) -> Plan:
     """The best allocation that keeps enough walks on time, by the least bonus that will do."""
-    values = problem.values(weight)
-    own = replace(problem, barred=~is_open)
 
     def with_bonus(share: float) -> tuple[Plan, bool]:
-        model = build_model(own, (1 - share) * values + share * on_time)
-        search = SiteSearch(model, usual.status, usual.stop, usual.params)
-        search.cold_start(is_open)
-        plan = search.allocation.plan(problem, weight)
-        return plan, plan.people[on_time[plan.pairs]].sum() >= wanted
+        values = (1 - share) * problem.values(weight) + share * on_time
+        pairs, people = best_allocation(problem, values, is_open | problem.must_open)
+        plan = plan_from_allocation(problem, pairs, people, weight)
+        return plan, people[on_time[pairs]].sum() >= wanted
 
     best, enough = with_bonus(0.0)
     if enough:
@@ -94,9 +87,8 @@ def cheapest_on_time_plan(
     """If no plan within the limits can do it, the cheapest of those that come closest."""
     problem, settings = request.problem, request.settings
     on_time = problem.minutes <= request.longest_timely_walk
-    search = SiteSearch(
-        build_model(problem, on_time.astype(float)), usual.status, usual.stop, usual.params
-    )
+    model = build_model(problem, on_time.astype(float))
+    search = SiteSearch(model, usual.status, usual.stop, usual.params)
     best = everything = search.cold_start(~problem.barred)
     if not best.within(limits):
         seed = search.cold_start(front[-1].open)
@@ -104,7 +96,7 @@ def cheapest_on_time_plan(
         best = best_plan(search, goal, [seed], settings.effort).incumbent
     reachable = min(request.wanted, round(best.value))
     best, least = _cheapest(search, limits, best, reachable, settings.effort)
-    own = _allocated(problem, usual, settings.weight, best.open, on_time, reachable)
+    own = _allocated(problem, settings.weight, best.open, on_time, reachable)
     plans = (replace(plan, weight=settings.weight, bound=None) for plan in (own, *front))
     plan = max(plans, key=lambda plan: (request.rank(plan), -plan.z3, plan.value))
     if request.in_time(plan).sum() >= request.wanted:

@@ -117,7 +117,7 @@ class WarmUp:
 
 
 def _stamp(folder: Path, jobs: list[str]) -> Path:
-    """Exists once these jobs have compiled this code. It lies, and is deleted, with the cache."""
+    """Marks these jobs as done. It is in numba's cache folder, so clearing that removes it."""
     installed = Path(__file__).stat().st_mtime
     key = jobs, package_hash(), installed, numba.__version__, sys.version
     return folder / f"warm-{hashlib.sha256(repr(key).encode()).hexdigest()[:16]}"

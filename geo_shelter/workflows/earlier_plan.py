@@ -7,6 +7,7 @@ from scipy.spatial import KDTree
 
 from geo_shelter._utils.arrays import Floats, Ints, totals
 from geo_shelter.city.assemble import City
+from geo_shelter.city.households import households
 from geo_shelter.config.study import Study
 from geo_shelter.errors import InputError
 from geo_shelter.results.numbering import with_earlier_numbers
@@ -48,25 +49,16 @@ def same_sites(old: gpd.GeoDataFrame, new: gpd.GeoDataFrame) -> Ints:
     return row
 
 
-def _homes(city: City) -> pd.DataFrame:
-    """x, y, point, and the share of the point's people who live there."""
-    points = city.demand.get_coordinates().assign(point=np.arange(len(city.demand)), weight=1.0)
-    known = points[:0] if city.homes is None else city.homes[list(points)]
-    homes = pd.concat([known, points[~points["point"].isin(known["point"])]], ignore_index=True)
-    return homes.assign(share=homes["weight"] / homes.groupby("point")["weight"].transform("sum"))
-
-
 def _same_points(old: City, new: City) -> pd.DataFrame:
     """point, old_point, and the share of the point's people who lived at that old point."""
-    before, now = _homes(old), _homes(new)
-    spots = gpd.GeoSeries.from_xy(before["x"], before["y"], crs=old.demand.crs).to_crs(
-        new.demand.crs
-    )
-    tree = KDTree(spots.get_coordinates())
+    before, now = households(old), households(new).query("people > 0")
+    now = now.assign(share=now["people"] / now.groupby("point")["people"].transform("sum"))
+    before = before[before["people"] > 0]
+    spots = gpd.GeoSeries.from_xy(before["x"], before["y"], crs=old.demand.crs)
+    tree = KDTree(spots.to_crs(new.demand.crs).get_coordinates())
     apart, home = tree.query(now[["x", "y"]].to_numpy(), distance_upper_bound=SAME_HOME_M)
-    found = now[np.isfinite(apart)].assign(
-        old_point=before["point"].to_numpy()[home[np.isfinite(apart)]]
-    )
+    near = np.isfinite(apart)
+    found = now[near].assign(old_point=before["point"].to_numpy()[home[near]])
     return found.groupby(["point", "old_point"], as_index=False)["share"].sum()
 
 
@@ -81,18 +73,12 @@ def _who_went_where(before: Planning, city: City, row: Ints, *, adjusting: bool)
     """A what-if has the same demand points as before."""
     problem, plan, old = before.problem, before.plan, before.city
     point, site = problem.pair_demand[plan.pairs], problem.pair_site[plan.pairs]
-    every, sheltered = (
-        np.arange(len(problem.people)),
-        np.bincount(point, plan.people, len(problem.people)),
-    )
-    routes = pd.DataFrame(
-        {
-            "old_point": np.append(point, every),
-            "old_site": np.append(site, np.full(len(every), -1)),
-            "part": np.append(plan.people, problem.people - sheltered)
-            / problem.people[np.append(point, every)],
-            "minutes": np.append(problem.minutes[plan.pairs], np.zeros(len(every))),
-        }
+    every = np.arange(len(problem.people))
+    people = np.append(plan.people, problem.people - totals(point, plan.people, len(every)))
+    point, site = np.append(point, every), np.append(site, np.full(len(every), -1))
+    routes = pd.DataFrame({"old_point": point, "old_site": site}).assign(
+        part=people / problem.people[point],
+        minutes=np.append(problem.minutes[plan.pairs], np.zeros(len(every))),
     )
     points = pd.DataFrame({"point": every, "old_point": every, "share": 1.0})
     points = points if adjusting else _same_points(old, city)
@@ -101,11 +87,8 @@ def _who_went_where(before: Planning, city: City, row: Ints, *, adjusting: bool)
             f"--keep: the plan of {before.study.name} is for another area. Give an earlier "
             "result of this study."
         )
-    routes = (
-        points.merge(routes[routes["part"] > 0])
-        .eval("share = share * part")
-        .eval("minutes = minutes * share")
-    )
+    routes = points.merge(routes[routes["part"] > 0]).eval("share = share * part")
+    routes = routes.eval("minutes = minutes * share")
     routes = routes.groupby(["point", "old_site"], as_index=False)[["share", "minutes"]].sum()
     old_site, was_open = routes["old_site"].to_numpy(), np.zeros(len(city.sites), bool)
     routes = routes.assign(

@@ -18,23 +18,19 @@ from geo_shelter.config.loading import Overrides
 from geo_shelter.errors import InputError
 from geo_shelter.inputs.osm.graph import quiet_osmnx
 
-_KEYS = {
-    "zones": "area.zones",
-    "population": "population.file",
-    "addresses": "population.addresses.file",
-    "sites": "sites.file",
-    "buildings": "damage.footprints.file",
-}
+_KEYS = (
+    *("area.zones", "population.file", "population.addresses.file", "sites.file"),
+    "damage.footprints.file",
+)
 
 
 def _is_graph(value: object) -> bool:
     return hasattr(value, "edges") and hasattr(value, "nodes")
 
 
-def keyword_settings(**given: Any) -> dict[str, Any]:
-    """The settings that the keyword arguments of `run` stand for."""
-    streets = given.pop("streets", None)
-    settings = {_KEYS[name]: value for name, value in given.items() if value is not None}
+def keyword_settings(streets: Any, *others: Any) -> dict[str, Any]:
+    """The settings that the keyword arguments of `run` stand for, in their order."""
+    settings = {key: value for key, value in zip(_KEYS, others, strict=True) if value is not None}
     if isinstance(settings.get("population.file"), Integral):
         settings["population.total"] = int(settings.pop("population.file"))
     if isinstance(streets, pd.DataFrame):
@@ -84,19 +80,16 @@ def _saved(value: Any, key: str, data: str | Path | None) -> Any:
     try:
         home.mkdir(parents=True, exist_ok=True)
     except OSError:
-        return _saved(value, key, None) if data else _refuse(key, home)
+        if data:
+            return _saved(value, key, None)
+        raise InputError(f"{key}: cannot save it in {home}. Give a writable data folder.") from None
     with tempfile.TemporaryDirectory(dir=home) as folder:
         path, content = _write(value, key, Path(folder))
-        name = (
-            f"{key.removesuffix('.file')}-{hashlib.sha256(content).hexdigest()[:10]}{path.suffix}"
-        )
+        digest = hashlib.sha256(content).hexdigest()[:10]
+        name = f"{key.removesuffix('.file')}-{digest}{path.suffix}"
         if not (home / name).exists():
             path.replace(home / name)
     return (home / name).resolve()
-
-
-def _refuse(key: str, home: Path) -> None:
-    raise InputError(f"{key}: cannot save it in {home}. Give a folder that may be written as data.")
 
 
 def as_files(settings: Overrides, data: str | Path | None) -> Overrides:

@@ -83,14 +83,7 @@ def run(
     if out is not None:
         check_writable(Path(out))
     before = None if keep is None else reopen(keep)[0]
-    given = keyword_settings(
-        streets=streets,
-        zones=zones,
-        population=population,
-        addresses=addresses,
-        sites=sites,
-        buildings=buildings,
-    )
+    given = keyword_settings(streets, zones, population, addresses, sites, buildings)
     stages = open_study(study, data, overrides, snapshot, progress, given)
     study = stages.study
     with start_compiling(areas=study.areas.enabled) as compiling:
@@ -180,14 +173,7 @@ def build_city(
     City
         The input of `build_problem`.
     """
-    given = keyword_settings(
-        streets=streets,
-        zones=zones,
-        population=population,
-        addresses=addresses,
-        sites=sites,
-        buildings=buildings,
-    )
+    given = keyword_settings(streets, zones, population, addresses, sites, buildings)
     return open_study(study, data, overrides, None, Progress(), given).city()
 
 

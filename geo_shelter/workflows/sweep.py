@@ -39,7 +39,7 @@ class Case(NamedTuple):
     sensitivity: float
 
 
-class Outcome(NamedTuple):
+class CasePlan(NamedTuple):
     """The open sites of one case, and its figures."""
 
     sites: gpd.GeoDataFrame
@@ -47,7 +47,7 @@ class Outcome(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Source:
+class RecordedRun:
     """A recorded study, and where its unchanged files are."""
 
     study: Study
@@ -74,7 +74,7 @@ def sweep_cases(study: Study) -> list[Case]:
     ]
 
 
-def find_source(folder: Path, data: str | Path | None) -> Source:
+def find_source(folder: Path, data: str | Path | None) -> RecordedRun:
     """Refuses a result that cannot be planned again from the same files."""
     study, record = provenance.recorded_run(folder)
     if study.solver.score_only:
@@ -91,16 +91,18 @@ def find_source(folder: Path, data: str | Path | None) -> Source:
     if not study.fictional:
         # A missing file is reported, since a new download would not be the recorded one.
         provenance.checksums(DataFolder(root, study, snapshot))
-    return Source(study, root, snapshot, open_study(folder, root, (), None, Progress()).checksums)
+    return RecordedRun(
+        study, root, snapshot, open_study(folder, root, (), None, Progress()).checksums
+    )
 
 
-def _outcome(result: Result) -> Outcome:
+def _outcome(result: Result) -> CasePlan:
     sites = result.layers["shelters"]
     figures = {key: result.summary[key] for key in _FIGURES}
-    return Outcome(sites[sites["open"]], figures)
+    return CasePlan(sites[sites["open"]], figures)
 
 
-def _replan(source: Source, case: Case) -> Outcome:
+def _replan(source: RecordedRun, case: Case) -> CasePlan:
     changes = {
         "damage.collapse_probability": case.collapse_probability,
         "population.share": case.population_share,
@@ -138,13 +140,13 @@ def _assumptions(study: Study, city: City, cases: pd.DataFrame) -> list[dict[str
 
 
 def sweep(
-    planning: Planning, source: Source, workers: Workers, say: Callable[[str, float], None]
+    planning: Planning, source: RecordedRun, workers: Workers, say: Callable[[str, float], None]
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
     """The layer `robust_sites` and the summary's `sweep`. `say` also takes the share done."""
     study, city, cases = planning.study, planning.city, sweep_cases(planning.study)
     finished = 1
 
-    def done(case: Case, outcome: Outcome, was_kept: bool) -> None:
+    def done(case: Case, outcome: CasePlan, was_kept: bool) -> None:
         nonlocal finished
         finished += 1
         say(

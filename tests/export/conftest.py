@@ -39,7 +39,7 @@ def left_out(town):
     zone_id, people = zones.loc[0, "zone_id"], int(zones.loc[0, "people"])
     here = demand["zone_id"] == zone_id
     demand.loc[here, "unserved"] = demand.loc[here, "people"]
-    demand.loc[here, ["reason", "site_id"]] = ["no room", None]
+    demand.loc[here, ["reason", "site_id", "nearest_site_id"]] = ["no room", None, None]
     zones.loc[0, ["unserved", "mean_minutes", "max_minutes"]] = [people, None, None]
     result.layers["routes"] = routes[routes["zone_id"] != zone_id]
     result.summary.update(unserved=people, sheltered=town.summary["people"] - people)

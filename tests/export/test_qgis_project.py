@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 
 import geo_shelter
-from geo_shelter.export.cartography import BLOCKAGE, UNSERVED, destinations
+from geo_shelter.export.cartography import destinations
 from geo_shelter.export.geopackage import read_result, write_geopackage
 from geo_shelter.export.qgis.project import write_project
 from geo_shelter.export.qgis.qml import alias
-from geo_shelter.export.qgis.scales import OCCUPANCY
 from geo_shelter.export.qgis.styles import FLOWS
+from geo_shelter.export.symbology import BLOCKAGE, OCCUPANCY, UNSERVED
 from geo_shelter.results.result import Result
 from geo_shelter.workflows.stress import stress_test
 from tests.qgis_plugin.harness import Qgis

@@ -14,7 +14,7 @@ from geo_shelter.export import sheets
 from geo_shelter.export.sheets import fonts
 from geo_shelter.export.sheets.atlas import Atlas
 from geo_shelter.export.sheets.frame import Frame
-from geo_shelter.export.sheets.labels import Labels
+from geo_shelter.export.sheets.labels import LabelPlacer
 from geo_shelter.export.sheets.page import HEIGHT, WIDTH, Page, save
 from geo_shelter.export.sheets.zone_parts import MOST_SHELTERS, zone_parts
 from geo_shelter.export.sheets.zone_plan import ZonePlan, whole_streets
@@ -210,7 +210,7 @@ def test_a_table_too_long_for_the_map_page_goes_to_the_end_whole(town):
 
 
 def test_a_sheet_with_no_room_for_a_number_says_so(town, monkeypatch):
-    monkeypatch.setattr(Labels, "free", lambda *_: False)
+    monkeypatch.setattr(LabelPlacer, "free", lambda *_: False)
     assert "too crowded to show every number" in " ".join(
         words_on(zone_sheet(atlas_of(town), 0)[0])
     )

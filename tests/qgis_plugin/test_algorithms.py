@@ -130,8 +130,7 @@ def test_another_plan_of_the_front_is_loaded(qgis, result, tmp_path):
     plan = read_result(result).layers["plans"].query("not recommended").iloc[0]
     outputs = qgis.run("loadplan", RESULT=result, PLAN=plan["plan_id"], OUTPUT=tmp_path / "other")
     other = read_result(tmp_path / "other")
-    for_areas = other.summary["areas"]["whole_areas_cost"]["money"]
-    assert (outputs["PLAN_ID"], outputs["COST"]) == (plan["plan_id"], plan["z3"] + for_areas)
+    assert (outputs["PLAN_ID"], outputs["COST"]) == (plan["plan_id"], plan["z3"])
     assert other.layers["shelters"].query("open")["cost"].sum() == outputs["COST"]
     assert read_result(result).summary["recommended"]
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import geopandas as gpd
 import pytest
 
-from geo_shelter import export_plan, read_result
+from geo_shelter import read_result
 from tests.qgis_plugin.harness import shell_script
 
 pytestmark = pytest.mark.slow
@@ -222,7 +222,7 @@ def test_a_result_that_is_open_is_replaced_whole_on_the_map(qgis, sample_result,
             names = [layer.source().split("=")[-1] for layer in shown]
             counts = [len(list(layer.getFeatures())) for layer in shown]
             return {"groups": [g.name() for g in groups], "rows": dict(zip(names, counts))}, shown
-        processing.run("geoshelter:loadplan", dict(RESULT=source, PLAN=1, OUTPUT=out))
+        processing.run("geoshelter:loadplan", dict(RESULT=source, PLAN=arguments[3], OUTPUT=out))
         mine = project.addMapLayer(QgsVectorLayer(out + "/plan.gpkg|layername=shelters", "mine"))
         opened = [open_sites(state()[1][0]), open_sites(mine)]
         processing.run("geoshelter:loadplan", dict(RESULT=source, PLAN=arguments[2], OUTPUT=out))
@@ -232,8 +232,10 @@ def test_a_result_that_is_open_is_replaced_whole_on_the_map(qgis, sample_result,
     """
     source, out = shutil.copytree(sample_result, tmp_path / "source"), tmp_path / "out"
     sample = read_result(source)
-    first, second = export_plan(source, 1).summary["sites_open"], sample.summary["sites_open"]
-    seen = qgis.script(script, source, out, sample.summary["plan_id"], plugin=True)
+    dearest = sample.layers["plans"].iloc[-1]
+    first, second = dearest["sites"], sample.summary["sites_open"]
+    plan_ids = sample.summary["plan_id"], int(dearest["plan_id"])
+    seen = qgis.script(script, source, out, *plan_ids, plugin=True)
     assert first != second
     assert seen["opened"] == [first, first, second, second]
     title = f"{sample.summary['name']}, plan {sample.summary['plan_id']}, stress test"

@@ -116,9 +116,8 @@ def test_the_audit_notices_an_area_that_contradicts_the_routes(blocks):
 
 
 def test_a_row_of_the_front_equals_its_export(blocks, tmp_path):
-    first = blocks([(50, 5, 900), (350, 395, 900), (50, 395, 900), (350, 5, 900)]).run(
-        out=tmp_path / "out"
-    )
+    sites = [(50, 5, 900), (350, 395, 900), (50, 395, 900), (350, 5, 900)]
+    first = blocks(sites).run({"walking.speed": 0.3}, out=tmp_path / "out")
     plans = first.layers["plans"]
     assert len(plans) > 1
     assert plans["whole_areas"].all()

@@ -1,8 +1,8 @@
 """How units, addresses, gaps in coverage, moves and the quality of the data are drawn."""
 
-from geo_shelter.export.cartography import CATEGORIES, LATE, UNSERVED
 from geo_shelter.export.qgis.elements import Rule, fill, labels, line, marker, quoted, text_style
 from geo_shelter.export.qgis.scales import GREY, INK, LayerStyle, by_area, greatest, zone_labels
+from geo_shelter.export.symbology import CATEGORIES, LATE, UNSERVED
 from geo_shelter.export.wording import words_of
 from geo_shelter.results.result import Result
 

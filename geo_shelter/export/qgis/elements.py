@@ -182,7 +182,7 @@ def labels(
     distance: str = "0",
     every: bool = False,
 ) -> Element:
-    """Labels that keep apart. `priority` (0 to 10) and `distance` are expressions.
+    """LabelPlacer that keep apart. `priority` (0 to 10) and `distance` are expressions.
 
     With `every`, one that finds no free place is drawn all the same.
     """

@@ -10,6 +10,7 @@ from geo_shelter.export.qgis.items import MM_PER_POINT, Box, ems, font, item, la
 from geo_shelter.export.qgis.listing import tables
 from geo_shelter.export.qgis.pages import CHART_SIZE, LayoutPage
 from geo_shelter.export.qgis.scales import INK
+from geo_shelter.export.symbology import SHELTER
 from geo_shelter.export.wording import Words, words_of
 from geo_shelter.results.result import Result
 
@@ -47,7 +48,7 @@ def print_layout(
     top = 96 + chart_height if page.chart else 111
     items = [
         _map(bounds, metres_per_mm, layer_ids),
-        label("subtitle", page.name, _panel(9, 7), 13, colour="#006d2c", bold=True),
+        label("subtitle", page.name, _panel(9, 7), 13, colour=SHELTER, bold=True),
         label("title", title, _panel(15, 14), _fitted([title], 26, 9), bold=True),
         label("figures", "\n".join(page.figures), _panel(30, 29), _fitted(page.figures, 10, 7)),
         *(_legend(tree, column) for column, tree in enumerate(legends)),
@@ -82,7 +83,7 @@ def assumptions_layout(result: Result) -> Element:
     words = words_of(result)
     name, parts = words("report.assumptions"), words.assumptions(result.summary)
     items = [
-        label("subtitle", name, (10, 9, 400, 7), 13, colour="#006d2c", bold=True),
+        label("subtitle", name, (10, 9, 400, 7), 13, colour=SHELTER, bold=True),
         label("title", result.summary["name"], (10, 15, 400, 14), 26, bold=True),
     ]
     width = 410 / max(len(parts), 2)

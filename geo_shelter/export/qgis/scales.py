@@ -1,4 +1,4 @@
-"""What the styles share: colours, classes, sizes and labels."""
+"""What the styles share: classes, sizes and labels."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -9,8 +9,6 @@ from xml.etree.ElementTree import Element
 from geo_shelter.export.qgis.elements import Rule, labels, text_style
 from geo_shelter.results.result import Result
 
-# Ramps change in lightness, so they hold for the colour-blind and in grey print.
-OCCUPANCY = ("#b8e3b2", "#74c476", "#2f974e", "#005a28")
 INK, GREY = "#222222", "#8a8a8a"
 
 

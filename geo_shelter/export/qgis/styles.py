@@ -4,19 +4,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from geo_shelter.export.cartography import (
-    BLOCKAGE,
-    BLOCKAGE_BREAKS,
-    CATEGORIES,
-    FLOW,
-    GREEN,
-    PROPOSED,
-    PURPLES,
-    UNSERVED,
-    WATER,
-    area_colours,
-    positions,
-)
+from geo_shelter.export.cartography import area_colours, positions
 from geo_shelter.export.qgis.advice_styles import advice_styles
 from geo_shelter.export.qgis.elements import (
     Rule,
@@ -32,7 +20,6 @@ from geo_shelter.export.qgis.elements import (
 from geo_shelter.export.qgis.numbering import numbered
 from geo_shelter.export.qgis.scales import (
     GREY,
-    OCCUPANCY,
     LayerStyle,
     as_count,
     as_percent,
@@ -44,12 +31,27 @@ from geo_shelter.export.qgis.scales import (
     zone_labels,
 )
 from geo_shelter.export.qgis.stress_styles import stress_styles
+from geo_shelter.export.symbology import (
+    BLOCKAGE,
+    BLUES,
+    BREAKS,
+    CATEGORIES,
+    FLOW,
+    GREEN,
+    MARKS,
+    OCCUPANCY,
+    PROPOSED,
+    PURPLES,
+    SHELTER,
+    UNSERVED,
+    WATER,
+)
 from geo_shelter.export.wording import words_of
 from geo_shelter.results.result import Result
 
 MAIN_ROAD = "\"highway\" IN ('trunk', 'primary', 'secondary')"
-FLOWS = (("#8fc1e0", 0.2), ("#5ba5d1", 0.45), ("#2b8ac2", 0.85), (FLOW, 1.5))
-WALKS = (5, 10, 15, 20)
+FLOW_WIDTHS = (0.15, 0.3, 0.55, 0.95, 1.5)
+WALKS = BREAKS["walk_minutes"]
 
 
 def layer_styles(result: Result) -> dict[str, LayerStyle]:
@@ -129,7 +131,9 @@ def _people(result: Result) -> dict[str, LayerStyle]:
     size = by_area("unserved", greatest(result, "demand", "unserved"), 1.2, 3.6)
     unserved = Rule(
         t("layer.unserved"),
-        marker(UNSERVED, 2.8, shape="diamond", outline="#5c0f42", sized_by=size, level=1),
+        marker(
+            UNSERVED, 2.8, shape=MARKS["unserved"].shape, outline="#5c0f42", sized_by=size, level=1
+        ),
         '"unserved" > 0',
     )
     size = by_area("people", greatest(result, "demand", "people"), 0.8, 3.2)
@@ -156,19 +160,17 @@ def _streets(result: Result) -> dict[str, LayerStyle]:
     usable = 'NOT coalesce("closed", false)'
     risk = classes(
         "blockage",
-        BLOCKAGE_BREAKS,
+        BREAKS["blockage"],
         [line(c, 0.2 + 0.09 * n, level=n) for n, c in enumerate(BLOCKAGE)],
         as_percent,
         usable,
     )
     dotted = Rule(t("qgis.closed"), line("#000000", 0.7, dashes="dot", level=9), '"closed"')
     closed = [dotted] if result.layers["roads"]["closed"].any() else []
-    # Every other step, since a few streets carry a hundred times what most do.
-    flow_breaks = steps(greatest(result, "roads", "flow") / 2, 5)[::2]
     flows = classes(
         "flow",
-        flow_breaks,
-        [line(colour, width, level=5 + n) for n, (colour, width) in enumerate(FLOWS)],
+        BREAKS["flow"],
+        [line(colour, FLOW_WIDTHS[n], level=5 + n) for n, colour in enumerate(BLUES)],
         as_count,
         '"flow" > 0',
     )
@@ -204,9 +206,9 @@ def _sites(result: Result) -> dict[str, LayerStyle]:
     # Only a result with proposed shelters is sure to have the column status.
     proposing = (result.layers["shelters"]["status"] == "proposed").any()
     built = '"open" AND "status" <> \'proposed\'' if proposing else '"open"'
-    square = marker(PROPOSED, 2.6, shape="square", outline="#222222", level=2)
+    square = marker(PROPOSED, 2.6, shape=MARKS["proposed"].shape, outline="#222222", level=2)
     unbuilt = [Rule(t("common.proposed"), square, "\"status\" = 'proposed'")] if proposing else []
-    opened = classes("occupancy", (0.5, 0.8, 1), symbols, as_percent, built)
+    opened = classes("occupancy", BREAKS["occupancy"], symbols, as_percent, built)
     opened[0] = replace(opened[0], where=f'{built} AND coalesce("occupancy", 0) < 0.5')
     opened[-1] = replace(opened[-1], label=t("qgis.full"))
     shut = Rule(t("qgis.not_opened"), marker("#ffffff", 1.4, outline="#555555"), 'NOT "open"')
@@ -234,7 +236,7 @@ def _sites(result: Result) -> dict[str, LayerStyle]:
     shelters = LayerStyle(
         "shelters", title, [*opened, *unbuilt, shut], names, largest_first='"assigned"'
     )
-    dots = [Rule(t("map.site_open"), marker(OCCUPANCY[-1], 2.4), built), *unbuilt]
+    dots = [Rule(t("map.site_open"), marker(SHELTER, 2.4), built), *unbuilt]
     order = labels(
         '"build_order"',
         "point",

@@ -8,7 +8,7 @@ import numpy as np
 import pyproj
 import shapely
 
-from geo_shelter.export import cartography
+from geo_shelter.export import cartography, symbology
 from geo_shelter.export.cartography import Floats, Integers, positions, shapes
 from geo_shelter.export.completion import completed, instructions_of
 from geo_shelter.export.sheets.fonts import Fonts
@@ -17,7 +17,7 @@ from geo_shelter.export.wording import Words, names, texts
 from geo_shelter.results.instructions import every_walk
 from geo_shelter.results.result import Result
 
-RISKY = cartography.BLOCKAGE_BREAKS[-1]
+RISKY = symbology.BREAKS["blockage"][-1]
 
 
 class Atlas:

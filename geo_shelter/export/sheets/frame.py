@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import shapely
 
-from geo_shelter.export import cartography
+from geo_shelter.export import symbology
 from geo_shelter.export.cartography import Floats, shapes
 from geo_shelter.export.sheets import symbols
 from geo_shelter.export.sheets.atlas import Atlas
-from geo_shelter.export.sheets.labels import Labels, around
+from geo_shelter.export.sheets.labels import LabelPlacer, around
 from geo_shelter.export.sheets.page import INK, Box, Page, TextStyle, rectangle
 
 _PADDING = 16
@@ -37,7 +37,7 @@ class Frame:
         self._middle = np.reshape(box, (2, 2)).mean(axis=0)
         half = (np.array(box[2:]) - self._middle) / self.scale
         self.ground = shapely.box(*(self._centre - half), *(self._centre + half))
-        self.labels = Labels(page, box)
+        self.labels = LabelPlacer(page, box)
         longest = 80 / self.scale
         power = 10 ** math.floor(math.log10(longest))
         self._bar = max(step * power for step in (1, 2, 5) if step * power <= longest)
@@ -61,7 +61,7 @@ class Frame:
     def land(self, lighter: Any = ()) -> None:
         self.page.areas(shapely.box(*self.box), _PAPER)
         self.page.areas(np.asarray(lighter, dtype=object), "#fdfdfb")
-        self._open_land("green", cartography.GREEN)
+        self._open_land("green", symbology.GREEN)
 
     def _open_land(self, kind: str, colour: str) -> None:
         land = self.atlas.near("open_land", self.ground)
@@ -69,7 +69,7 @@ class Frame:
 
     def streets(self) -> None:
         """Water, buildings and streets, with less of them as the scale shrinks."""
-        self._open_land("water", cartography.WATER)
+        self._open_land("water", symbology.WATER)
         page, roads = self.page, self.atlas.near("roads", self.ground)
         if self.scale > 0.3:
             page.areas(self.place(shapes(self.atlas.near("buildings", self.ground))), _BUILDING)

@@ -26,7 +26,7 @@ def around(x: float, y: float, radii: Iterable[float]) -> Iterator[tuple[float, 
             yield x + radius * math.cos(turn), y + radius * math.sin(turn)
 
 
-class Labels:
+class LabelPlacer:
     """The ground of one map that is taken, and the lines that text should keep off if it can."""
 
     def __init__(self, page: Page, box: Box) -> None:

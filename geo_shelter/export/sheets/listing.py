@@ -6,11 +6,11 @@ from typing import Any
 
 import shapely
 
-from geo_shelter.export.cartography import LATE
 from geo_shelter.export.sheets import symbols
 from geo_shelter.export.sheets.atlas import Atlas
 from geo_shelter.export.sheets.margins import LEFT, ROOM
 from geo_shelter.export.sheets.page import GREY, INK, Page, TextStyle
+from geo_shelter.export.symbology import LATE
 from geo_shelter.export.wording import Words, number
 
 ON_MAP_PAGE = 24  # a longer table has pages of its own

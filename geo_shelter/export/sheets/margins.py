@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import shapely
 
-from geo_shelter.export import cartography
+from geo_shelter.export import symbology
 from geo_shelter.export.sheets import symbols
 from geo_shelter.export.sheets.atlas import Atlas
 from geo_shelter.export.sheets.page import GREY, HEIGHT, MARGIN, WIDTH, Page, TextStyle
@@ -87,7 +87,7 @@ def legend(
     keys: Sequence[str],
     bottom: float,
     sample: str = "1",
-    colour: str = cartography.FLOW,
+    colour: str = symbology.FLOW,
 ) -> float:
     """Marks with their meanings, ending at `bottom`. Returns where they start."""
     mark, style = max(16, symbols.width_of(page, sample, 12) + 2), TextStyle(7.5)
@@ -114,21 +114,21 @@ def _mark(page: Page, key: str, x: float, y: float, sample: str, colour: str) ->
         case "shelter" | "proposed":
             symbols.badge(page, sample, x, y + 1, colour, 11, key == "proposed")
         case "dot":
-            symbols.dots(page, at, 2.5, cartography.SHELTER)
+            symbols.dots(page, at, 2.5, symbology.SHELTER)
         case "proposed_dot":
             symbols.squares(page, at, 2.5)
         case "homes":
             page.areas(swatch, symbols.tint(colour, 0.36))
             symbols.chip(page, sample, x, y, colour, 10)
         case "no_place":
-            page.areas(swatch, symbols.NO_PLACE, cartography.UNSERVED, 0.6)
+            page.areas(swatch, symbols.NO_PLACE, symbology.UNSERVED, 0.6)
         case "late":
             symbols.hatch(page, swatch)
         case "route":
             page.lines(line, colour, 2)
             symbols.dots(page, at - (6, 0), 2.6, colour)
         case "boundary":
-            page.lines(line, cartography.BOUNDARY, 1.2, (4, 2))
+            page.lines(line, symbology.BOUNDARY, 1.2, (4, 2))
         case "avoid":
             page.lines(line, symbols.DANGER, 0.9, (1.2, 1.2))
             symbols.crosses(page, at)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from geo_shelter.export import cartography
+from geo_shelter.export import symbology
 from geo_shelter.export.cartography import shapes
 from geo_shelter.export.sheets import margins, symbols
 from geo_shelter.export.sheets.atlas import Atlas
@@ -63,7 +63,7 @@ def _index(page: Page, sites: Any, bottom: float) -> float:
     top = bottom - rows * height
     for i, site in enumerate(sites.itertuples()):
         x, y = LEFT + i // rows * width + 1.8 * size, top + (i % rows + 0.5) * height
-        colour = cartography.PROPOSED if site.proposed else INK
+        colour = symbology.PROPOSED if site.proposed else INK
         page.typeset(str(site.number), x, y, TextStyle(size, colour, True), 1)
         room = (width - 1.8 * size - 4) / (2 if addresses else 1)
         text, style = page.fitted(site.name, TextStyle(size, colour), room - 2, 5)
@@ -80,7 +80,7 @@ def _map(frame: Frame, numbered: bool) -> None:
     with page.clipped(frame.box):
         frame.land(lighter=zones)
         shades = atlas.sites["shade"].to_numpy()[atlas.catchments["site"]]
-        for shade, colour in enumerate(cartography.CATEGORIES):
+        for shade, colour in enumerate(symbology.CATEGORIES):
             areas = frame.place(shapes(atlas.catchments)[shades == shade])
             page.areas(areas, symbols.tint(colour, 0.3))
         frame.streets()
@@ -88,20 +88,18 @@ def _map(frame: Frame, numbered: bool) -> None:
             frame.late_ground(shapely.union_all(shapes(atlas.zones)))
         # Neighbours share a boundary, and dashes drawn twice would fill each other's gaps.
         borders = shapely.line_merge(shapely.union_all(shapely.boundary(shapes(atlas.zones))))
-        page.lines(frame.place(borders), cartography.BOUNDARY, 0.6 * fine, (3 * fine, 1.5 * fine))
+        page.lines(frame.place(borders), symbology.BOUNDARY, 0.6 * fine, (3 * fine, 1.5 * fine))
         symbols.triangles(
             page, frame.points(atlas.demand[atlas.demand["unserved"] > 0]), 1.6 * fine
         )
         if not numbered:
             radius = float(np.clip(45 / math.sqrt(len(atlas.sites)), 0.5, 2.5))
             xy, proposed = frame.points(atlas.sites), atlas.sites["proposed"].to_numpy()
-            symbols.dots(page, xy[~proposed], radius, cartography.SHELTER, radius / 5)
+            symbols.dots(page, xy[~proposed], radius, symbology.SHELTER, radius / 5)
             symbols.squares(page, xy[proposed], radius)
     if numbered:
         height = 11 if len(atlas.sites) <= _MOST_ADDRESSES else 7.5
-        frame.shelters(
-            atlas.sites, [cartography.CATEGORIES[k] for k in atlas.sites["shade"]], height
-        )
+        frame.shelters(atlas.sites, [symbology.CATEGORIES[k] for k in atlas.sites["shade"]], height)
     for row in np.argsort(shapely.area(zones)):
         zone = zones[row]
         if zone.area < 150:
@@ -109,7 +107,7 @@ def _map(frame: Frame, numbered: bool) -> None:
         x, y = shapely.get_coordinates(shapely.point_on_surface(zone))[0]
         size = 9 if zone.area > 9000 else 7
         text, style = page.fitted(
-            atlas.zones["name"][row], TextStyle(size, cartography.BOUNDARY, True), 90, 6
+            atlas.zones["name"][row], TextStyle(size, symbology.BOUNDARY, True), 90, 6
         )
         spots = [at for at in around(x, y, (4, 8, 12, 17, 24)) if shapely.contains_xy(zone, *at)]
         frame.labels.write(text, style, [(*at, 0) for at in spots])

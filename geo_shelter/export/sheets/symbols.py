@@ -6,8 +6,9 @@ import numpy as np
 import shapely
 from matplotlib.colors import to_hex, to_rgb
 
-from geo_shelter.export.cartography import LATE, PROPOSED, UNSERVED, Floats
+from geo_shelter.export.cartography import Floats
 from geo_shelter.export.sheets.page import INK, Page, TextStyle, rectangle
+from geo_shelter.export.symbology import LATE, PROPOSED, UNSERVED
 
 DANGER = "#c00000"
 BADGE, CHIP, SMALL_CHIP = 14.0, 17.0, 9.5  # heights

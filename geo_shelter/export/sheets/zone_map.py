@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import shapely
 
-from geo_shelter.export import cartography
+from geo_shelter.export import cartography, symbology
 from geo_shelter.export.cartography import Floats, shapes
 from geo_shelter.export.sheets import symbols
 from geo_shelter.export.sheets.atlas import Atlas
@@ -58,10 +58,10 @@ def draw_index(page: Page, atlas: Atlas, row: int, parts: dict[int, Part], box: 
     with page.clipped(box):
         frame.land(lighter=[frame.place(outline)])
         for ground, shade in zip(grounds, shades, strict=True):
-            page.areas(ground, symbols.tint(cartography.CATEGORIES[shade], 0.35))
+            page.areas(ground, symbols.tint(symbology.CATEGORIES[shade], 0.35))
         frame.streets()
         page.areas(grounds, None, "#00000080", 0.5)
-        page.lines(frame.place(outline.boundary), cartography.BOUNDARY, 1.2, (4, 2))
+        page.lines(frame.place(outline.boundary), symbology.BOUNDARY, 1.2, (4, 2))
     _name_pages(frame, parts, TextStyle(15 if len(parts) < 10 else 9.5, bold=True))
     frame.name_streets("rank", range(3 if frame.scale > 0.3 else 2))
     frame.finish()
@@ -95,8 +95,8 @@ def _draw(frame: Frame, plan: ZonePlan, others: dict[int, Part], homes: bool) ->
         if homes and frame.atlas.summary["warning"]:
             frame.late_ground(shapely.union_all([patch.ground for patch in plan.patches]))
         for patch, ground in zip(plan.patches, grounds, strict=True):
-            page.areas(ground, None, "#00000080" if patch.held else cartography.UNSERVED, 0.6)
-        page.lines(frame.place(plan.outline.boundary), cartography.BOUNDARY, 1.0, (4, 2))
+            page.areas(ground, None, "#00000080" if patch.held else symbology.UNSERVED, 0.6)
+        page.lines(frame.place(plan.outline.boundary), symbology.BOUNDARY, 1.0, (4, 2))
         page.lines(frame.place(shapes(plan.avoid)), symbols.DANGER, 0.9, (1.2, 1.2))
         _routes(frame, plan, 2.0 if homes else 1.5)
         if homes:
@@ -174,7 +174,7 @@ def _number(
 ) -> None:
     page, labels = frame.page, frame.labels
     text = "/".join(str(plan.sites["number"][site]) for site in sites)
-    colour = plan.colours[sites[0]] if held else cartography.UNSERVED
+    colour = plan.colours[sites[0]] if held else symbology.UNSERVED
     size = float(np.clip(ground.area**0.5 / 2.6, symbols.SMALL_CHIP, symbols.CHIP))
     width, centre = symbols.width_of(page, text, size), _middle(ground)
     spots = np.array(list(around(*centre, (3, 6, 10, 14, 19, 25, 32, 40, 50, 62, 76))))

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geo_shelter.export import cartography
+from geo_shelter.export import cartography, symbology
 from geo_shelter.export.cartography import Floats, Geometries, shapes
 from geo_shelter.export.sheets.atlas import Atlas
 from geo_shelter.export.sheets.zone_parts import Part
@@ -59,7 +59,7 @@ class ZonePlan:
         group = self.sites.index.get_indexer(self.walks["site"]).astype(np.int64)
         shades = cartography.contrasting_colours(starts, group, len(self.sites))
         pairs = zip(self.sites.index, shades, strict=True)
-        return {site: cartography.CATEGORIES[shade] for site, shade in pairs}
+        return {site: symbology.CATEGORIES[shade] for site, shade in pairs}
 
     def _few_routes(self) -> Any:
         """From each patch the longest walk, and then those of the homes furthest from a route."""

@@ -1,6 +1,5 @@
 """The sheet of one zone."""
 
-from geo_shelter.export.cartography import LATE
 from geo_shelter.export.minute_marks import headline_mark
 from geo_shelter.export.sheets import listing, margins, symbols
 from geo_shelter.export.sheets.atlas import RISKY, Atlas
@@ -9,6 +8,7 @@ from geo_shelter.export.sheets.page import Page, TextStyle
 from geo_shelter.export.sheets.zone_map import draw_index, draw_maps
 from geo_shelter.export.sheets.zone_parts import Part, zone_parts
 from geo_shelter.export.sheets.zone_plan import ZonePlan, whole_streets
+from geo_shelter.export.symbology import LATE
 from geo_shelter.export.wording import Words, percent
 
 _MOST_STREETS = 5

@@ -15,7 +15,7 @@ NEAR_M = 300
 
 
 class ColumnMaker:
-    """Labels values in one language, and names the sites, zones and places of one result."""
+    """LabelPlacer values in one language, and names the sites, zones and places of one result."""
 
     def __init__(self, result: Result, words: Words) -> None:
         self.layers, self.summary, self.words = result.layers, result.summary, words

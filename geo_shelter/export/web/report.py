@@ -16,13 +16,15 @@ from geo_shelter.export.minute_marks import headline_mark, mark_minutes, stress_
 from geo_shelter.export.web.pages import ShapePacker, pack, templates
 from geo_shelter.export.web.report_tables import Tables
 from geo_shelter.export.web.table import ReportTable
+from geo_shelter.export.web.web_map_data import STYLE
 from geo_shelter.export.wording import Words, gap_percent, names, number, percent, texts, words_of
 from geo_shelter.results.result import Result
+from geo_shelter.results.statements import ABOUT_THE_FRONT
 
 
 def write_report(result: Result, folder: Path, language: str) -> None:
     """Write report.html and tables/*.csv into `folder`, in `language`."""
-    result = completed(result)
+    result = _with_comparable_plans(completed(result))
     words = words_of(result, language)
     # A language with only the residents' texts leaves the report in English, and left to right.
     words = words if words.translates("report.title") else Words("en")
@@ -39,6 +41,7 @@ def write_report(result: Result, folder: Path, language: str) -> None:
         t=words,
         summary=result.summary,
         tables=tables,
+        about_the_front=ABOUT_THE_FRONT,
         certificate=certificate(result.summary, words),
         full_sites=int((opened["assigned"] >= opened["capacity"]).sum()),
         cost_assumed=opened["cost_estimated"].mean() if len(opened) and builder.money else 0,
@@ -55,6 +58,15 @@ def write_report(result: Result, folder: Path, language: str) -> None:
         data=_page_data(result, tables, words),
     )
     (folder / "report.html").write_text(html, encoding="utf-8")
+
+
+def _with_comparable_plans(result: Result) -> Result:
+    """A result of an earlier release may hold split plans, whose figures no export would have."""
+    if not result.summary["areas"]:
+        return result
+    plans, members = result.layers["plans"].query("whole_areas"), result.layers["plan_sites"]
+    members = members[members["plan_id"].isin(plans["plan_id"])]
+    return Result(result.layers | {"plans": plans, "plan_sites": members}, result.summary)
 
 
 def lead(result: Result, words: Words) -> list[str]:
@@ -127,9 +139,7 @@ def _page_data(result: Result, tables: dict[str, ReportTable], words: Words) -> 
     return {
         "words": words.section("common", "report", "column", "layer"),
         "currency": summary["currency"] if summary["priced"] and not summary["scored"] else None,
-        "proposedColour": cartography.PROPOSED,
-        "lateColour": cartography.LATE,
-        "colours": cartography.CATEGORIES,
+        "style": STYLE,
         "shown": plans["plan_id"].tolist().index(summary["plan_id"]),
         "keptPairs": summary.get("bound_covers") == "kept pairs",
         "coverage": [[float(at), float(share)] for at, share in curve if at <= latest],

@@ -122,7 +122,6 @@ class Tables(ColumnMaker):
             *self.columns(rows, sheltered="count", mean_minutes="decimal"),
             *self.columns(rows, mean_passability="share"),
             *self.within(rows, max(self.summary["people"], 1)),
-            *self.columns(rows, bool(self.summary["areas"]), whole_areas="flag"),
             *self.columns(rows, weight="exact", gap="gap"),
             *self.columns(rows, False, z1="exact", z2="exact", bound="exact", recommended="flag"),
         ]

@@ -9,7 +9,7 @@ import pandas as pd
 import shapely
 from scipy.spatial import KDTree
 
-from geo_shelter.export import cartography
+from geo_shelter.export import cartography, symbology
 from geo_shelter.export.cartography import positions, shapes
 from geo_shelter.export.completion import instructions_of
 from geo_shelter.export.minute_marks import headline_mark
@@ -20,6 +20,18 @@ from geo_shelter.results.result import Result
 
 Data = dict[str, Any]
 CLICK_REACH_M = 150
+STYLE = {
+    **{name: mark.colour for name, mark in symbology.MARKS.items()},
+    "shapes": {name: mark.shape for name, mark in symbology.MARKS.items()},
+    "flow": symbology.FLOW,
+    "water": symbology.WATER,
+    "green": symbology.GREEN,
+    "boundary": symbology.BOUNDARY,
+    "blockage": symbology.BLOCKAGE,
+    "purples": symbology.PURPLES,
+    "categories": symbology.CATEGORIES,
+    "breaks": symbology.BREAKS,
+}
 ANSWERS = ("no", "partly", "yes")
 
 
@@ -34,21 +46,7 @@ def map_data(result: Result, words: Words) -> Data:
     return {
         "words": words.section("common", "map", "layer")
         | {"column.address": words("column.address")},
-        "style": {
-            "flow": cartography.FLOW,
-            "shelter": cartography.SHELTER,
-            "unserved": cartography.UNSERVED,
-            "proposed": cartography.PROPOSED,
-            "late": cartography.LATE,
-            "water": cartography.WATER,
-            "green": cartography.GREEN,
-            "boundary": cartography.BOUNDARY,
-            "blockage": cartography.BLOCKAGE,
-            "breaks": cartography.BLOCKAGE_BREAKS,
-            "flowBreaks": cartography.FLOW_BREAKS,
-            "purples": cartography.PURPLES,
-            "categories": cartography.CATEGORIES,
-        },
+        "style": STYLE,
         "origin": packed.origin,
         "grid": GRID_M,
         "reach": _click_reach(demand),
@@ -102,7 +100,9 @@ def _roads(roads: pd.DataFrame, packed: ShapePacker) -> Data:
     return {
         **packed(shapes(roads)),
         "rank": pack(cartography.street_ranks(roads)),
-        "risk": pack(np.searchsorted(cartography.BLOCKAGE_BREAKS, roads["blockage"], side="right")),
+        "risk": pack(
+            np.searchsorted(symbology.BREAKS["blockage"], roads["blockage"], side="right")
+        ),
         **{key: pack(roads[key]) for key in ("flow", "imputed", "closed")},
     }
 

@@ -18,7 +18,7 @@ from geo_shelter.inputs.sites.site_list import capacity_fault, is_summary, liste
 from geo_shelter.readers import headings
 from geo_shelter.readers.address_check import stated_places
 from geo_shelter.readers.cells import fold, listing
-from geo_shelter.readers.choice import Request
+from geo_shelter.readers.choice import ReadOptions
 from geo_shelter.readers.filters import matches, selected, values_hint
 from geo_shelter.readers.formats.gdal_layers import table_from_frame
 from geo_shelter.readers.log import ReadLog, Rejection
@@ -80,7 +80,7 @@ def finish_sites(
     `frame` has `site_id`, `name`, `address`, `capacity`, `capacity_estimated` and a geometry.
     Filters may name any of its columns. `kind` is kept, and `row` is 0.
     """
-    table = table_from_frame(frame, Request("OpenStreetMap", "sites", log))
+    table = table_from_frame(frame, ReadOptions("OpenStreetMap", "sites", log))
     if not len(table):
         raise table.error("it has no candidate sites here. Give a list as sites.file.")
     sites = frame.assign(

@@ -20,10 +20,10 @@ CASE
   ELSE 'same'
 END"""
 LOOKS = {
-    "gain": ("Gain a place or a shorter walk", "triangle", "#009e73"),
+    "gain": ("Gain a place or a shorter walk", "star", "#009e73"),
     "same": ("Another shelter, as near", "circle", "#999999"),
     "loss": ("A longer walk", "diamond", "#e69f00"),
-    "unserved": ("Lose their place", "square", "#b2182b"),
+    "unserved": ("Lose their place", "triangle", "#CC3399"),  # as in export/symbology.py
 }
 
 

@@ -13,7 +13,7 @@ from geo_shelter._utils.encoding import detect_encoding
 from geo_shelter._utils.limits import MAX_UNZIPPED_BYTES
 from geo_shelter.errors import InputError
 from geo_shelter.readers.cells import fold, listing
-from geo_shelter.readers.choice import Request, choose_layer
+from geo_shelter.readers.choice import ReadOptions, choose_layer
 from geo_shelter.readers.formats.delimited import table_signs
 from geo_shelter.readers.table import check_row_count
 
@@ -88,7 +88,9 @@ def _check_ods(content: bytes, file: str) -> None:
                 check_row_count(row, file, width)
 
 
-def unpack(archive: zipfile.ZipFile, folder: Path, request: Request) -> tuple[Path, list[str], str]:
+def unpack(
+    archive: zipfile.ZipFile, folder: Path, request: ReadOptions
+) -> tuple[Path, list[str], str]:
     """Extract the data file. Returns it, the choices, and the choice ("" if there was none)."""
     members = {_name(info): info for info in archive.infolist() if not info.is_dir()}
     visible = [n for n in members if "__MACOSX" not in n.parts and not n.name.startswith(".")]

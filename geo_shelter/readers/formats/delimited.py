@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from geo_shelter.errors import InputError
-from geo_shelter.readers.choice import Request
+from geo_shelter.readers.choice import ReadOptions
 from geo_shelter.readers.formats.sheet_layout import Grid, table_from_grid
 from geo_shelter.readers.headings import is_heading
 from geo_shelter.readers.log import ReadLog
@@ -46,7 +46,7 @@ def read_delimited(text: str, file: str, key: str, log: ReadLog) -> Table:
     return table
 
 
-def read_bulk(text: str, utf8: bytes, request: Request) -> Table | None:
+def read_bulk(text: str, utf8: bytes, request: ReadOptions) -> Table | None:
     """A long table with one row of headings, whose cells stay in Arrow, with their spaces.
 
     `utf8` is the same text. None if it is short or irregular, which `read_delimited` deals with.

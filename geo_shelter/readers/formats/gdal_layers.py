@@ -13,7 +13,7 @@ from pyogrio.errors import DataLayerError, DataSourceError, GeometryError
 
 from geo_shelter._utils.encoding import Encoding, codec_name, detect_encoding
 from geo_shelter.errors import InputError
-from geo_shelter.readers.choice import Request, choose_layer
+from geo_shelter.readers.choice import ReadOptions, choose_layer
 from geo_shelter.readers.formats import surfaces
 from geo_shelter.readers.formats.archives import SHAPEFILE_PARTS
 from geo_shelter.readers.formats.sheet_layout import total_rows
@@ -23,7 +23,7 @@ _BYTES = "ISO-8859-1"  # maps each byte to one character, so that the text can b
 _SUFFIXES = {"GeoPackage": ".gpkg", "shapefile": ".shp", "FlatGeobuf": ".fgb"}
 
 
-def read_layer(path: Path, request: Request, format_name: str) -> Table:
+def read_layer(path: Path, request: ReadOptions, format_name: str) -> Table:
     if path.is_dir():
         return _read_layer(path, request, format_name)
     suffix = _SUFFIXES[format_name]
@@ -41,7 +41,7 @@ def read_layer(path: Path, request: Request, format_name: str) -> Table:
         return _read_layer(copy, request, format_name)
 
 
-def _read_layer(path: Path, request: Request, format_name: str) -> Table:
+def _read_layer(path: Path, request: ReadOptions, format_name: str) -> Table:
     shapefile = format_name == "shapefile"
     if shapefile:
         for suffix in (".shx", ".dbf"):
@@ -107,7 +107,7 @@ def _read_rows(path: Path, file: str, options: dict[str, Any]) -> tuple[Any, str
     return frame, info["fid_column"]
 
 
-def table_from_frame(frame: Any, request: Request) -> Table:
+def table_from_frame(frame: Any, request: ReadOptions) -> Table:
     """A table from a data frame, with or without geometry. Its rows count from 1."""
     index = range(1, len(frame) + 1)
     geometry = None
@@ -127,7 +127,7 @@ def _beside(path: Path, suffix: str) -> Path | None:
     return next((option for option in options if option.is_file()), None)
 
 
-def _decoded(frame: Any, path: Path, request: Request) -> tuple[Any, str]:
+def _decoded(frame: Any, path: Path, request: ReadOptions) -> tuple[Any, str]:
     """A shapefile's rows with their text decoded, and the encoding."""
     worded = frame.select_dtypes(["object", "string"]).columns
     raw = {
@@ -147,7 +147,7 @@ def _decoded(frame: Any, path: Path, request: Request) -> tuple[Any, str]:
     return frame.rename(columns=text_of), encoding.name
 
 
-def _shapefile_encoding(texts: list[bytes], path: Path, request: Request) -> Encoding:
+def _shapefile_encoding(texts: list[bytes], path: Path, request: ReadOptions) -> Encoding:
     if request.encoding:
         return Encoding(codec_name(request.encoding, request.file, request.encoding_remedy))
     sample = b"\n".join(texts)

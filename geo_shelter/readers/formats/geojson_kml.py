@@ -26,7 +26,7 @@ from shapely.geometry import shape
 from geo_shelter.errors import InputError
 from geo_shelter.readers import headings
 from geo_shelter.readers.cells import fold
-from geo_shelter.readers.choice import Request, choose_layer
+from geo_shelter.readers.choice import ReadOptions, choose_layer
 from geo_shelter.readers.formats.sheet_layout import total_rows
 from geo_shelter.readers.table import Table, check_row_count, frame_of
 
@@ -41,7 +41,7 @@ _LABELLED = re.compile(r"([^<>:：]{1,40})(?:: |：)([^<>]*)")
 _DESCRIBED = re.compile(r"(?i)<tr[^<>]*>\s*" + r"<t[dh][^<>]*>([^<]*)</t[dh]>\s*" * 2 + "</tr>")
 
 
-def read_json(text: str, request: Request) -> Table:
+def read_json(text: str, request: ReadOptions) -> Table:
     """GeoJSON, or a plain list of records."""
     try:
         content = _json_values(text)
@@ -74,7 +74,7 @@ def read_json(text: str, request: Request) -> Table:
     return _table(records, gpd.GeoSeries(shapes, crs=crs), request, "GeoJSON")
 
 
-def read_kml(text: str, request: Request) -> Table:
+def read_kml(text: str, request: ReadOptions) -> Table:
     """Every placemark, with its folder as a column."""
     try:
         document = minidom.parseString(re.sub(r"^\s*<\?xml.*?\?>", "", text))
@@ -120,7 +120,7 @@ def _record_lists(content: Record, depth: int = 3) -> list[list[Record]]:
     return found
 
 
-def _table(records: list[Record], shapes: Any, request: Request, format_name: str) -> Table:
+def _table(records: list[Record], shapes: Any, request: ReadOptions, format_name: str) -> Table:
     records = [_flat(record) for record in records]
     names = list(dict.fromkeys(name for record in records for name in record))
     check_row_count(len(records), request.file, len(names))
@@ -159,7 +159,7 @@ def _cell(value: Any) -> Any:
     return "" if value is None else value
 
 
-def _declared_crs(member: Any, request: Request) -> CRS | None:
+def _declared_crs(member: Any, request: ReadOptions) -> CRS | None:
     if not member:
         return None
     try:

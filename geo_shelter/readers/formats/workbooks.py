@@ -6,12 +6,12 @@ from typing import Any
 from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
 from geo_shelter.errors import InputError
-from geo_shelter.readers.choice import Request, choose_layer
+from geo_shelter.readers.choice import ReadOptions, choose_layer
 from geo_shelter.readers.formats.sheet_layout import Grid, has_known_headings, table_from_grid
 from geo_shelter.readers.table import Table
 
 
-def read_workbook(data: bytes, request: Request) -> Table:
+def read_workbook(data: bytes, request: ReadOptions) -> Table:
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         names = book.sheet_names

@@ -1,11 +1,10 @@
-"""The units that go whole to one site, and the pieces that they form in a plan."""
+"""The units that go whole to one site, and the problem that keeps them so."""
 
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
 
 from geo_shelter._utils.arrays import Floats, Ints, totals
 from geo_shelter.solve.problem import Plan, Problem
@@ -33,18 +32,6 @@ def adjacent_parts(units: Units, unit_of_part: Ints) -> Ints:
     borders = csr_array((np.ones(len(ends[0])), ends), shape=(count, count))
     inside = csr_array((np.ones(parts), (np.arange(parts), unit_of_part)), shape=(parts, count))
     return np.column_stack((inside @ borders @ inside.T).nonzero()).astype(np.int64)
-
-
-def count_pieces(problem: Problem, plan: Plan, units: Units) -> Ints:
-    """The pieces of each site's area. A divided unit counts in the area of each of its sites."""
-    sites = len(problem.capacity)
-    unit = units.of_point[problem.pair_demand[plan.pairs]].astype(np.int64)
-    unit, site = np.divmod(np.unique(unit * sites + problem.pair_site[plan.pairs]), sites)
-    links = adjacent_parts(units, unit)
-    one, other = links[site[links[:, 0]] == site[links[:, 1]]].T
-    graph = csr_array((np.ones(len(one)), (one, other)), shape=(len(unit), len(unit)))
-    piece = connected_components(graph, directed=False)[1]
-    return np.bincount(site[np.unique(piece, return_index=True)[1]], minlength=sites)
 
 
 def merge_whole_units(problem: Problem, plan: Plan, units: Units) -> tuple[Problem, Plan]:

@@ -17,8 +17,8 @@ from geo_shelter.solve.model import build_model
 from geo_shelter.solve.pace import Pace
 from geo_shelter.solve.params import SearchParams
 from geo_shelter.solve.problem import Plan, Problem
-from geo_shelter.solve.search.crowd import Crowd
 from geo_shelter.solve.search.refinement import FrontRefiner
+from geo_shelter.solve.search.shortage import Shortage
 from geo_shelter.solve.search.single_goal import WARM_STEP, best_plan, descent_work, exact_plan
 from geo_shelter.solve.search.site_search import Incumbent
 from geo_shelter.solve.settings import Solver
@@ -32,11 +32,11 @@ _FITTING_GAP = 0.95
 
 
 class FrontSearch:
-    """`real` searches the problem less its crowd, and `rough` the coarse form of that, if any."""
+    """`real` searches what is left beside the shortage, and `rough` its coarse form, if any."""
 
     def __init__(
         self,
-        crowd: Crowd,
+        shortage: Shortage,
         most: int,
         limits: Goal,
         settings: Solver,
@@ -45,10 +45,16 @@ class FrontSearch:
         pace: Pace,
         say: Callable[[str], None],
     ) -> None:
-        self.crowd, self.settings, self.stop, self.pace, self.say = crowd, settings, stop, pace, say
-        self.weight, self.params, problem = settings.weight, params, crowd.rest
+        self.shortage, self.settings, self.stop, self.pace, self.say = (
+            shortage,
+            settings,
+            stop,
+            pace,
+            say,
+        )
+        self.weight, self.params, problem = settings.weight, params, shortage.rest
         self.real = self.rough = self._refiner(problem, self.weight)
-        self.search, most = self.real.search(), most - crowd.sheltered
+        self.search, most = self.real.search(), most - shortage.sheltered
         self.limits = limits._replace(max_unserved=self.search.people - most)
         self.coarse, self.searched = None, problem
         if coarseness := self.real.strategy.coarseness:
@@ -71,7 +77,7 @@ class FrontSearch:
     def _allocated(self, real: FrontRefiner, rough: Incumbent, weight: float) -> Plan:
         search = real.search()
         incumbent = search.allocate(rough.open, rough.capacity_duals)
-        plan = self.crowd.plan(search, weight)
+        plan = self.shortage.plan(search, weight)
         if weight == self.weight:
             self.incumbents[plan] = replace(incumbent, guide=rough.guide)
         return plan
@@ -84,8 +90,8 @@ class FrontSearch:
         if not found:
             return []
         if self.coarse:
-            refiner = self._refiner(self.crowd.rest, weight)
-        self.crowd.allocate(weight)
+            refiner = self._refiner(self.shortage.rest, weight)
+        self.shortage.allocate(weight)
         return [self._allocated(refiner, incumbent, weight) for incumbent in found]
 
     def _front(self, given: list[Incumbent]) -> list[Plan]:
@@ -98,7 +104,7 @@ class FrontSearch:
         front: list[Incumbent] = []
 
         def own() -> list[Plan]:
-            self.crowd.allocate(self.weight)
+            self.shortage.allocate(self.weight)
             front.extend(self.rough.filled(self.limits, seeds))
             return []
 
@@ -134,16 +140,16 @@ class FrontSearch:
             self.say("Solving the integer programme")
             bounded = exact_plan(search, goal, bounded)
         search.resume(bounded.incumbent)
-        plan, crowd = self.crowd.plan(search, self.weight), self.crowd.value[self.weight]
-        rounding = search.rounding(Goal(0)) + 1e-10 * abs(crowd)
-        plan = replace(plan, bound=checked_bound(bounded.bound + crowd, plan.value, rounding))
+        plan, shortage = self.shortage.plan(search, self.weight), self.shortage.value[self.weight]
+        rounding = search.rounding(Goal(0)) + 1e-10 * abs(shortage)
+        plan = replace(plan, bound=checked_bound(bounded.bound + shortage, plan.value, rounding))
         self.incumbents[plan] = replace(bounded.incumbent, guide=None)
         return plan
 
     def _within_limits(self, *, exact: bool) -> Plan:
         self.say("Finding the best plan within the limits")
-        self.crowd.allocate(self.weight)
-        everything = self.search.cold_start(~self.crowd.rest.barred)
+        self.shortage.allocate(self.weight)
+        everything = self.search.cold_start(~self.shortage.rest.barred)
         plan = self._polished(self.limits, [everything], None, exact=False)
         if exact and self.incumbents[plan].unserved > self.limits.max_unserved:
             plan = self._polished(self.limits, [self.incumbents[plan]], None, exact=True)

@@ -1,6 +1,5 @@
 from dataclasses import replace
 
-import networkx as nx
 import numpy as np
 import pytest
 
@@ -8,7 +7,7 @@ from geo_shelter.solve import Problem, Solver, allocate, audit, certify
 from geo_shelter.solve.areas.finish import form_areas, reallocate
 from geo_shelter.solve.areas.joining import deal_homes
 from geo_shelter.solve.areas.reserve import usable_capacity
-from geo_shelter.solve.areas.units import Units, count_pieces, merge_whole_units
+from geo_shelter.solve.areas.units import Units, merge_whole_units
 from geo_shelter.solve.request import Earlier, Request
 from geo_shelter.solve.stopping import Stop
 from tests.solve.cases import best_allocation, random_problem
@@ -110,16 +109,6 @@ def test_a_unit_too_large_for_any_site_is_cut_along_a_line():
 def test_a_point_too_large_for_any_site_is_split():
     problem, units = street([50], [30, 30], [0, 1])
     assert finish(problem, units).sheltered == 50
-
-
-def test_pieces_are_counted_as_networkx_counts_them():
-    problem, units = street([5] * 9, [15, 15, 15], [0, 0, 8])
-    problem = replace(problem, utility=np.random.default_rng(0).random(27))
-    plan = allocate(problem, np.ones(3, bool))
-    areas = [nx.path_graph(9).subgraph(np.flatnonzero(own)) for own in table(problem, plan).T]
-    assert count_pieces(problem, plan, units).tolist() == list(
-        map(nx.number_connected_components, areas)
-    )
 
 
 @pytest.mark.parametrize("with_units", [False, True])

@@ -41,8 +41,9 @@ function siteRadius(view) {
   return clamp(0.11 * Math.sqrt((view.width * view.height) / (shown + 1)), 1.2, clamp(2.5 * (view.zoom - 12), 3, 9));
 }
 
-const FLOW_BREAKS = STYLE.flowBreaks, FLOW_WIDTHS = [0.6, 1.2, 2.4, 3.8, 5.5];
-const STRESS_BREAKS = [50, 70, 85, 95], LOST_BREAKS = [1, 5, 20, 100], LOSS_BREAKS = [1, 2, 5, 10];
+const FLOW_BREAKS = STYLE.breaks.flow, FLOW_WIDTHS = [0.6, 1.2, 2.4, 3.8, 5.5];
+const STRESS_BREAKS = STYLE.breaks.share_in_time.map((share) => Math.round(100 * share));
+const LOST_BREAKS = STYLE.breaks.people_lost, LOSS_BREAKS = STYLE.breaks.extra_minutes;
 const LOST_COLOURS = STYLE.blockage, STRESS_COLOURS = STYLE.purples.map((colour) => colour + "b0").reverse();
 
 // In drawing order. A layer without a key is background, and one with `needs` depends on that table.
@@ -95,7 +96,7 @@ const LAYERS = [
   {
     key: "risk", hides: ["catchments", "flows", "stress_roads"],
     legend: [
-      ...legendOf("line", STYLE.blockage, classNames(STYLE.breaks.map((share) => 100 * share), "%")),
+      ...legendOf("line", STYLE.blockage, classNames(STYLE.breaks.blockage.map((share) => 100 * share), "%")),
       ["dashed", STYLE.blockage[2], say("layer.imputed")],
       ["dashed", "#000", say("layer.closed")],
     ],
@@ -151,7 +152,7 @@ const LAYERS = [
     key: "unserved", on: true, label: demand.unserved.some(Boolean) ? "unserved" : "nobody_unserved",
     icon: ["triangle", STYLE.unserved],
     draw: (pen, view) => pen.marks(demand, view.rows(demand).filter((i) => demand.unserved[i]), {
-      shape: "triangle", fill: STYLE.unserved, stroke: view.zoom >= 14 && "#fff", width: 0.6,
+      shape: STYLE.shapes.unserved, fill: STYLE.unserved, stroke: view.zoom >= 14 && "#fff", width: 0.6,
       radius: (i) => clamp(view.weight * (1.5 + Math.sqrt(demand.unserved[i]) / 5), 1, 11),
     }),
   },
@@ -179,7 +180,7 @@ const LAYERS = [
   {
     key: "proposed", on: true, absent: !sites.proposed.some(Boolean), icon: ["area", STYLE.proposed],
     draw: (pen, view) => pen.marks(sites, view.rows(sites).filter((i) => sites.number[i] && sites.proposed[i]),
-      { shape: "square", radius: 0.9 * view.radius, fill: STYLE.proposed, stroke: view.radius > 2 && "#fff", width: view.radius / 5 }),
+      { shape: STYLE.shapes.proposed, radius: 0.9 * view.radius, fill: STYLE.proposed, stroke: view.radius > 2 && "#fff", width: view.radius / 5 }),
   },
   {
     key: "stress_shelters", needs: "stressSites",

@@ -1,6 +1,6 @@
 // The report's charts and small maps, and the plan that the reader chooses on the chart of the front.
 
-const { plans } = DATA;
+const { plans, style: STYLE } = DATA;
 const sites = new Table(DATA.sites), zones = new Table(DATA.zones), roads = new Table(DATA.roads);
 const MEASURES = {
   mean_minutes: say("column.mean_minutes"),
@@ -68,7 +68,7 @@ function drawFront() {
   const [x, y] = axes(svg, 380, rows.map((i) => spent[i]), rows.map((i) => values[i]),
     say(priced ? "column.cost" : "column.sites", DATA), MEASURES[measure], /passability|within/.test(measure) ? "percent" : "decimal");
   const at = (i) => `translate(${x(spent[i])} ${y(values[i])})`;
-  const symbol = (k) => [SHAPES[k % SHAPES.length], DATA.colours[k % DATA.colours.length]];
+  const symbol = (k) => [SHAPES[k % SHAPES.length], STYLE.categories[k % STYLE.categories.length]];
   WEIGHTS.forEach((weight, k) => {
     const series = rows.filter((i) => plans.weight[i] === weight).sort((a, b) => spent[a] - spent[b]);
     const points = series.map((i) => `${x(spent[i])},${y(values[i])}`).join(" ");
@@ -95,10 +95,10 @@ function drawCoverage() {
   const svg = byId("coverage"), last = Math.max(DATA.coverage.at(-1)[0], DATA.marks.at(-1).minutes);
   const [x, y] = axes(svg, 260, [0, last], [0, 1], say("column.minutes"), say("column.share"), "percent");
   const line = DATA.coverage.map(([minute, share]) => `${x(minute)},${y(share)}`).join(" ");
-  draw(svg, "polygon", { points: `${x(0)},${y(0)} ${line} ${x(DATA.coverage.at(-1)[0])},${y(0)}`, fill: "#0072B222" });
-  draw(svg, "polyline", { points: line, fill: "none", stroke: "#0072B2", "stroke-width": 2.5 });
+  draw(svg, "polygon", { points: `${x(0)},${y(0)} ${line} ${x(DATA.coverage.at(-1)[0])},${y(0)}`, fill: STYLE.flow + "22" });
+  draw(svg, "polyline", { points: line, fill: "none", stroke: STYLE.flow, "stroke-width": 2.5 });
   DATA.marks.forEach(({ minutes: minute, share }, k) => {
-    draw(svg, "circle", { cx: x(minute), cy: y(share), r: 4.5, fill: "#0072B2" });
+    draw(svg, "circle", { cx: x(minute), cy: y(share), r: 4.5, fill: STYLE.flow });
     draw(svg, "text", { x: x(minute) - 4, y: y(share) - 9, "text-anchor": "end", class: "title" }, document.querySelectorAll(".tiles b")[k].textContent);
   });
 }
@@ -127,9 +127,9 @@ function baseMap(id) {
 // The shelters among `rows`, with their keys for the legend.
 function drawShelters(pen, rows, label) {
   const unbuilt = rows.filter((i) => sites.proposed[i]);
-  pen.marks(sites, rows.filter((i) => !sites.proposed[i]), { radius, fill: "#006d2c" });
-  pen.marks(sites, unbuilt, { shape: "square", radius, fill: DATA.proposedColour, stroke: "#000" });
-  return [key("●", "#006d2c", say(label)), ...(unbuilt.length ? [key("■", DATA.proposedColour, say("layer.proposed"))] : [])];
+  pen.marks(sites, rows.filter((i) => !sites.proposed[i]), { radius, fill: STYLE.shelter });
+  pen.marks(sites, unbuilt, { shape: STYLE.shapes.proposed, radius, fill: STYLE.proposed, stroke: "#000" });
+  return [key("●", STYLE.shelter, say(label)), ...(unbuilt.length ? [key("■", STYLE.proposed, say("layer.proposed"))] : [])];
 }
 
 function drawOverlay(id, packed, label, paint) {
@@ -137,16 +137,16 @@ function drawOverlay(id, packed, label, paint) {
   const pen = baseMap(`${id}-map`), table = packed && new Table(packed);
   if (table) paint(pen, table, range(table.count));
   const keys = drawShelters(pen, sites.where(opens(DATA.shown)), "layer.shelters");
-  byId(`${id}-legend`).replaceChildren(...keys, table ? key("■", DATA.lateColour + "88", say(label)) : "");
+  byId(`${id}-legend`).replaceChildren(...keys, table ? key("■", STYLE.late + "88", say(label)) : "");
 }
 
 function drawSites(isOpen, wasOpen) {
   const pen = baseMap("plan-map"), plan = plans.id[DATA.shown], same = chosen === DATA.shown;
   pen.marks(sites, sites.where((i) => wasOpen(i) && !isOpen(i)), { radius: 0.8 * radius, fill: "#fff", stroke: "#555", width: radius / 4 });
   const keys = drawShelters(pen, sites.where((i) => wasOpen(i) && isOpen(i)), same ? "report.shelters" : "report.both");
-  pen.marks(sites, sites.where((i) => !wasOpen(i) && isOpen(i)), { shape: "triangle", radius, fill: "#0072B2" });
+  pen.marks(sites, sites.where((i) => !wasOpen(i) && isOpen(i)), { shape: "triangle", radius, fill: STYLE.flow });
   byId("plan-legend").replaceChildren(...keys,
-    ...(same ? [] : [key("▲", "#0072B2", say("report.added", { plan })), key("○", "#555", say("report.dropped", { plan }))]));
+    ...(same ? [] : [key("▲", STYLE.flow, say("report.added", { plan })), key("○", "#555", say("report.dropped", { plan }))]));
 }
 
 function listSites(isOpen, wasOpen, most) {
@@ -191,6 +191,6 @@ if (byId("front")) {
 }
 window.addEventListener("resize", drawCoverage);
 drawCoverage();
-drawOverlay("gaps", DATA.coverage_gaps, "layer.gaps", (pen, table, rows) => pen.areas(table, rows, DATA.lateColour + "66"));
-drawOverlay("moves", DATA.moves, "layer.moves", (pen, table, rows) => pen.marks(table, rows, { shape: "square", radius: 4, fill: DATA.lateColour + "88" }));
+drawOverlay("gaps", DATA.coverage_gaps, "layer.gaps", (pen, table, rows) => pen.areas(table, rows, STYLE.late + "66"));
+drawOverlay("moves", DATA.moves, "layer.moves", (pen, table, rows) => pen.marks(table, rows, { shape: "square", radius: 4, fill: STYLE.late + "88" }));
 document.body.dataset.ready = "true";

@@ -17,14 +17,14 @@ from geo_shelter.solve.single_plan import new_search
 from geo_shelter.solve.stopping import Stop
 
 
-class Crowd:
+class Shortage:
     """`rest` has the whole problem's indices. With no `reach`, nothing is set apart."""
 
     def __init__(self, whole: Problem, reach: MaxFlow | None, params: SearchParams) -> None:
         self.whole, self.rest, self._params = whole, whole, params
         self._own: Problem | None = None
         self._pairs: dict[float, tuple[Ints, Ints]] = {}
-        # By weight, what the crowd adds to a bound.
+        # By weight, what the shortage adds to a bound.
         self.value: dict[float, float] = {}
         self.sheltered = 0
         if reach is not None and reach.full.any():
