@@ -87,7 +87,7 @@ def test_nobody_is_sent_where_they_cannot_walk(case):
 
 def test_no_shelter_is_proposed_in_a_cemetery():
     land = gpd.read_file(CASES / "new_site_in_cemetery/town.osm", layer="multipolygons")
-    (cemetery,) = land.query("landuse == 'cemetery'").geometry
+    cemetery = land.query("landuse == 'cemetery'").union_all()
     proposed = run("new_site_in_cemetery").layers["shelters"].query("status == 'proposed'")
     assert len(proposed) > 0
     assert not proposed.to_crs(4326).within(cemetery).any()

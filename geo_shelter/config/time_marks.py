@@ -18,11 +18,19 @@ def time_bands(warning_minutes: float | None, usual: tuple[int, ...] = PLAN_MINU
 
 
 def counted_marks(
-    warning_minutes: float | None, usual: tuple[int, ...] = PLAN_MINUTES
+    warning_minutes: float | None, deadline: float | None, usual: tuple[int, ...] = PLAN_MINUTES
 ) -> list[float]:
-    """The time bands, and the usual marks too, whose keys and columns every result has."""
-    marks = {mark_key(mark): mark for mark in (*usual, *time_bands(warning_minutes, usual))}
-    return sorted(marks.values())
+    """The time bands, the deadline, and the usual marks, whose columns every result has."""
+    every = *usual, *time_bands(warning_minutes, usual), *filter(None, [deadline])
+    return sorted({mark_key(mark): mark for mark in every}.values())
+
+
+def deadline_minutes(study: Study) -> float | None:
+    """When to be inside. With no warning, new shelters aim at the target or the longest walk."""
+    walking = study.walking
+    if walking.warning_minutes or not study.sites.new:
+        return walking.warning_minutes
+    return study.solver.within_minutes or walking.max_minutes + walking.start_minutes
 
 
 def mark_key(minutes: float) -> str:

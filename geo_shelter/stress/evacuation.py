@@ -158,9 +158,14 @@ def _on_foot(
 
 
 def evacuation_from_plan(
-    city: City, problem: Problem, plan: Plan, walking: Walking, settings: Stress
+    city: City,
+    problem: Problem,
+    plan: Plan,
+    walking: Walking,
+    settings: Stress,
+    deadline: float | None = None,
 ) -> Evacuation:
-    """`walking` is what the problem was built with."""
+    """`walking` is what the problem was built with. People are also counted at `deadline`."""
     network, demand = walking_network(city.roads, walking), city.demand
     nodes = len(network.first) - 1
     site_node = city.sites["node"].to_numpy(np.int64)
@@ -213,7 +218,7 @@ def evacuation_from_plan(
         speed=walking.speed,
         slowdown=slowdown,
         limit=float(walking.max_minutes),
-        marks=tuple(counted_marks(walking.warning_minutes, STRESS_MINUTES)),
+        marks=tuple(counted_marks(walking.warning_minutes, deadline, STRESS_MINUTES)),
         start=float(walking.start_minutes),
         late=walking.warning_minutes or PLAN_MINUTES[-1],
         informed=settings.informed,

@@ -216,7 +216,7 @@ def export_plan(
         raise InputError(f"{folder} has no plan {plan_id}. Give --plan from 1 to {len(plans)}.")
     if out is not None:
         check_writable(Path(out))
-    return deliver(with_shown(planning, plan_id - 1, progress), out, progress)
+    return deliver(with_shown(planning, int(plan_id) - 1, progress), out, progress)
 
 
 def deliver(

@@ -11,6 +11,7 @@ from geo_shelter._utils.hashing import checksum
 from geo_shelter._utils.progress import Listener, Progress
 from geo_shelter.config.loading import with_overrides
 from geo_shelter.config.study import Study
+from geo_shelter.config.time_marks import deadline_minutes
 from geo_shelter.errors import GeoShelterError, InputError
 from geo_shelter.export.folder import add_layers
 from geo_shelter.export.geopackage import read_result
@@ -83,8 +84,8 @@ def stress_test(
 
     count, sampled = study.stress.samples, 25 if sweep else 90
     progress.begin("samples", f"Sampling damage {count:,} times", 5)
-    city, plan = planning.city, planning.plan
-    evacuation = evacuation_from_plan(city, planning.problem, plan, study.walking, study.stress)
+    city, asked = planning.city, (study.walking, study.stress, deadline_minutes(study))
+    evacuation = evacuation_from_plan(city, planning.problem, planning.plan, *asked)
     seed = study.solver.seed if seed is None else seed
     trial = run_trial(evacuation, count, seed, where, reporter(5, sampled))
     layers, summary = stress_layers(city, trial), {"stress": stress_summary(study, trial)}

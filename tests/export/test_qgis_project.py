@@ -11,7 +11,7 @@ import geo_shelter
 from geo_shelter.export.cartography import destinations
 from geo_shelter.export.geopackage import read_result, write_geopackage
 from geo_shelter.export.qgis.project import write_project
-from geo_shelter.export.qgis.qml import alias
+from geo_shelter.export.qgis.qml import aliases
 from geo_shelter.export.qgis.styles import FLOWS
 from geo_shelter.export.symbology import BLOCKAGE, OCCUPANCY, UNSERVED
 from geo_shelter.results.result import Result
@@ -262,6 +262,6 @@ def test_every_column_has_an_alias(dragged_in, stressed):
     layers, found = dragged_in
     result = read_result(stressed)
     columns = {column for table in layers.values() for column in table} - {"geometry"}
-    assert {column for column in columns if not alias(result, column)} == set()
+    assert set(columns) == aliases(result, columns).keys()
     assert found["routes"]["aliases"]["minutes"] == "Walk (min)"
     assert found["plans"]["aliases"]["within_10"] == "Within 10 min (people)"

@@ -82,8 +82,9 @@ def test_a_setting_that_a_warning_cannot_honour_is_refused(sample, key, value):
         sample(SIREN | {f"solver.{key}": value, "solver.within_share": 0.5})
 
 
-def test_new_shelters_need_no_other_setting(sample):
-    assert sample({"sites.new.capacity": 200}).summary["unserved"] == 0
+def test_new_shelters_need_no_other_setting(sample, tmp_path):
+    sample({"sites.new.capacity": 200}, out=tmp_path)
+    assert assert_outputs_agree(tmp_path).summary["unserved"] == 0
 
 
 def test_scoring_with_no_list_is_refused(blocks):
@@ -107,7 +108,8 @@ def test_proposed_shelters_are_matched_by_place_and_not_by_id(blocks):
 
     sites = blocks().run(BUILD).layers["shelters"].query("status == 'proposed'")
     turned = sites.assign(**{key: sites[key].to_numpy()[::-1] for key in ("site_id", "name")})
-    assert same_sites(turned, sites).tolist() == list(range(4))
+    assert len(sites) > 1
+    assert same_sites(turned, sites).tolist() == list(range(len(sites)))
 
 
 def test_the_time_limit_also_holds_for_the_areas(blocks):

@@ -1,6 +1,7 @@
 """A style as QGIS stores it: inside a project's layer, or as a row of layer_styles."""
 
 import re
+from collections.abc import Iterable
 from xml.etree.ElementTree import Element, tostring
 
 import geopandas as gpd
@@ -10,16 +11,21 @@ from geo_shelter.export.completion import completed
 from geo_shelter.export.qgis.elements import DOCTYPE, QGIS_VERSION, renderer, tag
 from geo_shelter.export.qgis.scales import LayerStyle
 from geo_shelter.export.qgis.styles import layer_styles
-from geo_shelter.export.wording import words_of
+from geo_shelter.export.wording import Words, words_of
 from geo_shelter.results.result import Result
 
 GEOMETRY_COLUMN = "geom"
 TEXT_COLUMNS = ("f_table_catalog", "f_table_schema", "styleSLD", "owner", "ui")
 
 
-def alias(result: Result, column: str) -> str | None:
-    """The heading of a column, with its unit, or None if the column is not one of ours."""
-    words, timed = words_of(result), re.fullmatch(r"(\w+)_([\d.]+s?)", column)
+def aliases(result: Result, columns: Iterable[str]) -> dict[str, str]:
+    """The heading of each column that is one of ours, with its unit."""
+    words = words_of(result)
+    return {column: text for column in columns if (text := _alias(result, words, column))}
+
+
+def _alias(result: Result, words: Words, column: str) -> str | None:
+    timed = re.fullmatch(r"(\w+)_([\d.]+s?)", column)
     key = f"timed_alias.{timed[1]}" if timed else f"alias.{column}"
     if column in ("cost", "z3") and not result.summary.get("priced", True):
         key = "alias.score"
@@ -50,10 +56,8 @@ def styled(name: str, result: Result, style: LayerStyle, **attributes: object) -
         element.append(drawing)
         if style.labels is not None:
             element.append(style.labels)
-    headings = {column: alias(result, column) for column in table}
-    element.append(
-        tag("aliases", *(tag("alias", field=c, name=h) for c, h in headings.items() if h))
-    )
+    headings = aliases(result, table.columns)
+    element.append(tag("aliases", *(tag("alias", field=c, name=h) for c, h in headings.items())))
     if "name" in table:
         element.append(tag("previewExpression", '"name"'))
     return element

@@ -95,7 +95,9 @@ def _instructions(page: Page, atlas: Atlas, plan: ZonePlan, top: float) -> float
         top = paragraph(page, words("sheet.how"), TextStyle(9.6, bold=True), top)
     if any(len(sites) > 1 for _, sites, _ in plan.exceptions):
         top = paragraph(page, words("sheet.how_shared"), TextStyle(8.5), top)
-    if atlas.summary["warning"]:
+    # New shelters have a deadline even with no warning, and residents must not take it for one.
+    has_siren = any(entry["key"] == "warning" for entry in atlas.summary["assumptions"])
+    if atlas.summary["warning"] and (has_siren or plan.demand["late"].any()):
         told = [words("common.warning_time", time=words.time(headline_mark(atlas.summary)))]
         told += [words("sheet.late")] if plan.demand["late"].any() else []
         top = paragraph(page, words.paragraph(told), TextStyle(9, LATE, True), top)
