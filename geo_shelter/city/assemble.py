@@ -15,6 +15,7 @@ from geo_shelter._utils.garbage import collection_paused
 from geo_shelter.city.addresses import locate_addresses, warn_of_missing_streets
 from geo_shelter.city.campuses import campuses
 from geo_shelter.city.data_quality import data_quality
+from geo_shelter.city.demand.homes import one_home_for_each_address
 from geo_shelter.city.demand.placement import (
     SNAP_LIMIT_M,
     facility_points,
@@ -192,6 +193,7 @@ def city_from_inputs(inputs: Inputs, osm: OsmMap, study: Study, elevation: Path 
     residents = on_dry_land(inputs.residents, water, zones, study.population, log)
     inputs = replace(inputs, residents=residents)
     homes, people = find_homes(inputs, osm, buildings, addresses, risk, study, log)
+    homes = one_home_for_each_address(homes)
     tiled = _tiling(inputs, osm, uncut, homes, study, log)
 
     def joined(doors: pd.DataFrame) -> pd.DataFrame:

@@ -18,8 +18,6 @@ COLUMNS = [
     *("nearest_site_id", "backup_minutes", "minutes", "home_id", "number", "people", "places"),
     *("held", "shared", "in_time"),
 ]
-# A register may list one address at several doors. Farther apart, they are two places.
-_SAME_ADDRESS_M = 100
 # More than any two homes lie apart, to keep a search among the homes of one demand point.
 _APART_M = 1e7
 
@@ -38,24 +36,14 @@ def housed(planning: Planning) -> pd.DataFrame:
     empty = (homes["people"] == 0).to_numpy()
     neighbour = KDTree(spots[~empty]).query(spots[empty])[1]
     homes.loc[empty, "site"] = site[~empty].to_numpy()[neighbour]
-    homes = homes.assign(home_id=_home_ids(homes, planning.city.demand["zone_id"].to_numpy()))
+    homes = homes.assign(home_id=homes.index)
     return homes[~empty | (homes["label"] != "")]
-
-
-def _home_ids(homes: pd.DataFrame, zone_ids: np.ndarray) -> pd.Series:
-    """One id for the doors of one address. `zone_ids` are by demand point."""
-    address = homes.groupby(["label", zone_ids[homes["point"]]], dropna=False).ngroup()
-    address = address.where(homes["label"] != "", -1 - homes.index)
-    xy = homes[["x", "y"]]
-    cell = (xy - xy.groupby(address).transform("min")) // _SAME_ADDRESS_M
-    return homes.groupby([address, cell["x"], cell["y"]], sort=False).ngroup()
 
 
 def instruction_layers(planning: Planning, homes: pd.DataFrame, layers: Layers) -> Layers:
     """`homes` are from `housed`. Those with an address go to `addresses`, the rest to `homes`."""
     shares = planning.home_shares.join(homes.drop(columns=["site", "people"]), on="home")
-    nobody = homes[homes.groupby("home_id")["people"].transform("sum") == 0]
-    shares = pd.concat([shares, nobody.drop_duplicates("home_id")], ignore_index=True)
+    shares = pd.concat([shares, homes[homes["people"] == 0]], ignore_index=True)
     shares = shares.rename(columns={"label": "address", "point": "demand_id"})
     table = instructions(shares.assign(site_id=site_ids(planning.city)[shares["site"]]), layers)
     known = table["address"] != ""

@@ -32,9 +32,8 @@ def _polygons(shapes: np.ndarray) -> np.ndarray:
 
 def _nearest_ground(homes: pd.DataFrame, within: shapely.Geometry) -> pd.Series:
     """By `site`, the part of `within` that is nearest to its homes."""
-    # A spot belongs to its largest home, and to the further door of an address only if it is free.
+    # A spot belongs to its largest home.
     homes = homes.sort_values("people", ascending=False, kind="stable")
-    homes = homes.iloc[np.argsort(homes.duplicated(["home_id", "site"]), kind="stable")]
     spots, first = np.unique(homes[["x", "y"]].to_numpy().round(1), axis=0, return_index=True)
     names, number = np.unique(homes["site"].to_numpy()[first], return_inverse=True)
     shapes = shapely.make_valid(dissolved(voronoi_cells(spots, within), number))

@@ -1,6 +1,5 @@
 import itertools
 import json
-import signal
 import sqlite3
 import subprocess
 import sys
@@ -15,7 +14,7 @@ from geo_shelter.export.publish import check_writable, locked, publish, recover
 FILES = ("summary.json", "plan.gpkg", "map.html", "model.npz", "tables/zones.csv")
 # Publishes a result, and is killed just before its Nth change to the file system.
 RUN = """
-import json, os, signal, sys
+import json, os, sys
 from pathlib import Path
 from geo_shelter.export.publish import publish
 
@@ -27,7 +26,7 @@ def watch(event, arguments):
     if event in ("os.rename", "os.mkdir", "os.rmdir", "os.remove"):
         changes += 1
         if changes == fatal:
-            os.kill(os.getpid(), signal.SIGKILL)
+            os._exit(9)  # as a kill does, it runs no clean-up
     if event == "os.rename" and Path(arguments[0]) == out / refuse:
         raise PermissionError(13, "in use")
 
@@ -205,7 +204,7 @@ def test_a_kill_at_any_step_leaves_no_mix_and_loses_nothing(tmp_path, refuse):
         assert sorted(p.name for p in (out / ".geo-shelter").iterdir() if p.is_dir()) == []
         if code == 0:
             break
-        assert code == -signal.SIGKILL
+        assert code == 9
     # Once the new result is finished, no later kill loses it.
     assert outcomes == sorted(outcomes)
     assert outcomes.count(True) > 10

@@ -66,6 +66,7 @@ class Office:
             assert causes & {"quick", "limits", "too"}
         # With every site in reach of everybody, enough places means that nobody need be left out.
         roomy = not summary["shortfall"] and walking.max_minutes >= 30 and not study.sites.new
+        roomy &= not result.layers["roads"]["closed"].any()
         if roomy and summary["request_met"] and not solver.score_only:
             assert summary["unserved"] == 0
 

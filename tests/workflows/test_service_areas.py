@@ -126,3 +126,13 @@ def test_a_row_of_the_front_equals_its_export(blocks, tmp_path):
         assert (summary["z3"], summary["within"]["5"]) == (row.z3, row.within_5)
         assert summary["mean_minutes"] == row.mean_minutes
         assert summary["gap"] is not None
+
+
+@pytest.mark.parametrize(("repeats", "rows"), [(1, 64), (32, 96)])
+def test_the_doors_of_one_address_are_one_home_unless_many_labels_repeat(blocks, repeats, rows):
+    town = blocks()
+    xy = [(x, y) for x in range(20, 400, 50) for y in range(20, 400, 50)]
+    doors = xy + [(x + 8, y) for x, y in xy[:repeats]]
+    numbers = [*range(64), *range(repeats)]
+    file = town.write("doors", shapely.points(doors), street="Long Street", number=numbers)
+    assert len(town.run({"population.addresses.file": file}).layers["addresses"]) == rows

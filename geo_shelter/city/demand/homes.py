@@ -13,6 +13,7 @@ from geo_shelter.city.hazard.buildings import centres
 from geo_shelter.city.network.streets import PATH_CLASSES
 from geo_shelter.city.overlay import covered, zone_at
 from geo_shelter.inputs.osm.osm_tags import STOREY_M
+from geo_shelter.inputs.population.addresses import MOST_NAMESAKES
 
 FLAT_M2 = 70
 # The footprint behind each metre of unmapped frontage, and behind an address with no footprint.
@@ -27,6 +28,8 @@ _URBAN_ENOUGH, _RURAL_SHARE = 0.8, 0.1
 _TYPES_COMPLETE = 0.6
 # A zone with less floor than this for each person must have homes that the map lacks.
 LEAST_M2_PER_PERSON = 10
+# A register may list one address at several doors. Farther apart, they are two places.
+_SAME_ADDRESS_M = 50
 COLUMNS = ["x", "y", "zone", "weight", "source", "label", "unit"]
 
 
@@ -161,3 +164,21 @@ def with_room_for(
     share = added["weight"] / added.groupby("zone")["weight"].transform("sum")
     added = added.assign(weight=share * lacking[added["zone"]])
     return pd.concat([homes, added[added["weight"] > 0]], ignore_index=True)
+
+
+def one_home_for_each_address(homes: pd.DataFrame) -> pd.DataFrame:
+    """The doors of an address become its largest, so that all its people get one instruction.
+
+    Where many labels repeat, they lack a street or a suffix, and do not tell places apart.
+    """
+    homes = homes.sort_values(["weight", "x", "y"], ascending=False, ignore_index=True)
+    known = homes[homes["label"] != ""]
+    places = known.drop_duplicates(["label", "x", "y"])
+    trusted = places.duplicated(["label", "zone"]).mean() <= MOST_NAMESAKES
+    main = known.assign(row=known.index).groupby(["label", "zone"])[["x", "y", "row"]]
+    main = main.transform("first")
+    near = np.hypot(known["x"] - main["x"], known["y"] - main["y"]) <= _SAME_ADDRESS_M * trusted
+    home = homes.index.to_numpy(copy=True)
+    home[known.index[near]] = main["row"][near]
+    weights = homes["weight"].groupby(home).sum()
+    return homes.loc[weights.index].assign(weight=weights).reset_index(drop=True)

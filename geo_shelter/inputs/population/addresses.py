@@ -24,7 +24,7 @@ _KEY = "population.addresses"
 _MOST_FLOORS = 170
 _GROUND_FLOOR = re.compile("g|gf|ground(floor)?|eg|rdc|parter|přízemí|קרקע")
 _FLOOR = re.compile(r"(?P<below>-|b|지하)?(?P<level>\d+)(\.0|f|st|nd|rd|th|階|층)?(floor)?")
-_MOST_NAMESAKES = 0.05
+MOST_NAMESAKES = 0.05
 
 
 def read_addresses(
@@ -107,7 +107,7 @@ def _warn_of_unclear_labels(
         return
     places = pd.Series(label[first_of(grouped(label.codes, spots))])
     again = places[places.duplicated() & (places != "")]
-    if len(again) > _MOST_NAMESAKES * len(places):
+    if len(again) > MOST_NAMESAKES * len(places):
         table.warn(
             f'{len(again):,} addresses, such as "{again.iloc[0]}", read the same as one at another '
             f"position. Each is kept. If a column tells them apart, set {_KEY}.number_column or "

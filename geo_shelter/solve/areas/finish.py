@@ -76,6 +76,10 @@ def reallocate(request: Request, is_open: Flags, stop: Stop) -> Plan:
             people = whole
     people = joined(allocator, people, before) if request.units else people
     plan = allocator.plan(_needed_moves(request, before, people, earlier.steady))
+    if (allocator.load(start) <= problem.capacity).all():
+        # Whole homes can cost all that the moves gained. A tie goes to a newly opened shelter.
+        ranks = request.rank(unchanged := allocator.plan(before)), request.rank(plan)
+        plan = unchanged if (ranks[0], not attracting.any()) > (ranks[1], False) else plan
     # A posted shelter that nobody needs today is closed only if the limits ask for it.
     is_open = plan.open | (is_open & earlier.was_open)
     return replace(plan, open=is_open, z3=float(problem.cost[is_open].sum()))

@@ -78,7 +78,8 @@ class Allocator:
     def values(self) -> Floats:
         """By pair, scaled to run from 0 to 1."""
         values = self.problem.values(self.weight)
-        return (values - values.min()) / (np.ptp(values) or 1)
+        values = values - values.min(initial=np.inf)
+        return values / (values.max(initial=0) or 1)
 
     @cached_property
     def _by_point(self) -> tuple[Ints, Ints]:
@@ -89,6 +90,8 @@ class Allocator:
     def pair(self, point: Ints, site: Ints) -> Ints:
         """The pair of each point and site, or NOWHERE."""
         order, keys = self._by_point
+        if len(keys) == 0:
+            return np.full(len(site), NOWHERE)
         wanted = point * len(self.usable) + site
         at = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
         return np.where((keys[at] == wanted) & (site != NOWHERE), order[at], NOWHERE)

@@ -9,9 +9,6 @@ from geo_shelter._utils.arrays import Ints, row_starts, totals
 from geo_shelter.solve.areas.groups import NOWHERE, Allocator, numbered
 from geo_shelter.solve.warning.siren import slack_of
 
-# One shelter for each home may make at most this share of the people in time late.
-MOST_MADE_LATE = 0.01
-
 
 def _fullest_subset(sizes: Mapping[int, int], places: int) -> list[int]:
     """The keys whose sizes fill most of the places. Bit k of a sum says that k can be reached."""
@@ -114,7 +111,7 @@ def _join_units(routes: _Routes, unit_of_point: Ints) -> None:
 
 
 def _join_homes(routes: _Routes, home_point: Ints, home_people: Ints, may_be_late: int) -> None:
-    """A home stays shared only if no open site has room for it, or too many would be late."""
+    """A home stays shared only if no open site has room for it, or a share would be missed."""
     problem, allocator = routes.problem, routes.allocator
     first, points = row_starts(home_point, len(problem.people)), np.arange(len(problem.people))
     # A move frees places for the next round. The count ends moves that undo each other.
@@ -146,5 +143,5 @@ def joined(allocator: Allocator, people: Ints, before: Ints) -> Ints:
     in_time = int(request.in_time(allocator.plan(routes.people)).sum())
     spare = in_time - request.wanted if in_time >= request.wanted else in_time
     if request.units.homes:
-        _join_homes(routes, *request.units.homes, min(spare, int(MOST_MADE_LATE * in_time)))
+        _join_homes(routes, *request.units.homes, spare)
     return routes.people
