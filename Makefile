@@ -3,6 +3,8 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 INSTALL = $(BIN)/pip install --quiet --constraint constraints.txt --editable
 LOWEST ?= $(VENV)/lowest
+WINDOWS ?= $(VENV)/windows
+STUDIES ?= 500
 PY313 ?= $(VENV)/py313
 PYTHON313 ?= python3.13
 TESTS ?= --numprocesses 2 --dist loadgroup
@@ -13,7 +15,7 @@ PUBLISHER = $(call given,author,AUTHOR) $(call given,email,EMAIL) $(call given,t
 # Tests and benchmarks start many processes, and each would compile the package's source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test test-lowest test-py313 quick compile lint bench plugin
+.PHONY: run test test-studies test-windows test-lowest test-py313 quick compile lint bench plugin
 
 run: $(VENV)/.run
 	$(BIN)/geo-shelter run sample
@@ -23,6 +25,18 @@ test: compile
 
 quick: $(VENV)/.test
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup -m "not slow"
+
+test-studies: compile
+	GEO_SHELTER_TEST_STUDIES=$(STUDIES) $(BIN)/pytest --numprocesses 2 tests/properties
+
+# Dask's scheduler cannot start under Wine: it never finds the clock ticks that it waits for.
+test-windows:
+	mkdir -p $(WINDOWS)
+	PYTHON=$(PYTHON) sh tests/windows/set_up.sh $(WINDOWS)
+	bash tests/windows/run.sh $(WINDOWS) -k 'not dask and not scheduler' \
+		tests/windows/check_*.py tests/config tests/formats \
+		tests/storage tests/tasks tests/utils tests/readers/test_archives.py \
+		tests/export/test_edits.py tests/export/test_publish.py tests/inputs/test_second_process.py
 
 # The lowest version of each library that pyproject.toml allows, with the newest test tools.
 test-lowest:

@@ -2,13 +2,16 @@
 
 import numpy as np
 
+from geo_shelter._utils.jit import cache_folder
 from geo_shelter.city.network.dijkstra import network_from_links, new_labels
 from geo_shelter.city.network.routing import Points, first_by_node, trace_steps, walks_to_site
 from geo_shelter.solve import allocate, warm_up
 from geo_shelter.solve.areas.finish import form_areas
 from geo_shelter.solve.areas.units import Units
+from geo_shelter.solve.model import mark_best_arcs
 from geo_shelter.solve.request import Request
 from geo_shelter.solve.stopping import Stop
+from geo_shelter.tasks.warm_up import WarmUp
 
 
 def compile_routing() -> None:
@@ -27,10 +30,10 @@ def compile_areas() -> None:
     form_areas(Request(problem, units=units), plan, Stop(), effort=0.01)
 
 
-def start_compiling(*, areas: bool) -> warm_up.WarmUp:
+def start_compiling(*, areas: bool) -> WarmUp:
     """Two children, with about equal work. The areas come last, to find the flow compiled."""
-    search: list[warm_up.Job] = [warm_up.compile_search]
-    rest: list[warm_up.Job] = [compile_routing, warm_up.compile_the_rest]
-    if areas:
-        return warm_up.start([*search, warm_up.compile_closing], [*rest, compile_areas])
-    return warm_up.start(search, [*rest, warm_up.compile_closing])
+    search, rest = [warm_up.compile_search], [compile_routing, warm_up.compile_the_rest]
+    (search if areas else rest).append(warm_up.compile_closing)
+    rest += [compile_areas] * areas
+    names = ([f"{job.__module__}:{job.__name__}" for job in jobs] for jobs in (search, rest))
+    return WarmUp(cache_folder(mark_best_arcs), *names)

@@ -1,5 +1,6 @@
 import itertools
 import json
+import os
 import sqlite3
 import subprocess
 import sys
@@ -103,6 +104,8 @@ def test_out_may_be_the_working_folder_or_a_link(out, tmp_path, monkeypatch):
     monkeypatch.chdir(out)
     publish(Path(), writer("here"))
     assert runs_in(Path()) == whole("here")
+    if os.name == "nt":  # where making a link needs special rights
+        return
     (tmp_path / "link").symlink_to(out)
     publish(tmp_path / "link", writer("linked"))
     assert (tmp_path / "link").is_symlink()
@@ -172,11 +175,13 @@ def test_an_open_database_neither_leaks_into_the_new_one_nor_loses_its_edits(tmp
     with closing(sqlite3.connect(tmp_path / "plan.gpkg", isolation_level=None)) as editor:
         editor.execute("PRAGMA journal_mode=WAL")
         editor.execute("INSERT INTO t VALUES ('edit')")
-        publish(tmp_path, database("new"))
-        assert rows(tmp_path) == ["new"]
+        written = publish(tmp_path, database("new"))
+        assert rows(written) == ["new"]
         editor.execute("INSERT INTO t VALUES ('later edit')")
-    assert rows(tmp_path) == ["new"]
-    (previous,) = tmp_path.glob("previous-*")
+    assert rows(written) == ["new"]
+    # Windows cannot move an open file, so there the new result goes beside the old one.
+    assert (written == tmp_path) == (os.name != "nt")
+    (previous,) = tmp_path.glob("previous-*") if written == tmp_path else [tmp_path]
     assert rows(previous) == ["old", "edit", "later edit"]
 
 
