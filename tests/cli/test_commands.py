@@ -98,12 +98,13 @@ def test_a_result_whose_layers_were_edited_is_refused(earlier):
 
 def test_an_exported_plan_that_misses_the_target_says_so(data, tmp_path):
     target = ["solver.within_minutes=5", "solver.within_share=0.6", *QUICK]
-    assert geo_shelter.run("sample", data=data, out=tmp_path / "a", overrides=target).summary[
-        "request_met"
-    ]
-    cheapest = geo_shelter.export_plan(tmp_path / "a", 1).summary
-    assert cheapest["within"]["5"] < 0.6 * cheapest["people"]
-    assert (cheapest["request_met"], cheapest["findings"][0]["key"]) == (False, "quick_missed")
+    result = geo_shelter.run("sample", data=data, out=tmp_path / "a", overrides=target)
+    assert result.summary["request_met"]
+    assert result.summary["areas"]["whole_areas_cost"]["money"] <= 0
+    slowest = result.layers["plans"].sort_values("within_5")["plan_id"].iloc[0]
+    other = geo_shelter.export_plan(tmp_path / "a", slowest).summary
+    assert other["within"]["5"] < 0.6 * other["people"]
+    assert (other["request_met"], other["findings"][0]["key"]) == (False, "quick_missed")
 
 
 @pytest.mark.parametrize("name", ["model.npz", "summary.json"])

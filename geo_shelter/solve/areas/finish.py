@@ -29,7 +29,9 @@ def form_areas(request: Request, split: Plan, stop: Stop, effort: float) -> Plan
     groups = allocator.protect(allocator.groups(*routes))
     if not request.in_time_first and split.sheltered < max_flow(problem, is_open).used.sum():
         groups = allocator.protect(allocator.allocate(groups, is_open))
-    for may_open in (request.searches and not request.builds, False):
+    # A target asks for the cheapest plan, so there units are divided before a site is added.
+    tries = (not request.wanted, bool(request.wanted))
+    for may_open in tries if request.searches and not request.builds else (False,):
         search = AreaSearch(allocator, groups, is_open, stop, effort, may_open=may_open)
         people = allocator.by_pair(search.run())
         if request.rank(allocator.plan(people)) >= request.rank(split):
