@@ -5,6 +5,7 @@ import pytest
 from geo_shelter.export.sheets.page import rectangle
 from geo_shelter.export.web.pages import pack
 from geo_shelter.export.web.web_map import write_map
+from tests.agreement import table
 from tests.export.helpers import MARKUP, collisions
 
 pytestmark = pytest.mark.slow
@@ -175,3 +176,24 @@ def test_the_map_states_every_assumption(stressed, show):
     parts = (summary, summary["stress"], summary["sweep"])
     expected = [entry["en"] for part in parts for entry in part["assumptions"]]
     assert page.locator("#assumptions li:visible").all_inner_texts() == expected
+
+
+# What the map's card says for every fortieth address, and for every shelter.
+EVERY_ANSWER = """async () => {
+  const { names } = await openAddressBook(), text = (part) => document.querySelector(part).innerText;
+  const told = homes.where((i) => homes.first[i] && names[i] && i % 40 === 0).map((i) => {
+    showHome(i, names[i]);
+    return [names[i], +text("#card .route .badge"), text("#card .route .name")];
+  });
+  const use = sites.where(isEntrance).map((i) => (showSite(i), [sites.number[i], text("#card .use")]));
+  return [told, use];
+}"""  # noqa: E501
+
+
+def test_zhongzhengs_map_and_table_give_one_answer(zhongzheng_result, open_page):
+    told, use = open_page(zhongzheng_result / "map.html").evaluate(EVERY_ANSWER)
+    printed = table(zhongzheng_result, "addresses")
+    assert len(told) > 300
+    assert set(map(tuple, told)) <= set(printed[["Address", "No.", "Shelter"]].itertuples(False))
+    sent = printed.groupby("No.")["People"].sum()
+    assert [number for number, text in use if f"{sent[number]:,}" not in text] == []

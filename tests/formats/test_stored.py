@@ -11,6 +11,7 @@ import pytest
 
 import geo_shelter
 from geo_shelter.solve import Problem, allocate
+from tests.agreement import assert_outputs_agree
 
 
 class Stored(NamedTuple):
@@ -52,6 +53,16 @@ def test_its_plans_can_be_exported_and_stressed(stored):
     assert {key: summary[key] for key in stored.figures} == stored.figures
     assert geo_shelter.export_plan("result", 5).summary["z3"] == 1150
     assert geo_shelter.stress_test("result", samples=5).summary["stress"]["samples"] == 5
+
+
+@pytest.mark.slow
+def test_it_can_be_adjusted_and_kept(stored):
+    sites = geo_shelter.read_result("result").layers["shelters"]
+    same = geo_shelter.adjust("result", open=[sites.query("open")["site_id"].iloc[0]], out="same")
+    kept = geo_shelter.run("grid.toml", data="data", keep="result")
+    assert same.summary["changes"]["moved"] == kept.summary["changes"]["moved"] == 0
+    more = geo_shelter.adjust("same", open=sites["site_id"].tolist(), out="more")
+    assert assert_outputs_agree(more.folder).summary["sheltered"] == 600
 
 
 def test_its_problem_loads():

@@ -97,6 +97,14 @@ def test_a_listed_cost_is_not_set_aside_in_silence(blocks):
     assert any("cost" in text and "[sites.new]" in text for text in result.summary["warnings"])
 
 
+def test_the_warnings_count_every_dropped_site(blocks):
+    far = [(200, 205, 0), (-300, 200, 500), (700, 200, 500)]
+    result = blocks([(50, 5, 2000), *far]).run({"sites.margin_m": 500})
+    said = " ".join(result.summary["warnings"])
+    assert len(result.layers["rejected"]) == 3
+    assert "1 dropped" in said and "from a street (sites.snap_limit_m): 2." in said
+
+
 def test_a_sweep_of_an_adjusted_plan_is_refused(siren, tmp_path):
     adjust(siren.folder, capacity={"S01": 100}, out=tmp_path)
     with pytest.raises(InputError, match="was adjusted"):
@@ -143,11 +151,9 @@ def test_closing_a_street_in_zhongzheng_closes_its_pavements(zhongzheng_result):
 
 @pytest.fixture
 def scored_zhongzheng(real_data, tmp_path):
-    def scored(settings):
+    def scored(settings, study="zhongzheng-all"):
         settings = settings | {"solver.score_only": True, "solver.effort": 0.1}
-        geo_shelter.run(
-            "zhongzheng-all", data=real_data / "taipei", overrides=settings, out=tmp_path
-        )
+        geo_shelter.run(study, data=real_data / "taipei", overrides=settings, out=tmp_path)
         return tmp_path
 
     return scored
@@ -160,6 +166,23 @@ def test_no_shelter_overfills_if_everybody_follows_the_table(scored_zhongzheng):
     coming = told.groupby("Site id")["People"].sum()
     assert coming.sum() > 100_000
     assert (coming <= sites["capacity"][coming.index]).all()
+
+
+def test_schools_by_day_pass_the_audit(scored_zhongzheng, real_data, tmp_path_factory):
+    listed = pd.read_csv(real_data / "taipei" / "air_raid_shelters.csv")
+    here = listed["地址"].str.contains("中正區") & listed["建築物名稱"].str.contains(
+        "國小|國中|高中|女中"
+    )
+    schools = tmp_path_factory.mktemp("schools") / "schools.csv"
+    listed[here].drop_duplicates("地址")[["建築物名稱", "緯經度"]].to_csv(schools, index=False)
+    by_day = {
+        "population.file": None,
+        "population.total": 318_249,
+        "population.facilities": [{"file": str(schools), "value": 2000}],
+        "walking.warning_minutes": 10,
+    }
+    result = assert_outputs_agree(scored_zhongzheng(by_day, "zhongzheng"))
+    assert result.summary["people"] > 330_000
 
 
 def test_closing_a_small_shelter_in_tel_aviv_moves_few(real_data, tmp_path):
