@@ -237,13 +237,16 @@ def describe(report: dict[str, Any]) -> str:
 def _table_facts(report: dict[str, Any]) -> dict[str, Any]:
     statuses = Counter(item["status"] for item in report["rejected"])
     no_capacity = report["capacity"] is None and report["kind"] == "sites"
+    capacity = report["capacity"]
+    if capacity and statuses.keys() & {"dropped", "repeated"}:
+        capacity = f"{capacity:,}, before any row is set aside"
     return {
         "Layer": report["layer"],
         "Encoding": report["encoding"],
         "Rows": report["rows"],
         "Blank rows": report["blank_rows"] or None,
         "With a position": report["sites"],
-        "Capacity": "not given" if no_capacity else report["capacity"],
+        "Capacity": "not given" if no_capacity else capacity,
         "From floor area": report["estimated_capacity"],
         "People": report["people"],
         "Elderly": report["elderly"],

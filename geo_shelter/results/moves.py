@@ -6,7 +6,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geo_shelter.results.planning import EarlierPlan, Planning, site_ids
+from geo_shelter.results.planning import EarlierPlan, Planning, home_routes, site_ids
 
 # A walk that changes by less than this is neither a gain nor a loss.
 NOTICEABLE_MINUTES = 0.25
@@ -14,11 +14,13 @@ _NEARLY_FULL = 0.85
 
 
 def _matched(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
-    """Pair off those who leave a site with those of the same point who arrive at another."""
-    both = before.merge(after, "outer", ["point", "site", "lost"], suffixes=("_before", "_after"))
+    """Pair off those who leave a site with those of the same home who arrive at another."""
+    both = before.merge(
+        after, "outer", ["home", "point", "site", "lost"], suffixes=("_before", "_after")
+    )
     change = both["people_after"].fillna(0) - both["people_before"].fillna(0)
     left, came = both.assign(people=-change)[change < 0], both.assign(people=change)[change > 0]
-    # Each point loses as many as it gains, so the two running totals meet at every point's end.
+    # Each home loses as many as it gains, so the two running totals meet at every home's end.
     ends = [side["people"].cumsum().to_numpy(np.int64) for side in (left, came)]
     cuts = np.union1d(*ends)
     left, came = (
@@ -65,18 +67,13 @@ def _reasons(planning: Planning, earlier: EarlierPlan, moves: pd.DataFrame) -> n
 def moves_layer(
     planning: Planning, earlier: EarlierPlan, demand: gpd.GeoDataFrame
 ) -> gpd.GeoDataFrame:
-    problem, plan = planning.problem, planning.plan
-    placed: dict[str, Any] = {
-        "point": problem.pair_demand[plan.pairs],
-        "site": problem.pair_site[plan.pairs],
-    }
-    placed |= {"people": plan.people, "minutes": problem.minutes[plan.pairs]}
-    left_out = {"point": demand["demand_id"], "site": -1, "people": demand["unserved"]}
-    after = pd.concat([pd.DataFrame(placed), pd.DataFrame(left_out)]).assign(lost="")
+    after = home_routes(planning).assign(lost="")
     # A site that is gone and "no place" both have the row -1, and must not pass for each other.
     gone = earlier.routes["site_id"].where(earlier.routes["site"] < 0).fillna("")
-    after = after[after["point"].isin(earlier.routes["point"])]
+    after = after[after["home"].isin(earlier.routes["home"])]
     moves = _matched(earlier.routes.assign(lost=gone), after)
+    alike = moves.groupby([key for key in moves if key != "people"], dropna=False, as_index=False)
+    moves = alike["people"].sum().astype({"from_site_id": object})
     ids, homes = site_ids(planning.city), demand.iloc[moves["demand_id"]]
     moves = moves.assign(
         zone_id=homes["zone_id"].to_numpy(),

@@ -22,10 +22,10 @@ from geo_shelter.solve.warning.siting import build_order
 
 @dataclass(frozen=True, eq=False)
 class EarlierPlan:
-    """Who went where before, for the demand points of today.
+    """Who went where before, for the homes of today.
 
-    `routes` has point, site (today's row, or -1), site_id (None if they had no place), people and
-    minutes. `gone` are the ids of open sites that today's list lacks.
+    `routes` has home, point, site (today's row, or -1), site_id (None if they had no place), people
+    and minutes. `gone` are the ids of open sites that today's list lacks.
     """
 
     kind: Literal["keep", "adjust"]
@@ -38,7 +38,8 @@ class EarlierPlan:
 class Planning:
     """A study with its city, problem and front. `shown` is the index of the plan in the layers.
 
-    A plan that was adjusted has the changes in `provenance["adjusted"]`.
+    A plan that was adjusted has the changes in `provenance["adjusted"]`. `posted` is the site that
+    each home was last told, or -1. A home keeps it where the plan leaves a choice.
     """
 
     study: Study
@@ -49,6 +50,7 @@ class Planning:
     provenance: dict[str, str] = field(default_factory=dict)
     credits: list[str] = field(default_factory=list)
     earlier: EarlierPlan | None = None
+    posted: Ints | None = None
 
     @property
     def plan(self) -> Plan:
@@ -78,7 +80,7 @@ class Planning:
 
     @cached_property
     def homes(self) -> pd.DataFrame:
-        return households(self.city)
+        return households(self.city).assign(posted=-1 if self.posted is None else self.posted)
 
     @cached_property
     def home_shares(self) -> pd.DataFrame:
@@ -94,18 +96,31 @@ class Planning:
         for shared, row, people in np.column_stack([point, site, plan.people])[~whole].tolist():
             places.setdefault(shared, {})[row] = people
         first, sizes = row_starts(homes["point"].to_numpy(), len(only_site)), homes["people"]
+        wishes = homes[["people", "posted"]].to_numpy()
         dealt = [
             (first[shared] + home, row, people)
             for shared, own in places.items()
-            for home, row, people in deal_homes(
-                sizes.to_numpy()[first[shared] : first[shared + 1]].tolist(), own
-            )
+            for home, row, people in deal_homes(wishes[first[shared] : first[shared + 1]], own)
         ]
         rest = np.column_stack([homes.index, only_site[homes["point"]], sizes])
         rest = rest[~homes["point"].isin(places) & (sizes > 0)]
         rows = np.vstack([rest, np.array(dealt, np.int64).reshape(-1, 3)])
         table = pd.DataFrame(rows, columns=["home", "site", "people"])
         return table.sort_values("home", kind="stable", ignore_index=True)
+
+
+def whole_homes(shares: pd.DataFrame, count: int) -> Ints:
+    """For each of `count` homes, the site that all its people go to, or -1."""
+    whole = shares.drop_duplicates("home", keep=False).set_index("home")["site"]
+    return whole.reindex(range(count), fill_value=-1).to_numpy(np.int64)
+
+
+def home_routes(planning: Planning) -> pd.DataFrame:
+    """`home_shares`, with each home's point, and its minutes if it has a place."""
+    problem, pairs, shares = planning.problem, planning.plan.pairs, planning.home_shares
+    walks = {"point": problem.pair_demand[pairs], "site": problem.pair_site[pairs]}
+    shares = shares.assign(point=planning.homes["point"].to_numpy()[shares["home"]])
+    return shares.merge(pd.DataFrame(walks).assign(minutes=problem.minutes[pairs]), "left")
 
 
 def site_ids(city: City) -> np.ndarray:

@@ -15,7 +15,7 @@ from geo_shelter.config.loading import study_from_text
 from geo_shelter.errors import InputError
 from geo_shelter.readers.log import ReadLog, Rejection
 from geo_shelter.results.numbering import numbered_city, printed_numbers
-from geo_shelter.results.planning import Planning
+from geo_shelter.results.planning import Planning, whole_homes
 from geo_shelter.results.result import FORMAT_VERSION, Result
 from geo_shelter.solve.assessment import Proof
 from geo_shelter.solve.planner import AreaCost, Front
@@ -136,6 +136,7 @@ def write_model(planning: Planning, path: Path) -> None:
         "format_version": FORMAT_VERSION,
         "node_xy": city.node_xy,
         "last_number": city.last_number,
+        "posted": whole_homes(planning.home_shares, len(planning.homes)),
         "about": _packed(about),
         "plans.open": np.array([plan.open for plan in plans]),
         "plans.routes": np.array([len(plan.pairs) for plan in plans]),
@@ -245,4 +246,5 @@ def read_planning(folder: Path, result: Result) -> Planning:
         shown=shown,
         provenance=about["provenance"],
         credits=summary["credits"],
+        posted=stored.get("posted"),
     )

@@ -29,8 +29,6 @@ from geo_shelter.solve.warning.siting import Siting
 
 # A front of finished plans aims for this length. A city of more units than this gets three plans.
 _FRONT_LENGTH, _DISTRICT_UNITS = 7, 4000
-# The share of the effort that the plans beside the recommended one get.
-_SIDE_EFFORT = 0.35
 # The share of a time limit that the search may use when areas are still to be formed.
 _SEARCH_SHARE = 0.7
 # A what-if should answer quickly, and its bound is true at any effort.
@@ -78,8 +76,8 @@ def _search(request: Request, stop: Stop, progress: Progress, *, reserve: bool =
     return _search(request, stop, progress, reserve=False)
 
 
-def _finished(request: Request, stop: Stop, effort: float, split: Plan) -> tuple[Plan, AreaCost]:
-    plan, problem = form_areas(request, split, stop, effort), request.problem
+def _finished(request: Request, stop: Stop, split: Plan) -> tuple[Plan, AreaCost]:
+    plan, problem = form_areas(request, split, stop, request.settings.effort), request.problem
     minutes = mean_minutes(problem, plan) - mean_minutes(problem, split)
     late = int(request.in_time(split).sum() - request.in_time(plan).sum()) * request.in_time_first
     value = plan.value / split.value - 1 if split.value else 0.0
@@ -89,8 +87,8 @@ def _finished(request: Request, stop: Stop, effort: float, split: Plan) -> tuple
 def _unbeaten(request: Request, plans: list[Plan]) -> tuple[list[Plan], Plan]:
     """By cost, the plans that buy more than every cheaper one, and the one to recommend.
 
-    The search chose the first. A plan that beats it is recommended in its place, or is dropped
-    if it does less for the request.
+    The search chose the first. A plan that beats it takes its place, or is dropped if it does less
+    for the request. With no limit or target, the choice is made again among the finished plans.
     """
     rank = {plan: request.rank(plan) for plan in plans}
     chosen = plans[0]
@@ -107,22 +105,25 @@ def _unbeaten(request: Request, plans: list[Plan]) -> tuple[list[Plan], Plan]:
     for scores in (by_value, by_aims):
         kept = kept[(kept == 0) | (scores[kept] > scores[0]).any(axis=1)]
         kept = kept[moocore.is_nondominated(scores[kept])]
-    return sorted((plans[k] for k in kept), key=lambda plan: plan.z3), best
+    plans = sorted((plans[k] for k in kept), key=lambda plan: plan.z3)
+    if len(plans) > 2 and not (request.wanted or request.is_limited):
+        # The knee: beyond it, money buys less value than it does over the whole front.
+        rate = (plans[-1].value - plans[0].value) / (plans[-1].z3 - plans[0].z3)
+        best = max([best, *plans[1:-1]], key=lambda plan: plan.value - rate * plan.z3)
+    return plans, best
 
 
 def _with_areas(request: Request, found: Solution, stop: Stop) -> Front:
     """Finish the recommended plan, and others in the widest gaps of cost until enough stand."""
     assert request.units is not None
-    settings, threads = request.settings, thread_count(request.settings.threads)
+    threads = thread_count(request.settings.threads)
     length = _FRONT_LENGTH if request.units.of_point.max() < _DISTRICT_UNITS else 3
     waiting = [plan for plan in found.plans if plan.weight == found.plan.weight]
     waiting = [] if found.stopped_early else [plan for plan in waiting if plan is not found.plan]
     tried, done = [found.plan], dict[Plan, AreaCost]()
 
     def finish(split: Plan) -> tuple[Plan, AreaCost] | None:
-        if split is found.plan:
-            return _finished(request, stop, settings.effort, split)
-        return None if stop else _finished(request, stop, _SIDE_EFFORT * settings.effort, split)
+        return _finished(request, stop, split) if split is found.plan or not stop else None
 
     lacking, begun = length, 0
     while lacking > 0 and len(tried) < 3 * length and (waiting or not done):
@@ -144,7 +145,7 @@ def certified(request: Request, front: Front, shown: int, stop: Stop) -> Front:
     """
     plan, problem, effort = front.plans[shown], request.problem, request.settings.effort
     if shown in front.unfinished:
-        plan, cost = _finished(request, stop, effort, plan)
+        plan, cost = _finished(request, stop, plan)
         costs, unfinished = front.area_costs | {shown: cost}, front.unfinished - {shown}
         front = replace(front, area_costs=costs, unfinished=unfinished)
     if plan.bound is None:

@@ -11,7 +11,7 @@ from geo_shelter.city.households import households
 from geo_shelter.config.study import Study
 from geo_shelter.errors import InputError
 from geo_shelter.results.numbering import with_earlier_numbers
-from geo_shelter.results.planning import EarlierPlan, Planning, site_ids
+from geo_shelter.results.planning import EarlierPlan, Planning, home_routes, site_ids
 from geo_shelter.solve.request import Earlier, Request
 
 # A site is the same at any id within the first distance, and with its id and name within the
@@ -19,6 +19,8 @@ from geo_shelter.solve.request import Earlier, Request
 SAME_PLACE_M, SAME_ID_M, CORRECTED_M = 25, 100, 2000
 # A home farther than this from every earlier one is new, and was told no shelter.
 SAME_HOME_M = 150
+# A building may have this many addresses on one spot.
+_SAME_SPOT = 16
 
 
 def same_sites(old: gpd.GeoDataFrame, new: gpd.GeoDataFrame) -> Ints:
@@ -49,56 +51,42 @@ def same_sites(old: gpd.GeoDataFrame, new: gpd.GeoDataFrame) -> Ints:
     return row
 
 
-def _same_points(old: City, new: City) -> pd.DataFrame:
-    """point, old_point, and the share of the point's people who lived at that old point."""
-    before, now = households(old), households(new).query("people > 0")
-    now = now.assign(share=now["people"] / now.groupby("point")["people"].transform("sum"))
-    before = before[before["people"] > 0]
-    spots = gpd.GeoSeries.from_xy(before["x"], before["y"], crs=old.demand.crs)
-    tree = KDTree(spots.to_crs(new.demand.crs).get_coordinates())
-    apart, home = tree.query(now[["x", "y"]].to_numpy(), distance_upper_bound=SAME_HOME_M)
-    near = np.isfinite(apart)
-    found = now[near].assign(old_point=before["point"].to_numpy()[home[near]])
-    return found.groupby(["point", "old_point"], as_index=False)["share"].sum()
-
-
-def _whole_people(routes: pd.DataFrame, people: Ints) -> pd.Series:
-    """Rounds each point's running total, so that its routes add up to its people."""
-    by_point = routes["share"].groupby(routes["point"])
-    total = (by_point.cumsum() / by_point.transform("sum") * people[routes["point"]]).round()
-    return (total - total.groupby(routes["point"]).shift(fill_value=0)).astype(np.int64)
+def _same_homes(before: Planning, homes: pd.DataFrame, crs: object) -> Ints:
+    """The nearest earlier home of each of today's, or -1. A home prefers one of its own address."""
+    old = before.homes.query("people > 0")
+    spots = gpd.GeoSeries.from_xy(old["x"], old["y"], crs=before.city.demand.crs).to_crs(crs)
+    tree = KDTree(spots.get_coordinates())
+    apart, near = tree.query(homes[["x", "y"]].to_numpy(), k=_SAME_SPOT)
+    near = np.minimum(near, len(old) - 1)
+    for key in ("label", "people"):
+        apart += 0.01 * (old[key].to_numpy()[near] != homes[key].to_numpy()[:, None])
+    best = near[np.arange(len(homes)), apart.argmin(axis=1)]
+    return np.where(apart.min(axis=1) <= SAME_HOME_M, old.index.to_numpy()[best], -1)
 
 
 def _who_went_where(before: Planning, city: City, row: Ints, *, adjusting: bool) -> EarlierPlan:
-    """A what-if has the same demand points as before."""
-    problem, plan, old = before.problem, before.plan, before.city
-    point, site = problem.pair_demand[plan.pairs], problem.pair_site[plan.pairs]
-    every = np.arange(len(problem.people))
-    people = np.append(plan.people, problem.people - totals(point, plan.people, len(every)))
-    point, site = np.append(point, every), np.append(site, np.full(len(every), -1))
-    routes = pd.DataFrame({"old_point": point, "old_site": site}).assign(
-        part=people / problem.people[point],
-        minutes=np.append(problem.minutes[plan.pairs], np.zeros(len(every))),
-    )
-    points = pd.DataFrame({"point": every, "old_point": every, "share": 1.0})
-    points = points if adjusting else _same_points(old, city)
-    if points.empty:
+    """A what-if has the same homes as before."""
+    old, plan, homes = before.city, before.plan, households(city).query("people > 0")
+    was = homes.index if adjusting else _same_homes(before, homes, city.demand.crs)
+    shares = home_routes(before).set_index("home")[["site", "people", "minutes"]]
+    routes = homes[["point"]].assign(was=was).join(shares, on="was", how="inner")
+    if routes.empty:
         raise InputError(
             f"--keep: the plan of {before.study.name} is for another area. Give an earlier "
             "result of this study."
         )
-    routes = points.merge(routes[routes["part"] > 0]).eval("share = share * part")
-    routes = routes.eval("minutes = minutes * share")
-    routes = routes.groupby(["point", "old_site"], as_index=False)[["share", "minutes"]].sum()
-    old_site, was_open = routes["old_site"].to_numpy(), np.zeros(len(city.sites), bool)
-    routes = routes.assign(
+    routes = routes.reset_index(names="home").sort_values("home", kind="stable")
+    # Rounding each home's running total makes its rows add up to today's people.
+    by_home, old_site = routes.groupby("home")["people"], routes["site"].to_numpy()
+    total = by_home.cumsum() / by_home.transform("sum") * homes["people"][routes["home"]].to_numpy()
+    people = total.round() - total.round().groupby(routes["home"]).shift(fill_value=0)
+    routes = routes.drop(columns="was").assign(
         site=np.append(row, -1)[old_site],
         site_id=site_ids(old)[old_site],
-        people=_whole_people(routes, city.demand["people"].to_numpy()),
-        minutes=(routes["minutes"] / routes["share"]).where(old_site >= 0),
+        people=people.astype(int),
     )
+    routes, was_open = routes[routes["people"] > 0], np.zeros(len(city.sites), bool)
     was_open[row[plan.open & (row >= 0)]] = True
-    routes = routes.loc[routes["people"] > 0, ["point", "site", "site_id", "people", "minutes"]]
     gone = old.sites["site_id"][plan.open & (row < 0)].tolist()
     return EarlierPlan("adjust" if adjusting else "keep", routes, was_open, gone)
 
@@ -128,7 +116,9 @@ def carried_over(
     row = np.arange(sites) if adjusting else same_sites(before.city.sites, city.sites)
     city = city if adjusting else with_earlier_numbers(city, before.city, row)
     earlier = _who_went_where(before, city, row, adjusting=adjusting)
-    placed = earlier.routes.query("site >= 0")
+    placed = (
+        earlier.routes.query("site >= 0").groupby(["point", "site"], as_index=False)["people"].sum()
+    )
     point, site, people = (placed[key].to_numpy(np.int64) for key in ("point", "site", "people"))
     pair = pd.Index(problem.pair_demand * sites + problem.pair_site).get_indexer(
         point * sites + site

@@ -77,6 +77,11 @@ class Office:
     def _follow(self, result):
         """Returns the earlier plan. No shelter that both plans open has changed its number."""
         before, self.result = self.result, result
+        old, new = (instructions(one.layers).fillna({"site_id": ""}) for one in (before, result))
+        simple = not (old["home_id"].duplicated().any() or new["home_id"].duplicated().any())
+        if self.is_adjusted and simple and "partly" not in {*old["held"], *new["held"]}:
+            changed = old["site_id"].to_numpy() != new["site_id"].to_numpy()
+            assert new["people"][changed].sum() == result.summary["changes"]["moved"]
         if not self.settings.get("sites.new.capacity") or self.is_adjusted:
             old, new = numbers(before).align(numbers(result), "inner")
             assert old.tolist() == new.tolist()

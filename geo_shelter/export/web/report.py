@@ -134,6 +134,10 @@ def _page_data(result: Result, tables: dict[str, ReportTable], words: Words) -> 
     figures = plans[
         ["z3", "sites", "weight", "mean_minutes", "mean_passability", "sheltered"]
     ].assign(**{f"within_{t}": plans[f"within_{t}"] / people for t in marks})
+    if plans["weight"].nunique() == 1:  # Scores at different weights cannot be compared.
+        walking = plans["weight"] * plans["z1"] / people
+        safety = (1 - plans["weight"]) * plans["mean_passability"] * plans["sheltered"] / people
+        figures["score"] = walking + safety
     curve = zip(*(tables["coverage"].columns[k].values for k in (0, 2)), strict=True)
     latest = 2 * mark_minutes(marks[-1]) if summary["warning"] else np.inf
     return {

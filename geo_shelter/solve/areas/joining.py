@@ -1,7 +1,7 @@
 """Joining what an allocation has parted: first whole units, and then the people of each home."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from geo_shelter.solve.warning.siren import slack_of
 
 
 def _fullest_subset(sizes: Mapping[int, int], places: int) -> list[int]:
-    """The keys whose sizes fill most of the places. Bit k of a sum says that k can be reached."""
+    """The earliest keys that fill most of the places. Bit k of a sum says that k is reached."""
     sums, chosen = [1], []
     for size in sizes.values():
         sums.append((sums[-1] | sums[-1] << size) & ((2 << places) - 1))
@@ -23,14 +23,18 @@ def _fullest_subset(sizes: Mapping[int, int], places: int) -> list[int]:
     return chosen
 
 
-def deal_homes(sizes: Sequence[int], places: Mapping[int, int]) -> list[tuple[int, int, int]]:
+def deal_homes(homes: Ints, places: Mapping[int, int]) -> list[tuple[int, int, int]]:
     """Share a point's places at each site among its homes, keeping as many whole as it can.
 
+    `homes` has a row of people and earlier site for each, and a home keeps that site if it can.
     Returns rows of home, site and people. Those who get no place have the site NOWHERE.
     """
+    sizes, earlier = homes.T.tolist()
     waiting, rows, gaps = {home: size for home, size in enumerate(sizes) if size}, [], {}
     for site in sorted(places, key=lambda site: (places[site], site)):
-        taken = [(home, site, waiting.pop(home)) for home in _fullest_subset(waiting, places[site])]
+        turns = sorted(waiting, key=lambda home: (earlier[home] != site, earlier[home] in places))
+        chosen = _fullest_subset({home: waiting[home] for home in turns}, places[site])
+        taken = [(home, site, waiting.pop(home)) for home in chosen]
         gaps[site] = places[site] - sum(people for *_, people in taken)
         rows += taken
     for site, gap in gaps.items():
@@ -110,7 +114,7 @@ def _join_units(routes: _Routes, unit_of_point: Ints) -> None:
                     changed = True
 
 
-def _join_homes(routes: _Routes, home_point: Ints, home_people: Ints, may_be_late: int) -> None:
+def _join_homes(routes: _Routes, home_point: Ints, homes: Ints, may_be_late: int) -> None:
     """A home stays shared only if no open site has room for it, or a share would be missed."""
     problem, allocator = routes.problem, routes.allocator
     first, points = row_starts(home_point, len(problem.people)), np.arange(len(problem.people))
@@ -120,7 +124,7 @@ def _join_homes(routes: _Routes, home_point: Ints, home_people: Ints, may_be_lat
         for pairs in routes.shared(points):
             point, sites = problem.pair_demand[pairs[0]], problem.pair_site[pairs]
             places = dict(zip(sites.tolist(), routes.people[pairs].tolist(), strict=True))
-            rows = deal_homes(home_people[first[point] : first[point + 1]].tolist(), places)
+            rows = deal_homes(homes[first[point] : first[point + 1]], places)
             counts = Counter(home for home, site, _ in rows if site != NOWHERE)
             for home in (home for home, count in counts.items() if count > 1):
                 site, people = np.array([r[1:] for r in rows if r[0] == home and r[1] >= 0]).T

@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geo_shelter._utils.arrays import Flags, Floats, Ints, row_starts, totals
+from geo_shelter._utils.arrays import Flags, Floats, Ints, totals
 from geo_shelter.solve.areas.annealing import Choices, best_options
-from geo_shelter.solve.areas.groups import Allocator
 from geo_shelter.solve.flow.allocation import Allocation
 from geo_shelter.solve.model import build_model
 from geo_shelter.solve.params import DEFAULT_PARAMS
@@ -61,28 +60,15 @@ def split_optimum(choices: Choices, places: Ints, is_open: Flags) -> SplitOptimu
     return SplitOptimum(best_options(choices, carried), dual, gain, allocation.value)
 
 
-def marginal_price(allocator: Allocator, is_open: Flags) -> float:
+def marginal_price(choices: Choices, places: Ints, cost: Floats, is_open: Flags) -> float:
     """The value that a little more cost could buy with split demand, for each unit of cost."""
-    problem, points = allocator.problem, np.arange(len(allocator.problem.people))
-    reached = totals(problem.pair_demand, is_open[problem.pair_site], len(points)) > 0
-    points = points[reached & (problem.people > 0)]
-    node, pair = allocator.arcs(points, ~problem.barred)
-    people, none = problem.people[points], np.zeros(0, np.int64)
-    options = (
-        row_starts(node, len(points)),
-        problem.pair_site[pair],
-        allocator.values[pair] * people[node],
-    )
-    choices, cost = Choices(people, *options, none, none), problem.cost
-    places, sites = np.append(allocator.usable, 0), np.append(is_open, True)
+    sites = np.append(is_open, True)
     before = split_optimum(choices, places, sites)
     offers = np.flatnonzero((before.gain[:-1] > 0) & (cost > 0))
     if len(offers) == 0:
         return 0.0
     offers = offers[np.argsort(-before.gain[offers] / cost[offers], kind="stable")]
-    offers = offers[
-        : np.searchsorted(np.cumsum(cost[offers]), _EXTRA_COST * cost[is_open].sum()) + 1
-    ]
-    sites[offers] = True
+    count = np.searchsorted(np.cumsum(cost[offers]), _EXTRA_COST * cost[is_open].sum()) + 1
+    sites[offers := offers[:count]] = True
     gained = split_optimum(choices, places, sites).value - before.value
     return float(_MARK_UP * max(gained, 0) / cost[offers].sum())

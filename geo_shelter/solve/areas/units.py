@@ -14,7 +14,7 @@ class Units(NamedTuple):
     """Each point's unit, the pairs of units that share a border, and each point's place in metres.
 
     A unit in which nobody lives belongs to no area, and so does not join its neighbours. `homes`
-    holds the point and the people of each home, in the order of the points.
+    holds the point of each home, in rising order, and its row for `deal_homes`.
     """
 
     of_point: Ints

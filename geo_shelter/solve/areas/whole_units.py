@@ -4,8 +4,6 @@ A node is what the annealing moves: at first a unit, and later also a part of on
 is the dummy, which holds those who get no place.
 """
 
-from functools import cached_property
-
 import numpy as np
 from scipy.sparse import csr_array
 
@@ -62,7 +60,7 @@ class AreaSearch:
         self.reach, left_out = max_flow(allocator.problem, first_open), groups.site == NOWHERE
         # Being in time can take the place of someone whom a maximum flow would shelter.
         self.reach.stranded[groups.point[left_out]] = True
-        self.left_out = int(groups.people[left_out].sum())
+        self.left_out, self._cost_price = int(groups.people[left_out].sum()), 0.0
 
     def run(self) -> Groups:
         groups, is_open = self._anneal(self._first_nodes(), self.first_open, first=not self.keeping)
@@ -126,10 +124,6 @@ class AreaSearch:
     def _stay_bonus(self) -> float:
         """For one person. It outweighs the pieces, value and reserve that a move could save."""
         return 64 * (1 + _PIECE_PRICE * self._people_per_site)
-
-    @cached_property
-    def _cost_price(self) -> float:
-        return 0.0 if self.keeping else marginal_price(self.allocator, self.first_open)
 
     def _choices(self, groups: Groups, sites: Flags, is_open: Flags) -> Choices:
         """A node may go where all its groups may. Those who compete for full sites stay there."""
@@ -226,6 +220,9 @@ class AreaSearch:
         start, dual = self._start(groups, choices, is_open), None
         temperature = _TEMPERATURE * _PIECE_PRICE * self._people_per_site
         work = self.effort * min(_WORK_PER_NODE * len(start), _MOST_WORK)
+        if first:
+            places = np.append(self.allocator.usable, self.left_out)
+            self._cost_price = marginal_price(choices, places, self.request.problem.cost, is_open)
         rules = self._rules(choices, is_open)
         if first:
             start, dual = split_optimum(choices, rules.usable, np.append(is_open, True))[:2]

@@ -164,5 +164,18 @@ def test_the_reserve_gives_way_evenly():
 
 
 def test_a_points_places_go_to_whole_homes_where_the_sizes_allow():
-    assert sorted(deal_homes([5, 3, 4], {0: 7, 1: 5})) == [(0, 1, 5), (1, 0, 3), (2, 0, 4)]
-    assert sorted(deal_homes([2, 10], {0: 8})) == [(0, 0, 2), (1, -1, 4), (1, 0, 6)]
+    assert sorted(deal_homes(np.array([(5, -1), (3, -1), (4, -1)]), {0: 7, 1: 5})) == [
+        (0, 1, 5),
+        (1, 0, 3),
+        (2, 0, 4),
+    ]
+    assert sorted(deal_homes(np.array([(2, -1), (10, -1)]), {0: 8})) == [
+        (0, 0, 2),
+        (1, -1, 4),
+        (1, 0, 6),
+    ]
+
+
+def test_like_homes_do_not_swap_their_shelters():
+    rows = deal_homes(np.array([(5, 1), (5, 0), (5, 1), (5, 0)]), {0: 5, 1: 15})
+    assert sorted(rows) == [(0, 1, 5), (1, 0, 5), (2, 1, 5), (3, 1, 5)]

@@ -3,6 +3,7 @@
 const { plans, style: STYLE } = DATA;
 const sites = new Table(DATA.sites), zones = new Table(DATA.zones), roads = new Table(DATA.roads);
 const MEASURES = {
+  ...(plans.score ? { score: say("column.score") } : {}),
   mean_minutes: say("column.mean_minutes"),
   mean_passability: say("column.mean_passability"),
   ...Object.fromEntries(DATA.marks.map((mark) => [`within_${mark.key}`, say("column.within", mark)])),
@@ -66,7 +67,7 @@ function drawFront() {
   const svg = byId("front"), measure = byId("measure").value, values = plans[measure];
   const rows = range(plans.id.length).filter((i) => values[i] !== null);
   const [x, y] = axes(svg, 380, rows.map((i) => spent[i]), rows.map((i) => values[i]),
-    say(priced ? "column.cost" : "column.sites", DATA), MEASURES[measure], /passability|within/.test(measure) ? "percent" : "decimal");
+    say(priced ? "column.cost" : "column.sites", DATA), MEASURES[measure], /score|passability|within/.test(measure) ? "percent" : "decimal");
   const at = (i) => `translate(${x(spent[i])} ${y(values[i])})`;
   const symbol = (k) => [SHAPES[k % SHAPES.length], STYLE.categories[k % STYLE.categories.length]];
   WEIGHTS.forEach((weight, k) => {
