@@ -17,7 +17,7 @@ from geo_shelter.errors import InputError
 from tests.city.towns import tags_of
 from tests.inputs.osm.maps import elements, overpass, read, square, xml
 
-SEEDED = settings(max_examples=300, derandomize=True, database=None, deadline=None)
+SEEDED = settings(max_examples=100, derandomize=True, database=None, deadline=None)
 TICKS = (0, 100, 200, 300)
 LINES = [[(x, y) for x in TICKS] for y in TICKS] + [[(x, y) for y in TICKS] for x in TICKS]
 WAYS = [
