@@ -73,7 +73,7 @@ def assumptions(planning: Planning, summary: dict[str, Any]) -> list[Statement]:
         "cost": guessed_cost and summary["priced"] and not (defaults and own_currency),
         "cost_from_list": guessed_cost and defaults and own_currency,
         "unpriced": guessed_cost and not summary["priced"],
-        "greedy": not study.solver.refine and not study.solver.score_only,
+        "greedy": not study.solver.refine and not summary["scored"],
         "other_z2": study.solver.z2 != "people",
         "pruned": summary["bound_covers"] != "all pairs",
     }
@@ -97,7 +97,7 @@ def findings(planning: Planning, summary: dict[str, Any]) -> list[Statement]:
         "shared_homes": summary["shared_homes"],
         **counts,
         "bound_within_limits": shown.bound is not None
-        and not settings.score_only
+        and not summary["scored"]
         and (
             planning.problem.must_open.any()
             or settings.max_sites is not None

@@ -151,7 +151,7 @@ def _figures(planning: Planning, layers: dict[str, pd.DataFrame]) -> dict[str, A
         "created": now(),
         "currency": DEFAULT_CURRENCY if only_default_prices(study, sites) else study.sites.currency,
         "priced": bool(is_priced(study, sites, planning.city.zones)),
-        "scored": study.solver.score_only,
+        "scored": planning.request.scores,
         "credits": planning.credits,
         "plan_id": planning.shown + 1,
         "recommended": planning.shown == front.recommended,

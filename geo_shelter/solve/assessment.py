@@ -59,7 +59,7 @@ def _about_target(request: Request, plan: Plan, proof: Proof, recommended: bool)
 
 def _about_places(request: Request, plan: Plan) -> Findings:
     """New shelters are proposed only for people in time, so no limit on them costs a place."""
-    problem, scored = request.problem, request.settings.score_only
+    problem, scored = request.problem, request.scores
     if not scored and (request.builds or plan.sheltered == problem.people.sum()):
         return {}
     possible = int(max_flow(problem).used.sum())

@@ -150,7 +150,7 @@ def certified(request: Request, front: Front, shown: int, stop: Stop) -> Front:
         front = replace(front, area_costs=costs, unfinished=unfinished)
     if plan.bound is None:
         capacity = np.maximum(request.usable, site_loads(problem, plan))
-        must_open = problem.must_open & (not request.settings.score_only)
+        must_open = problem.must_open & (not request.scores)
         case = replace(problem, capacity=capacity, must_open=must_open), plan
         if request.units:
             case = merge_whole_units(*case, request.units)

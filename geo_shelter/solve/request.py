@@ -78,11 +78,16 @@ class Request:
                 'solver.algorithm = "exact" does not work with solver.within_minutes. '
                 "Remove one of them."
             )
-        if settings.score_only and self.builds and not self.fixed.any():
+        if self.scores and self.builds and not self.fixed.any():
             raise InputError(
                 "solver.score_only scores the shelters that exist, but none is listed. Give "
                 "sites.file, or remove solver.score_only to propose new ones."
             )
+
+    @property
+    def scores(self) -> bool:
+        """Whether the shelters that exist are only scored."""
+        return self.settings.score_only
 
     @property
     def builds(self) -> bool:
@@ -95,12 +100,12 @@ class Request:
     @property
     def searches(self) -> bool:
         """Whether the planner chooses the sites."""
-        return self.chosen is None and not self.settings.score_only
+        return self.chosen is None and not self.scores
 
     @property
     def places_after_share(self) -> bool:
         """Once a share is in time at listed sites, a place for everyone comes next."""
-        listed = not self.builds and not self.settings.score_only
+        listed = not self.builds and not self.scores
         return self.in_time_first and listed and self.wanted > 0
 
     @cached_property
@@ -129,7 +134,7 @@ class Request:
         problem = self.problem
         if self.chosen is not None:
             return self.chosen
-        if not self.settings.score_only or problem.must_open.any():
+        if not self.scores or problem.must_open.any():
             return problem.must_open
         return ~problem.barred if self.proposed is None else ~problem.barred & ~self.proposed
 

@@ -234,7 +234,7 @@ def solve(
     def work() -> Solution:
         pace = Pace(progress, thread_count(settings.threads))
         run = _SolverRun(request, stop, say, pace, params)
-        if settings.score_only:
+        if request.scores:
             solution = run.scored()
         elif settings.within_minutes:
             pace.scale = 0.3

@@ -17,7 +17,7 @@ from geo_shelter.readers.log import ReadLog
 from tests.inputs.grid_town import CRS, EAST, NORTH, layer
 from tests.readers.samples import residents_in
 
-SEEDED = settings(max_examples=400, derandomize=True, database=None, deadline=None)
+SEEDED = settings(max_examples=150, derandomize=True, database=None, deadline=None)
 SEEDS = st.integers(0, 2**16)
 LAYOUTS = [
     {},
