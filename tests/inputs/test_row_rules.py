@@ -197,6 +197,12 @@ def test_a_table_by_zone_follows_the_same_rules(path):
     assert set(read_daytime(spec, METRIC_ZONES, lambda *_: path, ReadLog()).values()) == {24}
 
 
+def test_a_name_that_is_spelt_anew_is_the_same_zone(path):
+    rows = [[1, "Ash", 2023, 10], [1, "ASH.", 2024, 20], [2, "Oak", 2024, 5]]
+    report = inspect_file(save_table(path, [["zone_id", "name", "year", "population"], *rows]))
+    assert report["people"] == 25
+
+
 def test_a_zone_whose_only_row_is_closed_is_an_error(path):
     rows = [[name, 10, "abolished" if name == NAMES[1] else ""] for name in NAMES]
     with pytest.raises(InputError, match=r'row 3.*status is "abolished".*population\.closed'):

@@ -6,7 +6,7 @@ import numpy as np
 
 from geo_shelter.config.reading import Register
 from geo_shelter.readers import headings
-from geo_shelter.readers.cells import listing
+from geo_shelter.readers.cells import fold, listing
 from geo_shelter.readers.positions import Positions
 from geo_shelter.readers.rows.dates import date_columns
 from geo_shelter.readers.rows.identity import grouped
@@ -29,7 +29,11 @@ def judge_counts(
         codes += table.candidates("id")
     figures = table.numeric_columns([c for c in table.columns if c not in codes])
     figures += [column] if column else []
-    states = judge_records(table, spec, "people", spots, figures)
+    # A zone's name may be spelt another way from one year to the next.
+    names = [c for c in table.columns if c == key or headings.tier(c, "zone_name") is not None]
+    spellings = (np.array([fold(text).rstrip(".") for text in table.text(c)]) for c in names)
+    spots = grouped(spots, *spellings)
+    states = judge_records(table, spec, "people", spots, figures + names)
     if (
         column
         and positions
