@@ -11,7 +11,8 @@ from tests.properties import towns
 from tests.properties.office import follow
 
 pytestmark = pytest.mark.slow
-STUDIES, BATCH = int(os.environ.get("GEO_SHELTER_TEST_STUDIES", "20")), 10
+STUDIES = int(os.environ.get("GEO_SHELTER_TEST_STUDIES", "20"))
+BATCH = 25 if STUDIES >= 100 else 10
 
 
 @pytest.mark.parametrize("batch", range(STUDIES // BATCH))

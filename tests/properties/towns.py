@@ -112,4 +112,4 @@ STEPS = (
     *("open_again", "open", "close", "enlarge", "shrink", "close_street"),
 )
 # The number chooses the site, the street or the plan.
-steps = st.lists(st.tuples(st.sampled_from(STEPS), st.integers(0, 20)), min_size=2, max_size=3)
+steps = st.lists(st.tuples(st.sampled_from(STEPS), st.integers(0, 20)), min_size=1, max_size=3)
