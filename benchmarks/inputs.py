@@ -37,7 +37,7 @@ FAR_M, GRID_M = 75, 200
 def plates() -> gpd.GeoDataFrame:
     """Read here with pandas alone, so that a fault in our reader cannot flatter the result."""
     rows = pd.read_csv(TAIPEI / "door_plates.csv.gz", dtype={"鄰": str}).drop_duplicates()
-    rows = rows[~rows["號"].str.contains("地下")]
+    rows = rows[~rows["號"].str.contains("地下", na=False)]
     spots = rows.value_counts(["橫座標", "縱座標", "鄰"]).reset_index()
     points = gpd.points_from_xy(spots["橫座標"], spots["縱座標"], crs=3826)
     return gpd.GeoDataFrame(spots[["count", "鄰"]], geometry=points)
