@@ -257,8 +257,8 @@ def problem_from_city(
     if scored is not None:
         for site, walks in _walks_by_site(finder, np.flatnonzero(scored))[0].items():
             found[site] = _joined(found[site], walks)
-    if target_minutes is not None and target_minutes < walking.max_minutes:
-        limit = target_minutes
+    if target_minutes is not None:
+        limit = min(target_minutes, walking.max_minutes)
 
         def in_time(site: int) -> Walks:
             radius = np.full(len(demand), -1.0 if pruned else np.inf)

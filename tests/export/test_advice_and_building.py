@@ -91,7 +91,7 @@ def test_the_report_counts_sites_and_gives_every_address_a_shelter(building, ope
     page = open_page(tmp_path / "report.html")
     text = page.inner_text("body")
     assert f"DRAFT: {WHY}" in text
-    assert "warning time of 90 s" in text
+    assert "inside within 90 s" in text
     assert "after any wait at the door" in page.inner_text("#in-time")
     assert "Cost" not in text
     assert building.summary["currency"] not in text

@@ -12,8 +12,7 @@ from geo_shelter.export.cartography import destinations
 from geo_shelter.export.geopackage import read_result, write_geopackage
 from geo_shelter.export.qgis.project import write_project
 from geo_shelter.export.qgis.qml import aliases
-from geo_shelter.export.qgis.styles import FLOWS
-from geo_shelter.export.symbology import BLOCKAGE, OCCUPANCY, UNSERVED
+from geo_shelter.export.symbology import BLOCKAGE, BLUES, BREAKS, OCCUPANCY, UNSERVED
 from geo_shelter.results.result import Result
 from geo_shelter.workflows.stress import stress_test
 from tests.qgis_plugin.harness import Qgis
@@ -244,11 +243,12 @@ def test_a_layer_dragged_in_draws_every_feature(dragged_in):
 def test_colours_follow_the_values(dragged_in):
     layers, found = dragged_in
     roads = layers["roads"].assign(colours=found["roads"]["colours"]).query("not closed")
-    blues = [colour.lower() for colour, _ in FLOWS]
+    blues = [colour.lower() for colour in BLUES]
     used = roads.query("flow > 0").sort_values("flow")
     assert (roads["colours"].map(len) == 1 + (roads["flow"] > 0)).all()
     ranks = [blues.index(colours[1]) for colours in used["colours"]]
-    assert (ranks, set(ranks)) == (sorted(ranks), {0, 1, 2, 3})
+    assert ranks == np.searchsorted(BREAKS["flow"], used["flow"], side="right").tolist()
+    assert len(set(ranks)) >= 4
     ranks = [BLOCKAGE.index(colours[0]) for colours in roads.sort_values("blockage")["colours"]]
     assert ranks == sorted(ranks)
     assert len(set(ranks)) >= 4

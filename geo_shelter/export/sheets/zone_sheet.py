@@ -96,7 +96,8 @@ def _instructions(page: Page, atlas: Atlas, plan: ZonePlan, top: float) -> float
     if any(len(sites) > 1 for _, sites, _ in plan.exceptions):
         top = paragraph(page, words("sheet.how_shared"), TextStyle(8.5), top)
     # New shelters have a deadline even with no warning, and residents must not take it for one.
-    has_siren = any(entry["key"] == "warning" for entry in atlas.summary["assumptions"])
+    assumed = {entry["key"] for entry in atlas.summary["assumptions"]}
+    has_siren = "warning" in assumed or "proposed_sites" not in assumed
     if atlas.summary["warning"] and (has_siren or plan.demand["late"].any()):
         told = [words("common.warning_time", time=words.time(headline_mark(atlas.summary)))]
         told += [words("sheet.late")] if plan.demand["late"].any() else []
