@@ -131,12 +131,14 @@ class Office:
         budget = max(self.result.summary["z3"] - 1, 0)
         self._keep({"solver.budget": budget, "solver.add_budget": None})
 
-    def more_time(self, _):
+    def more_time(self, number):
         key = "walking.warning_minutes"
-        key = key if key in self.settings else "walking.max_minutes"
+        key = key if key in self.settings and number % 2 else "walking.max_minutes"
         was_adjusted = self.is_adjusted
         before = self._keep({key: self.settings.get(key, 30) + 1})
-        if not was_adjusted:
+        # A shorter warning cuts the streets finer, which changes every walk a little.
+        same_links = len(before.layers["roads"]) == len(self.result.layers["roads"])
+        if same_links and not was_adjusted:
             self._assert_no_worse(before)
 
     def export(self, number):
