@@ -107,9 +107,11 @@ def _unbeaten(request: Request, plans: list[Plan]) -> tuple[list[Plan], Plan]:
         kept = kept[moocore.is_nondominated(scores[kept])]
     plans = sorted((plans[k] for k in kept), key=lambda plan: plan.z3)
     if len(plans) > 2 and not (request.wanted or request.is_limited):
-        # The knee: beyond it, money buys less value than it does over the whole front.
+        # Whole units cost cheap plans most, so the knee of the front may now lie higher.
         rate = (plans[-1].value - plans[0].value) / (plans[-1].z3 - plans[0].z3)
-        best = max([best, *plans[1:-1]], key=lambda plan: plan.value - rate * plan.z3)
+        best = max(
+            plans[plans.index(best) : -1] or [best], key=lambda plan: plan.value - rate * plan.z3
+        )
     return plans, best
 
 

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geo_shelter._utils.arrays import Flags, Floats, Ints, totals
+from geo_shelter._utils.arrays import Flags, Floats, Ints, row_starts, totals
 from geo_shelter.solve.areas.annealing import Choices, best_options
+from geo_shelter.solve.areas.groups import Allocator
 from geo_shelter.solve.flow.allocation import Allocation
 from geo_shelter.solve.model import build_model
 from geo_shelter.solve.params import DEFAULT_PARAMS
@@ -28,7 +29,9 @@ class SplitOptimum(NamedTuple):
     value: float
 
 
-def split_optimum(choices: Choices, places: Ints, is_open: Flags) -> SplitOptimum:
+def split_optimum(
+    choices: Choices, places: Ints, is_open: Flags, guess: Floats | None = None
+) -> SplitOptimum:
     """The last site is the dummy. Every node needs an option among the open sites."""
     node = np.repeat(np.arange(len(choices.weight)), np.diff(choices.row))
     site, weight, sites = choices.site, choices.weight[node], len(places)
@@ -40,7 +43,7 @@ def split_optimum(choices: Choices, places: Ints, is_open: Flags) -> SplitOptimu
     unused = np.zeros(len(live))
     arcs = node[live], site[live], unused, unused, unused
     model = build_model(Problem(choices.weight, places, np.zeros(sites), *arcs), value[live])
-    allocation = Allocation(model, DEFAULT_PARAMS).solve(is_open & (places > 0))
+    allocation = Allocation(model, DEFAULT_PARAMS).solve(is_open & (places > 0), guess)
     used, people = allocation.used_pairs()
     carried = (is_open[site] * (1.0 + real)) + 2 * totals(live[used], people, len(site))
     # Where the places run out, the duals only say so, and are no guide to prices.
@@ -60,9 +63,17 @@ def split_optimum(choices: Choices, places: Ints, is_open: Flags) -> SplitOptimu
     return SplitOptimum(best_options(choices, carried), dual, gain, allocation.value)
 
 
-def marginal_price(choices: Choices, places: Ints, cost: Floats, is_open: Flags) -> float:
+def marginal_price(allocator: Allocator, is_open: Flags) -> float:
     """The value that a little more cost could buy with split demand, for each unit of cost."""
-    sites = np.append(is_open, True)
+    problem, points = allocator.problem, np.arange(len(allocator.problem.people))
+    reached = totals(problem.pair_demand, is_open[problem.pair_site], len(points)) > 0
+    points = points[reached & (problem.people > 0)]
+    node, pair = allocator.arcs(points, ~problem.barred)
+    people, none = problem.people[points], np.zeros(0, np.int64)
+    gain = allocator.values[pair] * people[node]
+    options = row_starts(node, len(points)), problem.pair_site[pair], gain
+    choices, cost = Choices(people, *options, none, none), problem.cost
+    places, sites = np.append(allocator.usable, 0), np.append(is_open, True)
     before = split_optimum(choices, places, sites)
     offers = np.flatnonzero((before.gain[:-1] > 0) & (cost > 0))
     if len(offers) == 0:
@@ -70,5 +81,5 @@ def marginal_price(choices: Choices, places: Ints, cost: Floats, is_open: Flags)
     offers = offers[np.argsort(-before.gain[offers] / cost[offers], kind="stable")]
     count = np.searchsorted(np.cumsum(cost[offers]), _EXTRA_COST * cost[is_open].sum()) + 1
     sites[offers := offers[:count]] = True
-    gained = split_optimum(choices, places, sites).value - before.value
+    gained = split_optimum(choices, places, sites, before.dual).value - before.value
     return float(_MARK_UP * max(gained, 0) / cost[offers].sum())

@@ -4,6 +4,8 @@ A node is what the annealing moves: at first a unit, and later also a part of on
 is the dummy, which holds those who get no place.
 """
 
+from functools import cached_property
+
 import numpy as np
 from scipy.sparse import csr_array
 
@@ -60,7 +62,7 @@ class AreaSearch:
         self.reach, left_out = max_flow(allocator.problem, first_open), groups.site == NOWHERE
         # Being in time can take the place of someone whom a maximum flow would shelter.
         self.reach.stranded[groups.point[left_out]] = True
-        self.left_out, self._cost_price = int(groups.people[left_out].sum()), 0.0
+        self.left_out = int(groups.people[left_out].sum())
 
     def run(self) -> Groups:
         groups, is_open = self._anneal(self._first_nodes(), self.first_open, first=not self.keeping)
@@ -125,6 +127,10 @@ class AreaSearch:
         """For one person. It outweighs the pieces, value and reserve that a move could save."""
         return 64 * (1 + _PIECE_PRICE * self._people_per_site)
 
+    @cached_property
+    def _cost_price(self) -> float:
+        return 0.0 if self.keeping else marginal_price(self.allocator, self.first_open)
+
     def _choices(self, groups: Groups, sites: Flags, is_open: Flags) -> Choices:
         """A node may go where all its groups may. Those who compete for full sites stay there."""
         allocator, nodes, dummy = self.allocator, groups.node.max() + 1, len(sites)
@@ -140,9 +146,8 @@ class AreaSearch:
         entries = groups.people[group] * (values + 1j), (groups.node[group], site)
         sums = csr_array(entries, shape=(nodes, dummy)).tocoo()
         weight = totals(groups.node, groups.people, nodes).astype(np.int64)
-        fits = (sums.data.imag == weight[sums.row]) & (
-            weight[sums.row] <= allocator.problem.capacity[sums.col]
-        )
+        fits = sums.data.imag == weight[sums.row]
+        fits &= weight[sums.row] <= allocator.problem.capacity[sums.col]
         node, site, gain = sums.row[fits], sums.col[fits], sums.data.real[fits]
         needs_place = np.where(groups.pinned, groups.site != NOWHERE, groups.protected | ~stranded)
         may_stay_out = totals(groups.node, needs_place, nodes) == 0
@@ -198,16 +203,14 @@ class AreaSearch:
         optional, left_out, limits = ~problem.must_open, self.left_out, self.request.limits
         cost = np.append(problem.cost * optional, 0.0)
         budget = max(limits.budget, with_rounding_slack(problem.cost[is_open].sum()))
+        share = np.append(np.where(is_open, shutting, 1), 0)
         return Rules(
             usable=np.append(self.allocator.usable, left_out),
             capacity=np.append(problem.capacity, left_out),
             root=np.append(np.full(len(is_open), annealing.ANYWHERE), annealing.SCATTERED),
             cost=cost,
             counted=np.append(optional, False).astype(np.int64),
-            opening_price=site_price
-            / usual_cost
-            * cost
-            * np.append(np.where(is_open, shutting, 1), 0),
+            opening_price=site_price / usual_cost * cost * share,
             first_price=np.tile([first, first, 0.15 * piece_price], (len(cost), 1)),
             highest_price=highest,
             budget=float(budget - problem.cost[~optional].sum()),
@@ -220,9 +223,6 @@ class AreaSearch:
         start, dual = self._start(groups, choices, is_open), None
         temperature = _TEMPERATURE * _PIECE_PRICE * self._people_per_site
         work = self.effort * min(_WORK_PER_NODE * len(start), _MOST_WORK)
-        if first:
-            places = np.append(self.allocator.usable, self.left_out)
-            self._cost_price = marginal_price(choices, places, self.request.problem.cost, is_open)
         rules = self._rules(choices, is_open)
         if first:
             start, dual = split_optimum(choices, rules.usable, np.append(is_open, True))[:2]
@@ -265,9 +265,8 @@ class AreaSearch:
         nodes, dummy = len(choices.weight), len(is_open)
         site = np.where(groups.site == NOWHERE, dummy, groups.site)
         now = np.repeat(main_site(groups.node, site, groups.people, nodes), np.diff(choices.row))
-        return best_options(
-            choices, np.append(is_open, True)[choices.site] * (1.0 + (choices.site == now))
-        )
+        usable = np.append(is_open, True)[choices.site]
+        return best_options(choices, usable * (1.0 + (choices.site == now)))
 
 
 def _placed(groups: Groups, choices: Choices, options: Ints, dummy: int) -> Groups:
